@@ -1,0 +1,43 @@
+import type { Config } from 'jest';
+
+function dialect(displayName: string, experimentalDecorators: boolean): Config {
+  return {
+    displayName,
+    roots: ['<rootDir>/tests'],
+    testMatch: ['**/*.test.ts'],
+    testPathIgnorePatterns: ['/node_modules/', '/tests/consumers/', '/tests/programs/'],
+    modulePathIgnorePatterns: ['/tests/consumers/'],
+    moduleNameMapper: {
+      '^proxyweave$': '<rootDir>/src/index.ts',
+      '^proxyweave/jest/setup$': '<rootDir>/src/jest/setup.ts',
+      '^proxyweave/(.*)$': '<rootDir>/src/$1/index.ts',
+    },
+    setupFilesAfterEnv: ['<rootDir>/src/jest/setup.ts'],
+    transform: {
+      '\\.ts$': [
+        'ts-jest',
+        {
+          tsconfig: {
+            target: 'ES2022',
+            module: 'CommonJS',
+            isolatedModules: true,
+            esModuleInterop: true,
+            experimentalDecorators,
+          },
+        },
+      ],
+    },
+  };
+}
+
+// These start programs on the built package, which the dialect of the test file doesn't affect.
+const programs: Config = {
+  ...dialect('programs', true),
+  roots: ['<rootDir>/tests/programs'],
+  testPathIgnorePatterns: [],
+  globalSetup: '<rootDir>/scripts/compile.cjs',
+};
+
+const config: Config = { projects: [dialect('legacy', true), dialect('standard', false), programs] };
+
+export default config;
