@@ -1,0 +1,93 @@
+import { currentFrame, type Frame, framesCrossAwaits, runInFrame } from './context';
+import { invalidArgument } from './errors';
+import { identityOf, type Principal, type Witness } from './principal';
+import { whenSettled } from './promises';
+import { settings } from './settings';
+import { show } from './text';
+
+let principalsTouched = false;
+let muted = false;
+let bystander: Witness | undefined;
+let unfinishedRuns = 0;
+
+function principalIn(frame: Frame | undefined): Principal | undefined {
+  if (frame !== undefined && frame.pinned) return frame.principal;
+  // Code that a `runAs` lost at an await must not go on with the configured principal, who may have more rights.
+  return unfinishedRuns > 0 ? undefined : (settings.principal?.() ?? undefined);
+}
+
+/**
+ * Runs `body`, and everything that it awaits, as `principal`; `undefined` is an anonymous caller.
+ *
+ * @example
+ * ```ts
+ * app.use((request, response, next) => runAs(request.user, next));
+ * ```
+ */
+export function runAs<T>(principal: Principal | null | undefined, body: () => T): T {
+  if (typeof body !== 'function') throw invalidArgument(`runAs() needs a function to run, not ${show(body)}.`);
+  principalsTouched = true;
+  // Work done as a named principal doesn't depend on who started the load around it, so that load isn't told.
+  const run = (): T => runInFrame({ pinned: true, principal: principal ?? undefined, witness: undefined }, body);
+  if (framesCrossAwaits) return run();
+  const finish = (): void => void unfinishedRuns--;
+  unfinishedRuns++;
+  return whenSettled(run, finish, finish) as T;
+}
+
+/** Who is calling, or `undefined` for an anonymous caller. A cached load that asks is kept for that principal alone. */
+export function currentPrincipal(): Principal | undefined {
+  const frame = currentFrame();
+  if (frame !== undefined && frame.pinned) {
+    if (frame.witness !== undefined && !muted) frame.witness.saw(identityOf(frame.principal));
+    return frame.principal;
+  }
+  if (muted) return principalIn(frame);
+  principalsTouched = true;
+  let identity: string | undefined;
+  const listening = frame?.witness !== undefined || bystander !== undefined;
+  try {
+    const principal = principalIn(frame);
+    if (listening) identity = identityOf(principal);
+    return principal;
+  } finally {
+    // Even a failed look tells the load something about its caller.
+    frame?.witness?.saw(identity);
+    bystander?.saw(identity);
+  }
+}
+
+/** The principal, read in a way that no cache counts as consulting it. */
+export function peekPrincipal(): Principal | undefined {
+  return principalIn(currentFrame());
+}
+
+/** The caller's identity, not counted as consulting; `undefined` if the principal is malformed or can't be read. */
+export function peekIdentity(): string | undefined {
+  try {
+    return identityOf(peekPrincipal());
+  } catch {
+    return undefined;
+  }
+}
+
+/** Runs code whose looks at the principal can't reach a result, such as a logger. */
+export function withoutConsulting<T>(body: () => T): T {
+  const before = muted;
+  muted = true;
+  try {
+    return body();
+  } finally {
+    muted = before;
+  }
+}
+
+/** True once the program has used principals in any way. */
+export function principalsInUse(): boolean {
+  return principalsTouched || settings.principal !== undefined;
+}
+
+/** Sets the witness who hears every look at the principal outside `runAs`, whichever call makes it. */
+export function setBystander(witness: Witness | undefined): void {
+  bystander = witness;
+}

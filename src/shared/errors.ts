@@ -1,0 +1,50 @@
+/** The base of every error that proxyweave raises. Branch on `code`, which is stable; messages may be reworded. */
+export class ProxyweaveError extends Error {
+  override name: string = 'ProxyweaveError';
+  /** What went wrong, as a stable constant. */
+  readonly code: string;
+  /** The matching HTTP status, where there is one. */
+  declare readonly statusCode?: number;
+
+  constructor(code: string, message: string, details: { statusCode?: number; cause?: unknown } = {}) {
+    super(message, 'cause' in details ? { cause: details.cause } : undefined);
+    this.code = code;
+    if (details.statusCode !== undefined) this.statusCode = details.statusCode;
+  }
+}
+
+/** A decorator was given bad options, or put where it can't work. */
+export class DeclarationError extends ProxyweaveError {
+  override name: string = 'DeclarationError';
+  declare readonly code: 'INVALID_DECLARATION';
+
+  constructor(message: string) {
+    super('INVALID_DECLARATION', message);
+  }
+}
+
+/** A call's arguments can't be turned into a key. */
+export class CacheKeyError extends ProxyweaveError {
+  override name: string = 'CacheKeyError';
+  declare readonly code: 'INVALID_CACHE_KEY';
+
+  constructor(message: string) {
+    super('INVALID_CACHE_KEY', message);
+  }
+}
+
+/** A guard refused a call: 401 when there is no principal, 403 otherwise. */
+export class AccessDeniedError extends ProxyweaveError {
+  override name: string = 'AccessDeniedError';
+  declare readonly code: 'UNAUTHENTICATED' | 'FORBIDDEN';
+  declare readonly statusCode: 401 | 403;
+
+  constructor(code: 'UNAUTHENTICATED' | 'FORBIDDEN', message: string, details: { cause?: unknown } = {}) {
+    super(code, message, { ...details, statusCode: code === 'UNAUTHENTICATED' ? 401 : 403 });
+  }
+}
+
+/** The error for a bad argument to one of our functions. */
+export function invalidArgument(message: string): ProxyweaveError {
+  return new ProxyweaveError('INVALID_ARGUMENT', message);
+}

@@ -1,0 +1,57 @@
+import { isObject, tagOf } from './values';
+
+/** True for anything that `await` would wait for. */
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return isObject(value) && typeof (value as PromiseLike<unknown>).then === 'function';
+}
+
+/** True for a native promise of any realm. Other thenables, such as query builders, may start work in `then`. */
+export function isPromise(value: unknown): value is Promise<unknown> {
+  return value instanceof Promise || (isThenable(value) && tagOf(value) === 'Promise');
+}
+
+/** Does nothing. */
+export function ignore(): void {}
+
+/**
+ * Tells the listeners how a promise settles. The caller must be given the returned promise: listening marks the
+ * original as handled, so only the new one can still report a rejection that nobody handles.
+ */
+export function observe(
+  promise: Promise<unknown>,
+  onValue: ((value: unknown) => void) | undefined,
+  onError: (error: unknown) => void,
+): Promise<unknown> {
+  const observed = promise.then(
+    onValue &&
+      ((value) => {
+        onValue(value);
+        return value;
+      }),
+    (error: unknown) => {
+      onError(error);
+      throw error;
+    },
+  );
+  // Some libraries hang handles such as `cancel` on their promises.
+  for (const key in promise) Reflect.set(observed, key, Reflect.get(promise, key));
+  return observed;
+}
+
+/** Runs `body`, and tells the listeners how it ends: at once, or when the promise that it returns settles. */
+export function whenSettled(
+  body: () => unknown,
+  onValue: (value: unknown) => void,
+  onError: (error: unknown) => void,
+): unknown {
+  let result: unknown;
+  try {
+    result = body();
+  } catch (error) {
+    onError(error);
+    throw error;
+  }
+  if (isPromise(result)) return observe(result, onValue, onError);
+  onValue(result);
+  return result;
+}

@@ -1,0 +1,55 @@
+import type { Controls } from '../registry/controls';
+import type { Ledger } from '../registry/ledger';
+import { DeclarationError } from '../shared/errors';
+import { isPromise, observe } from '../shared/promises';
+import type { Callable } from '../shared/values';
+import type { Invoke, Site } from './aspect';
+import type { Declaration } from './declarations';
+import { counterIn, createSite } from './site';
+import type { Strand } from './strand';
+
+/** The innermost link: runs the body and counts it. */
+function execute(body: Callable, isAsync: boolean, ledger: Ledger): Invoke {
+  const countExecution = counterIn(ledger, 'executions');
+  const countError = counterIn(ledger, 'errors');
+  return (self, args, hint) => {
+    countExecution(self, hint);
+    let result: unknown;
+    try {
+      result = body.apply(self, args);
+    } catch (error) {
+      countError(self, hint);
+      if (isAsync) return Promise.reject(error);
+      throw error;
+    }
+    return isPromise(result) ? observe(result, undefined, () => countError(self, hint)) : result;
+  };
+}
+
+/**
+ * Builds the chains of one function of a member. `strands` run from the innermost out, and `declarations` from the
+ * outermost in. An aspect stays on the side of a foreign wrapper where it was written, unless the fixed order puts it
+ * outside an aspect that was written further out: then it moves out too.
+ */
+export function compose(
+  strands: readonly Strand[],
+  declarations: readonly Declaration[],
+  depthOf: (declaration: Declaration) => number,
+  facts: Pick<Site<unknown>, 'name' | 'key' | 'kind' | 'isAsync' | 'stages'>,
+  { ledger, controls }: { ledger: Ledger; controls: Controls[] },
+): Invoke[] {
+  const chains = strands.map(({ body }, depth): Invoke =>
+    depth === 0 ? execute(body, facts.isAsync, ledger) : (self, args) => body.apply(self, args),
+  );
+  let depth = 0;
+  for (const declaration of [...declarations].reverse()) {
+    const { aspect } = declaration;
+    depth = Math.max(depth, depthOf(declaration));
+    const chain = aspect.wrap(chains[depth]!, createSite(declaration, facts, ledger, controls));
+    if (typeof chain !== 'function') {
+      throw new DeclarationError(`@${aspect.name} on ${facts.name}: \`wrap\` must return (self, args) => result.`);
+    }
+    chains[depth] = chain;
+  }
+  return chains;
+}

@@ -1,0 +1,70 @@
+import 'reflect-metadata';
+import type { Home } from '../registry/directory';
+import type { Aspect, Placement, Stage } from './aspect';
+
+/** The stages, outermost first. */
+export const STAGES: readonly Stage[] = [
+  'observe',
+  'guard',
+  'custom',
+  'limit',
+  'evict',
+  'cache',
+  'batch',
+  'lock',
+  'retry',
+  'break',
+  'timeout',
+];
+
+/** An aspect with its defaults filled in. */
+export interface Defined extends Aspect<unknown> {
+  readonly stage: Stage;
+  readonly order: number;
+  readonly on: readonly Placement[];
+  /** How many aspects were defined before it. */
+  readonly serial: number;
+}
+
+/** The record that a decorator writes, and all that the weaver knows of it. */
+export interface Declaration {
+  readonly aspect: Defined;
+  readonly options: unknown;
+  readonly fromClass: boolean;
+}
+
+const DECLARATIONS = Symbol('proxyweave:declarations');
+
+// Until a standard decorator's class is known, its records wait on the home.
+const anchorOf = (home: Home): object => home.holder ?? home;
+
+/** The declarations written on a member, in the order in which they were applied: bottom up. */
+export function readDeclarations(home: Home, key: string | symbol): readonly Declaration[] {
+  return (Reflect.getOwnMetadata(DECLARATIONS, anchorOf(home), key) as Declaration[] | undefined) ?? [];
+}
+
+/** Adds a declaration to a member's metadata. */
+export function writeDeclaration(home: Home, key: string | symbol, declaration: Declaration): void {
+  const earlier = readDeclarations(home, key);
+  Reflect.defineMetadata(DECLARATIONS, [...earlier, declaration], anchorOf(home), key);
+  if (home.holder !== undefined || earlier.length > 0) return;
+  home.whenBound((holder) => {
+    Reflect.defineMetadata(DECLARATIONS, Reflect.getOwnMetadata(DECLARATIONS, home, key), holder, key);
+    Reflect.deleteMetadata(DECLARATIONS, home, key);
+  });
+}
+
+/** True if one aspect takes the other's place on a member, rather than running beside it. */
+export function areRivals(a: Defined, b: Defined): boolean {
+  return a === b ? a.repeat !== 'add' : a.stage === b.stage && a.repeat === 'refuse' && b.repeat === 'refuse';
+}
+
+/** Sorts declarations, given in the order of application, into running order: outermost first. */
+export function inRunningOrder(declarations: readonly Declaration[]): Declaration[] {
+  return [...declarations]
+    .reverse()
+    .sort(
+      ({ aspect: a }, { aspect: b }) =>
+        STAGES.indexOf(a.stage) - STAGES.indexOf(b.stage) || a.order - b.order || a.serial - b.serial,
+    );
+}

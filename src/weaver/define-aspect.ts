@@ -1,0 +1,61 @@
+import { DeclarationError } from '../shared/errors';
+import { aFunction, aName, findOptionFault, oneOf, optional, type OptionRules, required } from '../shared/rules';
+import { isObject, isStringList } from '../shared/values';
+import type { Aspect } from './aspect';
+import { type Defined, STAGES } from './declarations';
+import type { DecoratorFactory } from './decorator-types';
+import { applyDecorator, isDecoratorCall } from './dialects';
+
+const PLACEMENTS = ['method', 'getter', 'setter', 'class'];
+
+const RULES: OptionRules<Aspect<unknown>> = {
+  name: required(aName),
+  wrap: required(aFunction),
+  stage: oneOf(...STAGES),
+  order: optional('a finite number', Number.isFinite),
+  on: optional(
+    `a list of: ${PLACEMENTS.join(', ')}`,
+    (on) => isStringList(on) && on.every((at) => PLACEMENTS.includes(at)),
+  ),
+  repeat: oneOf('allow', 'add', 'refuse'),
+  options: optional('an object of rules', isObject),
+  shorthand: aName,
+  waits: aFunction,
+  label: aFunction,
+  check: aFunction,
+  wrapClass: aFunction,
+};
+
+let serial = 0;
+
+/**
+ * Makes a decorator from an aspect. Like the built-in ones, it works in both dialects, on members and on classes, and
+ * with `weave` and `proxy`.
+ *
+ * @example
+ * ```ts
+ * const Alert = defineAspect({
+ *   name: 'Alert',
+ *   wrap: (next, site) => (self, args) => {
+ *     pager.send(site.name);
+ *     return next(self, args);
+ *   },
+ * });
+ * ```
+ */
+export function defineAspect<Options = Record<string, unknown>>(
+  definition: Aspect<Options>,
+): DecoratorFactory<Options> {
+  const fault = findOptionFault(definition, RULES);
+  if (fault !== undefined) throw new DeclarationError(`defineAspect(${definition?.name ?? ''}): ${fault}`);
+  const { stage = 'custom', order = 0, on = ['method', 'getter', 'class'] } = definition;
+  const aspect = { ...definition, stage, order, on, serial: serial++ } as Defined;
+
+  function factory(...args: unknown[]): unknown {
+    if (isDecoratorCall(args)) return applyDecorator({ aspect, options: undefined }, args);
+    if (args.length > 1)
+      throw new DeclarationError(`@${aspect.name} takes one argument. Put the options in one object.`);
+    return (...place: unknown[]) => applyDecorator({ aspect, options: args[0] }, place);
+  }
+  return factory as DecoratorFactory<Options>;
+}

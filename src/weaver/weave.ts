@@ -1,0 +1,101 @@
+import { Home } from '../registry/directory';
+import { DeclarationError } from '../shared/errors';
+import { impersonate } from '../shared/metadata';
+import { createOverlay } from '../shared/stand-in';
+import { show } from '../shared/text';
+import { type Callable, findDescriptor, isObject } from '../shared/values';
+import type { Weaving } from './decorator-types';
+import { forwardTo } from './install';
+
+function entriesOf(caller: string, weaving: unknown): [string | symbol, Callable[]][] {
+  if (!isObject(weaving)) throw new DeclarationError(`${caller} needs members, as in { find: [Cached()] }.`);
+  return Reflect.ownKeys(weaving).map((key) => {
+    const decorators: unknown = Reflect.get(weaving, key);
+    if (!Array.isArray(decorators) || decorators.some((decorator) => typeof decorator !== 'function')) {
+      throw new DeclarationError(`${caller}: give ${String(key)} a list of decorators, such as [Cached()].`);
+    }
+    return [key, decorators as Callable[]];
+  });
+}
+
+/** Applies decorators bottom up, as a compiler does for `experimentalDecorators`. */
+function decorate(holder: object, key: string | symbol, decorators: readonly Callable[]): void {
+  for (const decorator of [...decorators].reverse()) {
+    const own = Reflect.getOwnPropertyDescriptor(holder, key);
+    const descriptor = decorator(holder, key, own) ?? own;
+    if (descriptor !== undefined && !Reflect.defineProperty(holder, key, descriptor as PropertyDescriptor)) {
+      throw new DeclarationError(
+        `weave(): ${String(key)} is frozen, so it can't be replaced. Use proxy() on an instance.`,
+      );
+    }
+  }
+}
+
+/**
+ * Declares on a class's members without decorator syntax, and returns the class.
+ *
+ * @example
+ * ```js
+ * weave(UserService, { getUsers: [Guarded({ roles: ['support'] }), Cached({ ttl: '5m' })] });
+ * ```
+ */
+export function weave<Target extends { readonly prototype: object }>(
+  target: Target,
+  members: Weaving<Target['prototype'] & Omit<Target, 'prototype'>>,
+): Target {
+  const owner: unknown = target;
+  if (typeof owner !== 'function' || !isObject(target.prototype)) {
+    throw new DeclarationError(`weave() needs a class, not ${show(target)}. For one object, use proxy().`);
+  }
+  for (const [key, decorators] of entriesOf('weave()', members)) {
+    const holder = [target.prototype, target].find((candidate) => key in candidate);
+    if (holder === undefined) {
+      const name = `${owner.name}.${String(key)}`;
+      throw new DeclarationError(
+        `weave(): ${name} isn't a method or an accessor. Check the name; a field can't be woven.`,
+      );
+    }
+    decorate(holder, key, decorators);
+  }
+  return target;
+}
+
+/**
+ * Returns a stand-in for an object that you don't own, with aspects on the named members. The original is untouched,
+ * so the calls that it makes to itself go around them.
+ *
+ * @example
+ * ```ts
+ * const cachedProvider = proxy(provider, { fetchRates: [Cached({ ttl: '1m' })] });
+ * ```
+ */
+export function proxy<Target extends object>(target: Target, members: Weaving<Target>): Target {
+  if (!isObject(target)) throw new DeclarationError(`proxy() needs an object, not ${show(target)}.`);
+  const overlay = Object.create(null) as Record<string | symbol, unknown>;
+  const standIn = createOverlay(target, overlay) as Target;
+  const home = new Home(false, (typeof target === 'function' ? target : target.constructor)?.name ?? 'Object').bind(
+    overlay,
+  );
+  for (const [key, decorators] of entriesOf('proxy()', members)) {
+    // An object that is itself a Proxy may have members that only reading reveals.
+    const found = findDescriptor(target, key) ?? { value: Reflect.get(target, key) as unknown };
+    const functions = forwardTo(target, key, found, () => target);
+    if (Object.keys(functions).length === 0) {
+      throw new DeclarationError(`proxy(): ${home.nameOf(key)} isn't a method or an accessor. Check the name.`);
+    }
+    Reflect.defineProperty(overlay, key, {
+      ...functions,
+      configurable: true,
+      ...(functions.value && { writable: true }),
+    });
+    decorate(overlay, key, decorators);
+    if (functions.value === undefined) continue;
+    const woven = overlay[key] as Callable;
+    // Bound, since functions of a plain object are often taken off it.
+    overlay[key] = impersonate((...args: unknown[]) => {
+      const result = woven.apply(standIn, args);
+      return result === target ? standIn : result;
+    }, woven);
+  }
+  return standIn;
+}
