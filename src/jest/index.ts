@@ -1,0 +1,64 @@
+import { type MemberName, registry } from '../registry/registry';
+import type { Stats } from '../registry/stats';
+import { invalidArgument } from '../shared/errors';
+import { isObject } from '../shared/values';
+import { explain } from '../weaver/explain';
+
+/** The matcher that importing `proxyweave/jest` adds to `expect`. */
+export interface StatsMatchers<Result, Target> {
+  /** Passes if the member's stats have these values. Counters that aren't named may have any. */
+  toHaveStats(member: Target extends object ? MemberName<Target> : string | symbol, expected: Partial<Stats>): Result;
+}
+
+declare global {
+  // eslint-disable-next-line @typescript-eslint/no-namespace -- Jest's own types are declared this way
+  namespace jest {
+    // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- the parameters must match Jest's
+    interface Matchers<R, T = {}> extends StatsMatchers<R, T> {}
+  }
+}
+
+interface MatcherContext {
+  readonly isNot?: boolean;
+  equals(a: unknown, b: unknown): boolean;
+}
+
+function toHaveStats(
+  this: MatcherContext,
+  target: Record<string, unknown>,
+  member: string,
+  expected: object,
+): { pass: boolean; message(): string } {
+  const stats: Record<string, unknown> = { ...registry.stats(target, member) };
+  const wanted = isObject(expected) ? Object.entries(expected) : [];
+  // Errors and not failures, so that `.not` can't pass on a typing mistake.
+  if (wanted.length === 0 || wanted.some(([name]) => !Object.hasOwn(stats, name))) {
+    const given = wanted.map(([name]) => name).join(', ') || 'none';
+    throw invalidArgument(
+      `toHaveStats(): ${String(member)} has the counters ${Object.keys(stats).join(', ')}; got ${given}.`,
+    );
+  }
+  const wrong = new Map(wanted.filter(([name, value]) => !this.equals(stats[name], value)));
+  const message = (): string =>
+    [
+      `expect(received)${this.isNot ? '.not' : ''}.toHaveStats(${String(member)}, ${JSON.stringify(expected)})`,
+      '',
+      ...Object.entries(stats).map(
+        ([name, value]) =>
+          `  ${name}: ${String(value)}${wrong.has(name) ? `  <- expected ${String(wrong.get(name))}` : ''}`,
+      ),
+      '',
+      `Aspects, outermost first: ${explain(target, member)
+        .map(({ aspect }) => aspect)
+        .join(' > ')}`,
+    ].join('\n');
+  return { pass: wrong.size === 0, message };
+}
+
+const { expect } = globalThis as { expect?: { extend(matchers: object): void } };
+if (expect === undefined) {
+  throw invalidArgument(
+    'proxyweave/jest needs the global `expect`. Import it in a test, or list it in `setupFilesAfterEnv`.',
+  );
+}
+expect.extend({ toHaveStats });

@@ -1,0 +1,4 @@
+import { registry } from '../registry/registry';
+import './index';
+
+beforeEach(() => registry.reset());

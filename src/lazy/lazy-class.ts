@@ -1,0 +1,76 @@
+import { invalidArgument, ProxyweaveError } from '../shared/errors';
+import { copyMetadata } from '../shared/metadata';
+import { isPromise } from '../shared/promises';
+import { createStandIn, type StandInKind } from '../shared/stand-in';
+import { show } from '../shared/text';
+import { isObject } from '../shared/values';
+
+type Class = new (...args: never[]) => object;
+
+const building = new Set<unknown>();
+
+/** Builds an object, and turns the endless loop of a stand-in that is used by its own builder into an error. */
+function buildOnce(seed: unknown, name: string, build: () => object): object {
+  if (building.has(seed)) {
+    const message = `${name} was used while it was being built. Move that use out of the code that builds it.`;
+    throw new ProxyweaveError('LAZY_CYCLE', message);
+  }
+  building.add(seed);
+  try {
+    return build();
+  } finally {
+    building.delete(seed);
+  }
+}
+
+/** A constructor that passes for `target`, but makes stand-ins. */
+export function lazyClass(target: Class, placeholder: ((...args: never[]) => object) | undefined): Class {
+  const prototype = target.prototype as object;
+  const kind: StandInKind = {
+    prototype,
+    build: (args) =>
+      buildOnce(args, `A lazy ${target.name}`, () => Reflect.construct(target, args as never[], Deferred) as object),
+    ...(placeholder && { placeholder: (args) => placeholder(...(args as never[])) }),
+  };
+
+  function Deferred(...args: never[]): object {
+    if (new.target === Deferred) return createStandIn(kind, args);
+    if (new.target === undefined)
+      throw new TypeError(`Class constructor ${target.name} cannot be invoked without 'new'`);
+    // A subclass's constructor goes on to use `this`, so it needs the real thing.
+    return Reflect.construct(target, args, new.target) as object;
+  }
+
+  Object.defineProperties(Deferred, {
+    name: { value: target.name },
+    length: { value: target.length },
+    prototype: { value: prototype, writable: false },
+  });
+  Object.defineProperty(prototype, 'constructor', { value: Deferred });
+  copyMetadata(target, Deferred);
+  return Object.setPrototypeOf(Deferred, target) as Class;
+}
+
+const FROM_FACTORY: StandInKind = {
+  build: (seed) =>
+    buildOnce(seed, 'A lazy() object', () => {
+      const real: unknown = (seed as { factory: () => unknown }).factory.call(undefined);
+      if (isObject(real) && !isPromise(real)) return real;
+      const what = isPromise(real) ? 'a promise' : show(real);
+      throw invalidArgument(`lazy(): the factory returned ${what}. Return an object, or use a @Lazy getter.`);
+    }),
+};
+
+/**
+ * Returns a stand-in for the object that `factory` makes. The factory runs on first use.
+ *
+ * @example
+ * ```ts
+ * const client = lazy(() => new SearchClient(readConfig()));
+ * ```
+ */
+export function lazy<T extends object>(factory: () => T): T {
+  if (typeof factory !== 'function') throw invalidArgument(`lazy() needs a function, not ${show(factory)}.`);
+  // Boxed, so that two stand-ins with one factory are told apart.
+  return createStandIn(FROM_FACTORY, { factory }) as T;
+}
