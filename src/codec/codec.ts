@@ -1,0 +1,18 @@
+import { corrupt, fromJson } from './read';
+import { toJson } from './write';
+
+/** Text from which `decode` rebuilds the value whole. Otherwise it throws `NOT_SERIALIZABLE`, naming the path. */
+export function encode(value: unknown): string {
+  return JSON.stringify(toJson(value, 'exact', 'value'));
+}
+
+/** The value that `encode` was given. The text need not be trusted: if it is corrupt, this throws `CORRUPT_DATA`. */
+export function decode(text: string): unknown {
+  let json: unknown;
+  try {
+    json = JSON.parse(text);
+  } catch {
+    throw corrupt("it isn't JSON");
+  }
+  return fromJson(json);
+}

@@ -1,0 +1,151 @@
+import { ProxyweaveError } from '../shared/errors';
+import { clip, oneLine } from '../shared/text';
+import { bytesOf, isPlainObject, parentOf, symbolKeys, tagOf } from '../shared/values';
+import { looksLikeTag, MAX_DEPTH, MAX_DIGITS } from './format';
+
+/**
+ * What is kept. `'exact'` refuses whatever wouldn't come back whole. `'typed'` keeps the same types, but treats
+ * instances and `toJSON` as `JSON.stringify` does. `'plain'` is `'typed'` without tags, for readers that know only JSON.
+ */
+export type Fidelity = 'exact' | 'typed' | 'plain';
+
+const TOO_LONG = 10n ** BigInt(MAX_DIGITS);
+const BUILT_IN = new Set(['Date', 'Map', 'Set', 'Uint8Array', 'ArrayBuffer']);
+
+function classOf(value: object): string {
+  const name: unknown = value.constructor?.name;
+  return typeof name === 'string' && name !== '' ? name : 'a class with no name';
+}
+
+function showStep(step: string | number): string {
+  if (typeof step === 'number') return `[${step}]`;
+  return /^[\w$]{1,40}$/.test(step) ? `.${step}` : `[${JSON.stringify(clip(step, 40))}]`;
+}
+
+class Writer {
+  private readonly path: (string | number)[] = [];
+  private readonly open: object[] = [];
+
+  constructor(
+    private readonly fidelity: Fidelity,
+    private readonly root: string,
+  ) {}
+
+  write(value: unknown): unknown {
+    switch (typeof value) {
+      case 'string':
+      case 'boolean':
+        return value;
+      case 'number':
+        if (Object.is(value, -0)) return this.tag('$number', '-0', 0);
+        return Number.isFinite(value) ? value : this.tag('$number', String(value), null);
+      case 'undefined':
+        return this.fidelity === 'plain' ? undefined : { $undefined: null };
+      case 'bigint':
+        if (value >= TOO_LONG || -value >= TOO_LONG) this.fail(`is a BigInt of more than ${MAX_DIGITS} digits`);
+        return this.tag('$bigint', String(value));
+      case 'object':
+        return value === null ? null : this.writeObject(value, true);
+      default:
+        return this.fail(`is a ${typeof value}`);
+    }
+  }
+
+  private fail(problem: string): never {
+    const where = oneLine(clip(this.root + this.path.map(showStep).join(''), 200));
+    throw new ProxyweaveError('NOT_SERIALIZABLE', `${where} ${problem}, so it can't be serialized.`);
+  }
+
+  private tag(name: string, content: unknown, plain: unknown = content): unknown {
+    return this.fidelity === 'plain' ? plain : { [name]: content };
+  }
+
+  private at(step: string | number, value: unknown): unknown {
+    if (typeof value === 'string') return value;
+    this.path.push(step);
+    const written = this.write(value);
+    this.path.pop();
+    return written;
+  }
+
+  private inside(container: object, write: () => unknown): unknown {
+    if (this.open.includes(container)) this.fail('refers back to an object that holds it');
+    if (this.open.push(container) > MAX_DEPTH) this.fail(`is nested more than ${MAX_DEPTH} deep`);
+    const written = write();
+    this.open.pop();
+    return written;
+  }
+
+  private writeObject(value: object, mayConvert: boolean): unknown {
+    const kind = Array.isArray(value) ? 'Array' : isPlainObject(value) ? 'Object' : tagOf(value);
+    if (this.fidelity === 'exact') {
+      this.requireWhole(value, kind);
+    } else if (mayConvert && !BUILT_IN.has(kind) && 'toJSON' in value && typeof value.toJSON === 'function') {
+      const converted: unknown = value.toJSON();
+      return typeof converted === 'object' && converted ? this.writeObject(converted, false) : this.write(converted);
+    }
+    switch (kind) {
+      case 'Object':
+        return this.inside(value, () => this.writeFields(value));
+      case 'Array':
+        return this.inside(value, () => this.writeItems(value as unknown[]));
+      case 'Set':
+        return this.inside(value, () => this.tag('$set', this.writeItems([...(value as Set<unknown>)])));
+      case 'Map':
+        return this.inside(value, () => this.tag('$map', this.writeEntries(value as Map<unknown, unknown>)));
+      case 'Date': {
+        const time = (value as Date).getTime();
+        return this.fidelity === 'plain' ? new Date(time).toJSON() : { $date: Number.isNaN(time) ? null : time };
+      }
+      case 'Uint8Array':
+      case 'ArrayBuffer': {
+        const { buffer, byteOffset, length } = bytesOf(value as Uint8Array);
+        const name = kind === 'ArrayBuffer' ? '$arraybuffer' : Buffer.isBuffer(value) ? '$buffer' : '$bytes';
+        return this.tag(name, Buffer.from(buffer, byteOffset, length).toString('base64'));
+      }
+      default:
+        return this.fail(`is an instance of ${classOf(value)}`);
+    }
+  }
+
+  /** Refuses an object that has more to it than the format holds. Classes go by name, which holds across realms. */
+  private requireWhole(value: object, kind: string): void {
+    const isOwnKind = kind === 'Object' ? isPlainObject(value) : classOf(value) === kind || Buffer.isBuffer(value);
+    if (!isOwnKind) this.fail(`is an instance of ${classOf(value)}`);
+    if (symbolKeys(value).length > 0) this.fail('has a symbol as a key');
+    if (kind !== 'Array' && kind !== 'Date' && kind !== 'Map' && kind !== 'Set') return;
+    const keys = Object.keys(value);
+    const length = Array.isArray(value) ? value.length : 0;
+    if (length > 0 && keys[length - 1] !== String(length - 1)) this.fail('is an array with holes');
+    if (keys.length > length) this.fail(`has the extra property ${JSON.stringify(clip(keys[length]!, 40))}`);
+  }
+
+  private writeItems(items: readonly unknown[]): unknown[] {
+    const written: unknown[] = [];
+    for (let i = 0; i < items.length; i++) written.push(this.at(i, items[i]));
+    return written;
+  }
+
+  private writeEntries(map: Map<unknown, unknown>): unknown[] {
+    return [...map].map((entry, i) => {
+      this.path.push(i);
+      const written = this.writeItems(entry);
+      this.path.pop();
+      return written;
+    });
+  }
+
+  private writeFields(value: object): unknown {
+    const keys = Object.keys(value);
+    // With no prototype, `__proto__` is a key like any other.
+    const fields = (keys.includes('__proto__') ? Object.create(null) : {}) as Record<string, unknown>;
+    for (const key of keys) fields[key] = this.at(key, (value as Record<string, unknown>)[key]);
+    if (parentOf(value) === null) return this.tag('$bare', fields);
+    return looksLikeTag(keys) ? this.tag('$object', fields) : fields;
+  }
+}
+
+/** Turns a value into one that `JSON.stringify` keeps whole. A `NOT_SERIALIZABLE` error names a path from `root`. */
+export function toJson(value: unknown, fidelity: Fidelity, root: string): unknown {
+  return new Writer(fidelity, root).write(value);
+}
