@@ -130,3 +130,11 @@ test('`__proto__` is a key like any other', () => {
     expect(encode(value)).toBe(text);
   }
 });
+
+test('BigInt keys that would all hash alike are refused both ways', () => {
+  const keys = Array.from({ length: 1001 }, (_, i) => BigInt(i) << 64n);
+  expect(() => encode(new Set(keys))).toThrow('1000 BigInt keys');
+  expect(() => decode(`{"$set":${encode(keys)}}`)).toThrow('1000 BigInt keys');
+  expect(() => decode(`{"$map":${encode(keys.map((key) => [key, 1]))}}`)).toThrow('1000 BigInt keys');
+  expect(decode(encode(new Set(keys.slice(1))))).toHaveProperty('size', 1000);
+});

@@ -19,3 +19,19 @@ export const MAX_DIGITS = 10_000;
 export function looksLikeTag(keys: readonly string[]): boolean {
   return keys.length === 1 && keys[0]!.startsWith('$');
 }
+
+/** How many BigInt keys of one Map or Set may end in the same 64 bits. */
+export const MAX_COLLISIONS = 1000;
+
+/** True if filling a Map or Set with these keys would take quadratic time: V8 hashes only a BigInt's last 64 bits. */
+export function collide(keys: Iterable<unknown>): boolean {
+  let counts: Map<string, number> | undefined;
+  for (const key of keys) {
+    if (typeof key !== 'bigint') continue;
+    const ending = String(BigInt.asUintN(64, key));
+    const count = ((counts ??= new Map<string, number>()).get(ending) ?? 0) + 1;
+    if (count > MAX_COLLISIONS) return true;
+    counts.set(ending, count);
+  }
+  return false;
+}

@@ -1,6 +1,6 @@
 import { ProxyweaveError } from '../shared/errors';
 import { show } from '../shared/text';
-import { looksLikeTag, MAX_DEPTH, MAX_DIGITS } from './format';
+import { collide, looksLikeTag, MAX_COLLISIONS, MAX_DEPTH, MAX_DIGITS } from './format';
 
 type Fields = Record<string, unknown>;
 
@@ -31,6 +31,11 @@ function deeper(depth: number): number {
   return depth + 1;
 }
 
+function checkKeys(keys: unknown[]): unknown[] {
+  if (collide(keys)) throw corrupt(`more than ${MAX_COLLISIONS} BigInt keys end in the same 64 bits`);
+  return keys;
+}
+
 function readItems(items: unknown[], depth: number): unknown[] {
   for (let i = 0; i < items.length; i++) if (typeof items[i] === 'object') items[i] = read(items[i], depth);
   return items;
@@ -58,12 +63,13 @@ function readTag(tag: string, content: unknown, depth: number): unknown {
       if (Number.isInteger(content) && Math.abs(content as number) <= LAST_TIME) return new Date(content as number);
       break;
     case '$set':
-      if (Array.isArray(content)) return new Set(readItems(content, deeper(depth)));
+      if (Array.isArray(content)) return new Set(checkKeys(readItems(content, deeper(depth))));
       break;
     case '$map': {
       if (!Array.isArray(content) || !content.every(isPair)) break;
       const inner = deeper(depth);
       for (const pair of content) readItems(pair, inner);
+      checkKeys(content.map(([key]) => key));
       return new Map(content);
     }
     case '$object':

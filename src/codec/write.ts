@@ -1,7 +1,7 @@
 import { ProxyweaveError } from '../shared/errors';
 import { clip, oneLine } from '../shared/text';
 import { bytesOf, isPlainObject, parentOf, symbolKeys, tagOf } from '../shared/values';
-import { looksLikeTag, MAX_DEPTH, MAX_DIGITS } from './format';
+import { collide, looksLikeTag, MAX_COLLISIONS, MAX_DEPTH, MAX_DIGITS } from './format';
 
 /**
  * What is kept. `'exact'` refuses whatever wouldn't come back whole. `'typed'` keeps the same types, but treats
@@ -83,6 +83,9 @@ class Writer {
     } else if (mayConvert && !BUILT_IN.has(kind) && 'toJSON' in value && typeof value.toJSON === 'function') {
       const converted: unknown = value.toJSON();
       return typeof converted === 'object' && converted ? this.writeObject(converted, false) : this.write(converted);
+    }
+    if ((kind === 'Map' || kind === 'Set') && collide((value as Set<unknown>).keys())) {
+      this.fail(`has more than ${MAX_COLLISIONS} BigInt keys that end in the same 64 bits`);
     }
     switch (kind) {
       case 'Object':
