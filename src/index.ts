@@ -1,3 +1,5 @@
+export { Cached, type CachedOptions } from './cached/cached';
+export { Evicts, type EvictsOptions } from './cached/evicts';
 export { Guarded, type GuardedOptions } from './guarded/guarded';
 export { isLoaded, preload, unload } from './lazy/control';
 export { Lazy, type LazyOptions } from './lazy/lazy';
@@ -11,6 +13,15 @@ export { AccessDeniedError, CacheKeyError, DeclarationError, ProxyweaveError } f
 export type { Logger, LogLevel, LogRecord } from './shared/log-record';
 export type { Principal } from './shared/principal';
 export { configure, type Settings } from './shared/settings';
+export type {
+  EntryAddress,
+  EntryVisit,
+  LockRequest,
+  Serializer,
+  Store,
+  StoredValue,
+  StoreListener,
+} from './shared/store';
 export type { Aspect, Invoke, Site, Stage } from './weaver/aspect';
 export type { CommonOptions, Decorator } from './weaver/decorator-types';
 export { defineAspect } from './weaver/define-aspect';

@@ -1,6 +1,8 @@
 import { ignore } from '../shared/promises';
+import { settings } from '../shared/settings';
 import type { Match } from './look-up';
-import { dropTags } from './tags';
+import { evictGroups, tagGroup } from './groups';
+import { userTags } from './tags';
 
 /** One promise for all that is pending, or `undefined` if nothing is. */
 export function allPending(results: readonly (Promise<void> | undefined)[]): Promise<void> | undefined {
@@ -22,6 +24,7 @@ export function evictMatches(matches: readonly Match[], args: unknown[] | undefi
 
 /** Drops tagged entries at once. It returns a promise if a shared store must follow. */
 export function evictTags(tags: readonly string[]): Promise<void> | undefined {
-  dropTags(tags);
-  return undefined;
+  userTags.drop(tags);
+  const stores = Object.entries(settings.stores ?? {});
+  return allPending(stores.map(([name, store]) => store && evictGroups(store, tags.map(tagGroup), name)));
 }

@@ -71,6 +71,20 @@ export function peekIdentity(): string | undefined {
   }
 }
 
+/**
+ * Returns a function that runs code as the present caller after a wait. An await alone doesn't ensure that: a
+ * configured principal may change meanwhile, and in a browser the frame is gone.
+ */
+export function rememberCaller(): <T>(body: () => T) => T {
+  const frame = currentFrame();
+  const identity = peekIdentity();
+  const principal = identity === undefined ? undefined : peekPrincipal();
+  return (body) =>
+    identity === undefined || peekIdentity() === identity
+      ? body()
+      : runInFrame({ ...frame, pinned: true, principal }, body);
+}
+
 /** Runs code whose looks at the principal can't reach a result, such as a logger. */
 export function withoutConsulting<T>(body: () => T): T {
   const before = muted;

@@ -48,11 +48,30 @@ export function runInFrame<T>(changes: Partial<Frame>, body: () => T): T {
     signal: 'signal' in changes ? changes.signal : outer?.signal,
     locks: 'locks' in changes ? changes.locks : outer?.locks,
   };
-  if (storage !== undefined) return storage.run(frame, body);
+  return storage === undefined ? runInSyncFrame(frame, body) : storage.run(frame, body);
+}
+
+function runInSyncFrame<T>(frame: Frame | undefined, body: () => T): T {
+  const outer = syncFrame;
   syncFrame = frame;
   try {
     return body();
   } finally {
     syncFrame = outer;
   }
+}
+
+const origin = hooks && new hooks.AsyncResource('proxyweave');
+
+/** Runs `body` in no request's context, ours or the application's, so that what it makes keeps no request alive. */
+export function outsideAnyRequest<T>(body: () => T): T {
+  return origin === undefined ? body() : origin.runInAsyncScope(body);
+}
+
+/** Returns a function that runs code in the present context: ours, and the application's own. */
+export function captureContext(): <T>(body: () => T) => T {
+  const scope = hooks && new hooks.AsyncResource('proxyweave');
+  if (scope !== undefined) return (body) => scope.runInAsyncScope(body);
+  const frame = syncFrame;
+  return (body) => runInSyncFrame(frame, body);
 }

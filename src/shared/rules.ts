@@ -49,6 +49,12 @@ export const aCount: OptionRule = optional(
   (value) => value === Infinity || (Number.isInteger(value) && (value as number) >= 1),
 );
 
+/** A serializer. */
+export const aSerializer: OptionRule = optional('an object with `stringify` and `parse`', (value) => {
+  const { stringify, parse } = Object(value) as Record<string, unknown>;
+  return typeof stringify === 'function' && typeof parse === 'function';
+});
+
 /** One string or a list of them. */
 export const someStrings: OptionRule = optional(
   'a string or a list of strings',

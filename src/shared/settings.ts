@@ -2,8 +2,10 @@ import { invalidArgument } from './errors';
 import type { Logger } from './log-record';
 import type { Principal } from './principal';
 import { ignore, isThenable } from './promises';
-import { aBoolean, aFunction, findOptionFault, type OptionRules } from './rules';
+import { aBoolean, aFunction, findOptionFault, optional, type OptionRules } from './rules';
+import type { Store } from './store';
 import { describeError, oneLine } from './text';
+import { isObject } from './values';
 
 /** The settings of the whole process. `undefined` puts one back to its default. */
 export interface Settings {
@@ -11,16 +13,36 @@ export interface Settings {
   logger?: Logger | undefined;
   /** Reads the principal from the application's own context, wherever `runAs` hasn't set one. */
   principal?: (() => Principal | null | undefined) | undefined;
+  /** Shared stores, by the name that a `store` option gives. They are added to those already configured. */
+  stores?: Readonly<Record<string, Store | undefined>> | undefined;
   /** `false` bypasses every `@Cached`. */
   caching?: boolean | undefined;
   /** Hears failures that have no caller, with the name of the member or store. Default: one line on the console. */
   onError?: ((error: unknown, source: { name: string }) => void) | undefined;
 }
 
-const RULES: OptionRules<Settings> = { logger: aFunction, principal: aFunction, caching: aBoolean, onError: aFunction };
+const isStore = (store: unknown): boolean =>
+  store === undefined || typeof (store as Store | null)?.visit === 'function';
+
+const RULES: OptionRules<Settings> = {
+  logger: aFunction,
+  principal: aFunction,
+  stores: optional(
+    'stores by name, as in { main: redisStore(client) }',
+    (stores) => isObject(stores) && Object.values(stores).every(isStore),
+  ),
+  caching: aBoolean,
+  onError: aFunction,
+};
 
 /** The settings in force. */
-export const settings: Settings = { logger: undefined, principal: undefined, caching: undefined, onError: undefined };
+export const settings: Settings = {
+  logger: undefined,
+  principal: undefined,
+  stores: undefined,
+  caching: undefined,
+  onError: undefined,
+};
 
 /**
  * Merges settings into those in force.
@@ -33,7 +55,8 @@ export const settings: Settings = { logger: undefined, principal: undefined, cac
 export function configure(changes: Settings): void {
   const fault = findOptionFault(changes, RULES);
   if (fault !== undefined) throw invalidArgument(`configure(): ${fault}`);
-  Object.assign(settings, changes);
+  const stores = changes.stores && (Object.assign(Object.create(null), settings.stores, changes.stores) as object);
+  Object.assign(settings, changes, stores && { stores });
 }
 
 /** Hands `onError` a failure that has no caller. It never throws. */

@@ -39,8 +39,9 @@ export class Watch implements Witness {
   /**
    * Runs the load. Other callers may come to share it, so it doesn't get the first caller's abort signal. A
    * `detached` load has no caller waiting for it, so it also holds none of their locks and isn't part of their load.
+   * What a `sealed` load looks at is declared not to matter, so the load around it isn't told.
    */
-  run<T>(load: () => T, detached: boolean): T {
+  run<T>(load: () => T, detached: boolean, sealed = false): T {
     const frame = currentFrame();
     const framed = frame !== undefined || principalsInUse();
     if (!framed || !framesCrossAwaits) {
@@ -48,7 +49,7 @@ export class Watch implements Witness {
       if (looks.blindLoads++ === 0) setBystander(looks);
     }
     if (!framed) return load();
-    if (!detached) this.outer = frame?.witness;
+    if (!detached && !sealed) this.outer = frame?.witness;
     return runInFrame({ witness: this, signal: undefined, locks: detached ? undefined : frame?.locks }, load);
   }
 

@@ -38,8 +38,10 @@ export function compose(
   facts: Pick<Site<unknown>, 'name' | 'key' | 'kind' | 'isAsync' | 'stages'>,
   { ledger, controls }: { ledger: Ledger; controls: Controls[] },
 ): Invoke[] {
+  const replacer = declarations.findLast(({ aspect }) => aspect.body !== undefined);
+  const replacement = replacer?.aspect.body!(replacer.options, facts.name) as Callable | undefined;
   const chains = strands.map(({ body }, depth): Invoke =>
-    depth === 0 ? execute(body, facts.isAsync, ledger) : (self, args) => body.apply(self, args),
+    depth === 0 ? execute(replacement ?? body, facts.isAsync, ledger) : (self, args) => body.apply(self, args),
   );
   let depth = 0;
   for (const declaration of [...declarations].reverse()) {

@@ -1,0 +1,96 @@
+import { allPending, evictMatches, evictTags, isEvictable } from '../registry/evict';
+import { type Match, matchesOf } from '../registry/look-up';
+import { DeclarationError, invalidArgument } from '../shared/errors';
+import { isThenable } from '../shared/promises';
+import { aFunction, orFunction, someMembers, someStrings } from '../shared/rules';
+import { report } from '../shared/settings';
+import { show } from '../shared/text';
+import { type Callable, isObject, listOf } from '../shared/values';
+import type { Invoke, Site } from '../weaver/aspect';
+import type { ArgsOf, CommonOptions, Decorator, MemberOf, SelfOf } from '../weaver/decorator-types';
+import { defineAspect } from '../weaver/define-aspect';
+import { type Tags, tagsFor } from './plan';
+
+/** The options of `@Evicts`. It needs `method` or `tags`. */
+export interface EvictsOptions<Self = never, Args extends unknown[] = never[]> extends CommonOptions {
+  /** The cached members of the same object whose entries go. */
+  method?: string | symbol | readonly (string | symbol)[] | undefined;
+  /** Narrows `method` to one entry, by giving the cached member's arguments. */
+  args?: ((this: Self, ...args: Args) => readonly unknown[]) | undefined;
+  /** The tags whose entries go, in every cache. */
+  tags?: string | readonly string[] | ((this: Self, ...args: Args) => string | readonly string[]) | undefined;
+}
+
+interface Options {
+  method?: EvictsOptions['method'];
+  args?: Callable;
+  tags?: Tags;
+}
+
+function evicts(next: Invoke, { name, options }: Site<Options>): Invoke {
+  function cachesOf(self: object): Match[] {
+    return listOf(options.method).flatMap((method) => {
+      const matches = isObject(self) ? matchesOf(self, method).filter(isEvictable) : [];
+      if (matches.length > 0) return matches;
+      throw new DeclarationError(
+        `@Evicts on ${name}: \`method\` names ${show(method)}, which has no cache. Name a @Cached member of the same object.`,
+      );
+    });
+  }
+
+  function keyOf(self: object, args: unknown[]): unknown[] | undefined {
+    if (options.args === undefined) return undefined;
+    const key = options.args.apply(self, args);
+    if (Array.isArray(key)) return [...(key as unknown[])];
+    throw invalidArgument(`${name}: \`args\` returned ${show(key)}. Return a list of arguments, such as [id].`);
+  }
+
+  function evictFrom(match: Match, key: unknown[] | undefined): Promise<void> | undefined {
+    try {
+      return evictMatches([match], key);
+    } catch (error) {
+      // The change is made, so the caller must get its outcome, and dropping too much beats serving what is outdated.
+      report(error, name);
+      return key && evictFrom(match, undefined);
+    }
+  }
+
+  return (self, args, hint) => {
+    // Worked out first, so that a mistake in the options stops the call before it changes anything.
+    const caches = cachesOf(self);
+    const key = keyOf(self, args);
+    const tags = tagsFor(options.tags, self, args, name);
+    const evict = (): Promise<void> | undefined =>
+      allPending([...caches.map((match) => evictFrom(match, key)), tags.length > 0 ? evictTags(tags) : undefined]);
+    let result: unknown;
+    try {
+      result = next(self, args, hint);
+      return isThenable(result) ? Promise.resolve(result).finally(evict) : result;
+    } finally {
+      if (!isThenable(result)) void evict();
+    }
+  };
+}
+
+/**
+ * Drops cached entries once the body has settled, whether it succeeded or not.
+ *
+ * @example
+ * ```ts
+ * @Evicts({ method: 'find', args: (user) => [user.id] })
+ * async save(user: User) {}
+ * ```
+ */
+export const Evicts = defineAspect<Options>({
+  name: 'Evicts',
+  stage: 'evict',
+  on: ['method', 'setter', 'class'],
+  options: { method: someMembers, args: aFunction, tags: orFunction(someStrings) },
+  check({ method, args, tags }, { fail }) {
+    if (method === undefined && tags === undefined) fail('it names nothing to evict. Add `method` or `tags`.');
+    if (method === undefined && args !== undefined) fail('`args` narrows `method`, and there is none. Add it.');
+  },
+  wrap: evicts,
+}) as <T = object, K = unknown, D = unknown>(
+  options: EvictsOptions<SelfOf<T, K>, ArgsOf<MemberOf<T, K, D>>>,
+) => Decorator<T, K, D>;

@@ -1,0 +1,76 @@
+/** Turns results into text and back. `JSON` and superjson have this shape. */
+export interface Serializer {
+  stringify(value: unknown): string;
+  parse(text: string): unknown;
+}
+
+/** The entry that one cached call is about. Every string is opaque, and may hold any character. */
+export interface EntryAddress {
+  /** Stands for the cache and the arguments together. */
+  readonly key: string;
+  /** Stands for the caller, whose personal value is theirs alone. */
+  readonly identity: string;
+  /** True if the value is known to be personal, so that no shared one may be used. */
+  readonly personal: boolean;
+  /** Evicting any of these drops the entry. */
+  readonly groups: readonly string[];
+  /** The cache's own serializer, if it has one. */
+  readonly serializer?: Serializer | undefined;
+}
+
+/** A value in a store. */
+export interface StoredValue {
+  readonly value: unknown;
+  /** How long it stays fresh; 0 or less once it is stale. */
+  readonly freshMs: number;
+  /** How long the store keeps it, stale time included. */
+  readonly keptMs: number;
+  readonly personal: boolean;
+}
+
+/** One call's dealings with one entry. All its steps together wait on the store no longer than the store's timeout. */
+export interface EntryVisit {
+  /** True if the listeners will hear of every eviction since the last read or claim, so that a copy may be kept. */
+  readonly watched: boolean;
+  /** The shared value, or else the caller's own, fresh or stale. */
+  read(): Promise<StoredValue | undefined>;
+  /** Waits while another process loads the entry. It gives that fresh value, or `undefined` if this call is to load. */
+  claim(): Promise<StoredValue | undefined>;
+  /** Stores the result of a claim. It gives `false` if the claim was lost, as it is by an eviction. */
+  save(stored: StoredValue): Promise<boolean>;
+  /** Ends the visit, and gives up a claim that wasn't saved. It never throws. */
+  release(): void;
+}
+
+/** Hears what other processes evict. */
+export interface StoreListener {
+  /** `undefined` means that evictions may have been missed, so that no copy can be trusted. */
+  (groups: readonly string[] | undefined): void;
+}
+
+/** A request for one place in a lock. */
+export interface LockRequest {
+  /** How many may hold the lock at once. */
+  readonly concurrency: number;
+  /** Ends the wait, which then rejects with the signal's reason. The store is asked once even if it has aborted. */
+  readonly signal: AbortSignal;
+  /** Called at most once, if the lock can no longer be vouched for before it is released. */
+  onLost(): void;
+}
+
+/**
+ * What the processes of a service share. Every method rejects, within the store's timeout, if the store can't be
+ * reached. Rejecting with one error object throughout an outage has it reported once.
+ */
+export interface Store {
+  /** Starts a cached call's visit to an entry. */
+  visit(address: EntryAddress): EntryVisit;
+  /** Drops the entries of the groups, and any claim on them. If it rejects, it still does so before the next read. */
+  evict(groups: readonly string[]): Promise<void>;
+  /** Adds a listener for the life of the store. */
+  subscribe(listener: StoreListener): void;
+  /** Counts a call in the key's fixed window. It gives 0 if the call is admitted, or else the milliseconds left. */
+  consume(key: string, limit: number, windowMs: number): Promise<number>;
+  /** Waits its turn for a lock, and holds it until the function that it gives is called. That function never rejects. */
+  lock(key: string, request: LockRequest): Promise<() => Promise<void>>;
+}
