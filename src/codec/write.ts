@@ -113,8 +113,8 @@ class Writer {
 
   /** Refuses an object that has more to it than the format holds. Classes go by name, which holds across realms. */
   private requireWhole(value: object, kind: string): void {
-    const isOwnKind = kind === 'Object' ? isPlainObject(value) : classOf(value) === kind || Buffer.isBuffer(value);
-    if (!isOwnKind) this.fail(`is an instance of ${classOf(value)}`);
+    const isBuiltIn = (kind === 'Array' || BUILT_IN.has(kind)) && (classOf(value) === kind || Buffer.isBuffer(value));
+    if (!isBuiltIn && !(kind === 'Object' && isPlainObject(value))) this.fail(`is an instance of ${classOf(value)}`);
     if (symbolKeys(value).length > 0) this.fail('has a symbol as a key');
     if (kind !== 'Array' && kind !== 'Date' && kind !== 'Map' && kind !== 'Set') return;
     const keys = Object.keys(value);
