@@ -1,0 +1,18 @@
+import type { MemberOf, MustWait } from '../weaver/decorator-types';
+
+/** A decorator of either dialect that doesn't compile on a method that returns no promise. */
+export type WaitingDecorator<Target, Key, Descriptor> = (
+  target: Target & MustWait<MemberOf<Target, Key, Descriptor>>,
+  key?: Key,
+  descriptor?: Descriptor,
+) => void;
+
+/** The same, written with no parentheses. */
+export interface BareWaitingDecorator {
+  (target: { readonly prototype: object }): void;
+  <Target extends object | undefined, Key extends string | symbol | { readonly kind: string }, Descriptor = unknown>(
+    target: Target & MustWait<MemberOf<Target, Key, Descriptor>>,
+    key: Key,
+    descriptor?: Descriptor,
+  ): void;
+}

@@ -1,0 +1,47 @@
+import { Gate } from './gate';
+
+/**
+ * One call's turn at a lock. The calls that it makes to the same lock pass through a gate of its own: they never wait
+ * for their caller, yet still take turns with each other. The turn lasts until the last of them has ended.
+ */
+export class Hold {
+  private isRunning = true;
+  private inner: Gate | undefined = undefined;
+
+  constructor(
+    private readonly table: object,
+    private readonly key: unknown,
+    private readonly release: () => void,
+  ) {}
+
+  /** The innermost running hold on one lock, among the `locks` of a frame. */
+  static find(locks: readonly object[] | undefined, table: object, key: unknown): Hold | undefined {
+    // A timer that a body has set keeps its frame long after the body has ended.
+    return locks?.findLast(
+      (hold): hold is Hold =>
+        hold instanceof Hold &&
+        hold.isRunning &&
+        hold.table === table &&
+        (hold.key === key || Object.is(hold.key, key)),
+    );
+  }
+
+  /** Those of a frame's `locks` that still matter, so that a method which schedules itself piles none up. */
+  static running(locks: readonly object[] | undefined): object[] {
+    return locks?.filter((hold) => !(hold instanceof Hold) || hold.isRunning) ?? [];
+  }
+
+  /** The gate for the calls made from inside this one. */
+  get gate(): Gate {
+    return (this.inner ??= new Gate(() => {
+      this.inner = undefined;
+      if (!this.isRunning) this.release();
+    }));
+  }
+
+  /** Says that the body has settled. */
+  end(): void {
+    this.isRunning = false;
+    if (this.inner === undefined) this.release();
+  }
+}

@@ -1,0 +1,68 @@
+import { peekPrincipal } from '../shared/caller';
+import { CacheKeyError, invalidArgument } from '../shared/errors';
+import { keyText } from '../shared/key-text';
+import { isWellFormed, type Principal } from '../shared/principal';
+import { ignore, isPromise } from '../shared/promises';
+import { show } from '../shared/text';
+import { isObject } from '../shared/values';
+
+/** The options that decide which calls share a count, a circuit or a lock. */
+export interface Keying {
+  readonly key?: ((this: object, ...args: unknown[]) => unknown) | undefined;
+  readonly name?: string | ((self: object) => string) | undefined;
+  readonly per?: 'principal' | undefined;
+  readonly store?: string | undefined;
+}
+
+/** Gives the key of one call, fit for a `Map`. With a `name`, it is text. */
+export type KeyReader = (self: object, args: unknown[]) => unknown;
+
+// Sets the text made for other values apart from strings, which stand for themselves.
+const MARK = '\0';
+
+/** A `Map` key that is equal for two values exactly when a cache would take them for the same argument. */
+export function mapKey(value: unknown, member: string): unknown {
+  const needsText = typeof value === 'string' ? value[0] === MARK : isObject(value);
+  return needsText ? MARK + keyText([value], member) : value;
+}
+
+/** Whose quota a call uses. Roles are left out, so that a token with other rights doesn't bring a new one. */
+function accountOfCaller(): unknown {
+  let principal: Principal | undefined;
+  try {
+    principal = peekPrincipal();
+  } catch {
+    // A caller who can't be identified must still be counted.
+  }
+  if (principal === undefined || !isWellFormed(principal)) return undefined;
+  const tenant = principal.tenant ?? undefined;
+  return tenant === undefined ? principal.id : [principal.id, tenant];
+}
+
+/** Makes the function that keys the calls of one member. */
+export function keyReader({ key, name, per, store }: Keying, member: string): KeyReader {
+  function chosen(self: object, args: unknown[]): unknown {
+    const value = key?.apply(self, args);
+    if (!isPromise(value)) return value;
+    // Each promise would be a new key, so nothing would ever be limited or locked.
+    value.then(undefined, ignore);
+    throw new CacheKeyError(`${member}: \`key\` returned a promise. Make it return the key itself.`);
+  }
+
+  function nameFor(self: object): string | undefined {
+    if (typeof name !== 'function') return name;
+    const given: unknown = name(self);
+    if (typeof given === 'string' && given !== '') return given;
+    throw invalidArgument(`${member}: \`name\` returned ${show(given)}. Make it return a non-empty string.`);
+  }
+
+  if (name === undefined) {
+    if (per === undefined) return key === undefined ? ignore : (self, args) => mapKey(chosen(self, args), member);
+    if (key === undefined) return () => mapKey(accountOfCaller(), member);
+  }
+  const text: KeyReader = (self, args) =>
+    keyText([nameFor(self), chosen(self, args), ...(per ? [accountOfCaller()] : [])], member, store !== undefined);
+  if (typeof name === 'function' || key !== undefined || per !== undefined) return text;
+  const constant = text({}, []);
+  return () => constant;
+}

@@ -1,0 +1,149 @@
+import { currentFrame, runInFrame } from '../shared/context';
+import { type Duration, toMilliseconds } from '../shared/duration';
+import { ignore } from '../shared/promises';
+import { aCount, aDuration, aFunction, aName, optional, orFunction } from '../shared/rules';
+import { startTimer } from '../shared/timers';
+import { ensure, isObject } from '../shared/values';
+import type { Hint, Invoke, Site } from '../weaver/aspect';
+import type { ArgsOf, CommonOptions, MemberOf, SelfOf } from '../weaver/decorator-types';
+import { defineAspect } from '../weaver/define-aspect';
+import { attempt } from './attempt';
+import type { BareWaitingDecorator, WaitingDecorator } from './decorator-types';
+import { LockError } from './errors';
+import { Gate, type Place } from './gate';
+import { Hold } from './hold';
+import { keyReader } from './keys';
+import { currentSignal, onAbort } from './signal';
+
+/** The options of `@Locked`. */
+export interface LockedOptions<Self = never, Args extends unknown[] = never[]> extends CommonOptions {
+  /** Gives each value that it returns a lock of its own. Default: one lock for all calls. */
+  key?: ((this: Self, ...args: Args) => unknown) | undefined;
+  /** Methods with the same name share their locks, across instances and classes. Default: each instance has its own. */
+  name?: string | ((self: Self) => string) | undefined;
+  /** How many calls may hold the lock at once. Default: 1. */
+  concurrency?: number | undefined;
+  /** How long a call may wait for the lock. Default: as long as it takes. */
+  wait?: Duration | undefined;
+  /** How many calls may wait for one lock in this process. Default: 100,000. */
+  maxQueue?: number | undefined;
+}
+
+type Options = Omit<LockedOptions<object, unknown[]>, keyof CommonOptions>;
+
+/** The locks that are held, by key. */
+type Table = Map<unknown, Gate>;
+
+function tableReader(site: Site<Options>): (self: object) => Table {
+  const { name, concurrency = 1 } = site.options;
+  const create = (): Table => new Map();
+  if (name !== undefined) {
+    // The name is part of the key.
+    const table = site.shared(create, 'named');
+    return () => table;
+  }
+  const tables = site.shared(() => new WeakMap<object, Table>(), `instances ${concurrency}`);
+  // A method that was taken off its object is called with no `this`.
+  return (self) => ensure(tables, isObject(self) ? self : site, create);
+}
+
+function gateIn(table: Table, key: unknown): Gate {
+  let gate = table.get(key);
+  if (gate === undefined) table.set(key, (gate = new Gate(() => table.delete(key))));
+  return gate;
+}
+
+function lock(next: Invoke, site: Site<Options>): Invoke {
+  const { concurrency = 1, maxQueue = 100_000 } = site.options;
+  const wait = toMilliseconds(site.options.wait ?? Infinity);
+  const tableOf = tableReader(site);
+  const keyOf = keyReader(site.options, site.name);
+  const countWait = site.counter('lockWaits');
+  const countFailure = site.counter('lockFailures');
+
+  function failure(self: object, code: LockError['code'], problem: string): LockError {
+    countFailure(self);
+    return new LockError(code, `The lock of ${site.name} ${problem}.`);
+  }
+
+  const tooLate = (self: object): LockError => failure(self, 'LOCK_TIMEOUT', `didn't come free within ${wait} ms`);
+
+  /** Resolves once inside the gate. What follows it runs in the waiter's own context, not in that of who left. */
+  function queueAt(gate: Gate, self: object): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const signal = currentSignal();
+      signal?.throwIfAborted();
+      if (wait === 0) throw tooLate(self);
+      if (gate.waiting >= maxQueue) {
+        throw failure(self, 'LOCK_QUEUE_FULL', `has ${gate.waiting} calls waiting, and \`maxQueue\` allows no more`);
+      }
+      countWait(self);
+      const place: Place = {
+        concurrency,
+        admit() {
+          stopTimer();
+          stopListening();
+          resolve();
+        },
+      };
+      const giveUp = (error: unknown): void => {
+        stopTimer();
+        stopListening();
+        gate.giveUp(place);
+        reject(error);
+      };
+      const stopTimer = wait === Infinity ? ignore : startTimer(wait, () => giveUp(tooLate(self)));
+      const stopListening = onAbort(signal, () => giveUp(signal?.reason));
+      gate.enqueue(place);
+    });
+  }
+
+  function runHolding(hold: Hold, self: object, args: unknown[], hint: Hint | undefined): Promise<unknown> {
+    const locks = Hold.running(currentFrame()?.locks);
+    locks.push(hold);
+    return runInFrame({ locks }, () => attempt(next, self, args, hint)).then(
+      (value) => {
+        hold.end();
+        return value;
+      },
+      (error: unknown) => {
+        hold.end();
+        throw error;
+      },
+    );
+  }
+
+  return (self, args, hint) => {
+    const key = keyOf(self, args);
+    const table = tableOf(self);
+    const gate = Hold.find(currentFrame()?.locks, table, key)?.gate ?? gateIn(table, key);
+    const run = (): Promise<unknown> => runHolding(new Hold(table, key, () => gate.leave()), self, args, hint);
+    return gate.tryEnter(concurrency) ? run() : queueAt(gate, self).then(run);
+  };
+}
+
+/**
+ * Makes calls take turns, in the order of arrival. A call that holds a lock may enter it again.
+ *
+ * @example
+ * ```ts
+ * @Locked({ key: (account) => account, wait: '5s' })
+ * async withdraw(account: string, amount: number) {}
+ * ```
+ */
+export const Locked = defineAspect<Options>({
+  name: 'Locked',
+  stage: 'lock',
+  options: {
+    key: aFunction,
+    name: orFunction(aName),
+    concurrency: aCount,
+    wait: aDuration,
+    maxQueue: optional('a whole number from 0, or Infinity', (value) => value === 0 || aCount(value) === true),
+  },
+  waits: () => true,
+  wrap: lock,
+}) as (<T = object, K = unknown, D = unknown>(
+  options?: LockedOptions<SelfOf<T, K>, ArgsOf<MemberOf<T, K, D>>>,
+) => WaitingDecorator<T, K, D>) &
+  BareWaitingDecorator;

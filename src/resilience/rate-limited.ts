@@ -1,0 +1,97 @@
+import { currentPrincipal } from '../shared/caller';
+import { type Duration, DURATION_FORMS, toMilliseconds } from '../shared/duration';
+import { aCount, aFunction, aName, oneOf, optional, orFunction, required } from '../shared/rules';
+import type { Hint, Invoke, Site } from '../weaver/aspect';
+import type { ArgsOf, CommonOptions, Decorator, MemberOf, SelfOf } from '../weaver/decorator-types';
+import { defineAspect } from '../weaver/define-aspect';
+import { RateLimitError } from './errors';
+import { ageOf, type Expiring, ExpiringTable } from './expiring-table';
+import { keyReader } from './keys';
+
+/** The options of `@RateLimited`. */
+export interface RateLimitedOptions<Self = never, Args extends unknown[] = never[]> extends CommonOptions {
+  /** How many calls one window admits. */
+  limit: number;
+  /** How long a window lasts, from the first call in it. */
+  window: Duration;
+  /** Gives each value that it returns a count of its own. Default: one count for all calls. */
+  key?: ((this: Self, ...args: Args) => unknown) | undefined;
+  /** Gives each principal, told apart by `id` and `tenant`, a count of its own. */
+  per?: 'principal' | undefined;
+  /** Methods with the same name and `window` share their counts. */
+  name?: string | ((self: Self) => string) | undefined;
+}
+
+type Options = Omit<RateLimitedOptions<object, unknown[]>, keyof CommonOptions>;
+
+interface Window extends Expiring {
+  used: number;
+}
+
+function limitRate(next: Invoke, site: Site<Options>): Invoke {
+  const { limit, name, per } = site.options;
+  const life = toMilliseconds(site.options.window);
+  // The name is part of the key, so that a table needn't be kept for each name that a function returns.
+  const windows = site.shared(() => new ExpiringTable<Window>(), name === undefined ? undefined : String(life));
+  const keyOf = keyReader(site.options, site.name);
+  const countLimited = site.counter('limited');
+
+  /** Counts a call in this process. It returns 0 if the call is admitted, or else the time left of the window. */
+  function consume(key: unknown): number {
+    const now = Date.now();
+    const window = windows.get(key);
+    const left = window === undefined ? 0 : life - ageOf(window, now);
+    if (left <= 0) windows.put(key, { since: now, life, used: 1 });
+    else if (window!.used < limit) window!.used++;
+    else return left;
+    return 0;
+  }
+
+  function refuse(self: object, hint: Hint | undefined, left: number): unknown {
+    countLimited(self, hint);
+    try {
+      // The refusal is this principal's alone, and a cached load around it might turn it into a result.
+      if (per !== undefined) currentPrincipal();
+    } catch {
+      // A look that fails has told the load as much.
+    }
+    const ms = Math.ceil(left);
+    return site.refuse(
+      new RateLimitError(`${site.name} is limited to ${limit} in ${life} ms. Try again in ${ms} ms.`, ms),
+    );
+  }
+
+  return (self, args, hint) => {
+    const left = consume(keyOf(self, args));
+    return left === 0 ? next(self, args, hint) : refuse(self, hint, left);
+  };
+}
+
+const aWindow = optional(`${DURATION_FORMS}, above 0 and finite`, (value) => {
+  const ms = toMilliseconds(value);
+  return ms > 0 && ms < Infinity;
+});
+
+/**
+ * Refuses calls past a limit, with a `RateLimitError`. All instances share the count.
+ *
+ * @example
+ * ```ts
+ * @RateLimited({ limit: 100, window: '1m', per: 'principal' })
+ * async search(text: string) {}
+ * ```
+ */
+export const RateLimited = defineAspect<Options>({
+  name: 'RateLimited',
+  stage: 'limit',
+  options: {
+    limit: required(aCount),
+    window: required(aWindow),
+    key: aFunction,
+    per: oneOf('principal'),
+    name: orFunction(aName),
+  },
+  wrap: limitRate,
+}) as <T = object, K = unknown, D = unknown>(
+  options: RateLimitedOptions<SelfOf<T, K>, ArgsOf<MemberOf<T, K, D>>>,
+) => Decorator<T, K, D>;
