@@ -1,8 +1,9 @@
+import { matchesOf } from '../registry/look-up';
 import { type MemberName, registry } from '../registry/registry';
 import type { Stats } from '../registry/stats';
 import { invalidArgument } from '../shared/errors';
 import { isObject } from '../shared/values';
-import { explain } from '../weaver/explain';
+import { aspectsOf } from '../weaver/explain';
 
 /** The matcher that importing `proxyweave/jest` adds to `expect`. */
 export interface StatsMatchers<Result, Target> {
@@ -16,6 +17,12 @@ declare global {
     // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- the parameters must match Jest's
     interface Matchers<R, T = {}> extends StatsMatchers<R, T> {}
   }
+}
+
+// The types of `import { expect } from '@jest/globals'`.
+declare module 'expect' {
+  // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- the parameters must match Jest's
+  interface Matchers<R extends void | Promise<void>, T = unknown> extends StatsMatchers<R, T> {}
 }
 
 interface MatcherContext {
@@ -48,7 +55,7 @@ function toHaveStats(
           `  ${name}: ${String(value)}${wrong.has(name) ? `  <- expected ${String(wrong.get(name))}` : ''}`,
       ),
       '',
-      `Aspects, outermost first: ${explain(target, member)
+      `Aspects, outermost first: ${aspectsOf(matchesOf(target, member)[0]!.listing)
         .map(({ aspect }) => aspect)
         .join(' > ')}`,
     ].join('\n');

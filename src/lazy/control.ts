@@ -23,6 +23,12 @@ function lazyShellOf(caller: string, target: object): Shell | undefined {
   return shell && Shell.kind(shell).overlay ? lazyShellOf(caller, Shell.load(shell)) : shell;
 }
 
+/** True for a stand-in whose members can't be known yet. */
+function isUnbuiltFactory(target: object): boolean {
+  const shell = shellOf(target);
+  return shell !== undefined && Shell.kind(shell).prototype === undefined && Shell.peek(shell) === undefined;
+}
+
 /** Where the values of a lazy member are kept, nearest first: an override and the member it calls each have one. */
 function placesOf(caller: string, target: object, member: PropertyKey): [Place, ...Place[]] {
   requireObject(caller, target);
@@ -42,6 +48,7 @@ function placesOf(caller: string, target: object, member: PropertyKey): [Place, 
 /** Whether a stand-in has been built, or a lazy member has its value. It loads nothing. */
 export function isLoaded<T extends object>(target: T, member?: keyof T): boolean {
   if (member !== undefined) {
+    if (isUnbuiltFactory(target)) return false;
     const [{ slots, self }] = placesOf('isLoaded', target, member);
     return slots.get(self)?.loading === false;
   }
@@ -58,6 +65,7 @@ export function preload<T extends object, Key extends keyof T>(
 ): T[Key] extends () => infer Value ? Value : T[Key];
 export function preload(target: object, member?: PropertyKey): unknown {
   if (member !== undefined) {
+    if (isUnbuiltFactory(target)) preload(target);
     const [{ isMethod }] = placesOf('preload', target, member);
     const value: unknown = Reflect.get(target, member);
     return isMethod ? (value as Callable).call(target) : value;
@@ -70,6 +78,7 @@ export function preload(target: object, member?: PropertyKey): unknown {
 /** Forgets the object behind a stand-in, or a lazy member's value, so that the next use loads it again. */
 export function unload<T extends object>(target: T, member?: keyof T): void {
   if (member !== undefined) {
+    if (isUnbuiltFactory(target)) return;
     for (const { slots, self } of placesOf('unload', target, member)) slots.delete(self);
     return;
   }

@@ -4,6 +4,7 @@ import { isPromise } from '../shared/promises';
 import { createStandIn, type StandInKind } from '../shared/stand-in';
 import { show } from '../shared/text';
 import { isObject } from '../shared/values';
+import { wovenMemberAt } from '../weaver/install';
 
 type Class = new (...args: never[]) => object;
 
@@ -23,6 +24,25 @@ function buildOnce(seed: unknown, name: string, build: () => object): object {
   }
 }
 
+/** What a placeholder may answer: all that it gives, except guarded members, which it would answer for anybody. */
+function answersOf(target: Class, given: unknown): object {
+  if (!isObject(given) || isPromise(given)) {
+    const what = isPromise(given) ? 'a promise' : show(given);
+    throw invalidArgument(
+      `The placeholder of ${target.name} returned ${what}. Return an object, as in () => ({ id }).`,
+    );
+  }
+  const guarded = Reflect.ownKeys(given).filter((key) =>
+    wovenMemberAt(target.prototype as object, key)
+      ?.declarations()
+      .some(({ aspect }) => aspect.stage === 'guard'),
+  );
+  if (guarded.length === 0) return given;
+  const answers = Object.getOwnPropertyDescriptors(given);
+  for (const key of guarded) Reflect.deleteProperty(answers, key);
+  return Object.defineProperties({}, answers);
+}
+
 /** A constructor that passes for `target`, but makes stand-ins. */
 export function lazyClass(target: Class, placeholder: ((...args: never[]) => object) | undefined): Class {
   const prototype = target.prototype as object;
@@ -30,11 +50,12 @@ export function lazyClass(target: Class, placeholder: ((...args: never[]) => obj
     prototype,
     build: (args) =>
       buildOnce(args, `A lazy ${target.name}`, () => Reflect.construct(target, args as never[], Deferred) as object),
-    ...(placeholder && { placeholder: (args) => placeholder(...(args as never[])) }),
+    ...(placeholder && { placeholder: (args) => answersOf(target, placeholder(...(args as never[]))) }),
   };
 
   function Deferred(...args: never[]): object {
-    if (new.target === Deferred) return createStandIn(kind, args);
+    // Another class decorator may have wrapped this constructor; only a subclass has a prototype of its own.
+    if (new.target?.prototype === prototype) return createStandIn(kind, args);
     if (new.target === undefined)
       throw new TypeError(`Class constructor ${target.name} cannot be invoked without 'new'`);
     // A subclass's constructor goes on to use `this`, so it needs the real thing.

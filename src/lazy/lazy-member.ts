@@ -1,6 +1,6 @@
 import { findCacheNote } from '../shared/cache-note';
 import { invalidArgument } from '../shared/errors';
-import { isThenable } from '../shared/promises';
+import { isPromise, isThenable } from '../shared/promises';
 import { ensure, isObject } from '../shared/values';
 import type { Hint, Invoke, Site } from '../weaver/aspect';
 
@@ -31,7 +31,8 @@ export function lazyMember(next: Invoke, site: Site<object>): Invoke {
       throw invalidArgument(`${site.name} is lazy, so it needs its object. Call it as a method, or bind it.`);
     countMiss(self, hint);
     const result = next(self, args, hint);
-    if (!isThenable(result)) {
+    // Any other thenable is a value: awaiting a query builder would run it.
+    if (!isPromise(result) && !(site.isAsync && isThenable(result))) {
       slots.set(self, { value: result, loading: false });
       return result;
     }

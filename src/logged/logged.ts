@@ -38,22 +38,30 @@ function principalId(): string | number | undefined {
   }
 }
 
+// A logger may itself use a logged member, whose record would call the logger again, and so on without end.
+let inLogger = false;
+
 function log(next: Invoke, { name, options, stages }: Site<Options>): Invoke {
   const mask = createMasker(listOf(options.redact));
   const hasCache = stages.includes('cache');
 
   function emit(record: LogRecord): void {
     const onFailure = (error: unknown): void => report(error, name);
+    const wasInLogger = inLogger;
+    inLogger = true;
     try {
       const logger = options.logger ?? settings.logger ?? consoleLogger;
       const outcome: unknown = withoutConsulting(() => logger(record));
       if (isThenable(outcome)) outcome.then(undefined, onFailure);
     } catch (error) {
       onFailure(error);
+    } finally {
+      inLogger = wasInLogger;
     }
   }
 
   return (self, args, hint) => {
+    if (inLogger) return next(self, args, hint);
     const principal = principalId();
     // Copied now, since the body may change them.
     const shownArgs = options.args ? (mask(args) as unknown[]) : undefined;

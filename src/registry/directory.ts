@@ -45,9 +45,9 @@ export class Home {
   }
 
   bind(holder: object): this {
-    if (this.holder !== undefined) return this;
-    homes.set((this.holder = holder), this);
-    for (const work of this.waiting.splice(0)) work(holder);
+    if (this.holder === undefined) homes.set((this.holder = holder), this);
+    // Work that throws stays in the queue, so that the next instance can't be made without it either.
+    for (; this.waiting.length > 0; this.waiting.shift()) this.waiting[0]!(this.holder);
     return this;
   }
 

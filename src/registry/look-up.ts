@@ -34,7 +34,8 @@ export function matchesOf(target: object, key?: PropertyKey): Match[] {
   for (const { start, subject } of placesOf(target)) {
     for (let holder: object | null = start; holder !== null; holder = parentOf(holder)) {
       findHome(holder)?.listings.forEach((listing, name) => {
-        if (key === undefined || key === name) matches.push({ listing, subject });
+        if (key === undefined || name === (typeof key === 'number' ? String(key) : key))
+          matches.push({ listing, subject });
       });
     }
   }
@@ -44,6 +45,9 @@ export function matchesOf(target: object, key?: PropertyKey): Match[] {
 /** Like `matchesOf`, for a call made by the user: finding nothing is an error. */
 export function requireMatches(caller: string, target: object, key: PropertyKey | undefined): [Match, ...Match[]] {
   if (!isObject(target)) throw invalidArgument(`${caller} needs an object or a class, not ${show(target)}.`);
+  const shell = shellOf(target);
+  // Only its object can tell what members the stand-in of a factory has.
+  if (shell !== undefined && Shell.kind(shell).prototype === undefined) Shell.load(shell);
   const [first, ...rest] = matchesOf(target, key);
   if (first !== undefined) return [first, ...rest];
   const owner = (typeof target === 'function' ? target : target.constructor)?.name || 'the object';

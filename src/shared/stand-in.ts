@@ -24,6 +24,11 @@ const PROBES = new Set<PropertyKey>([
   Symbol.toStringTag,
   'asymmetricMatch',
   '$$typeof',
+  '__v_isRef',
+  '__v_isReadonly',
+  '__v_isReactive',
+  '__v_isShallow',
+  '__v_raw',
   ...LIFECYCLE_HOOKS,
 ]);
 
@@ -93,9 +98,21 @@ export function callThrough(method: Callable, self: unknown, args: unknown[]): u
   return result === real ? self : result;
 }
 
-function forwarderFor(method: Callable): Callable {
+/** The method that a call should reach, when it was read from the prototype before the constructor had run. */
+function afterBuilding(method: Callable, key: PropertyKey, self: unknown): Callable {
+  const shell = shellOf(self);
+  if (shell === undefined || Shell.peek(shell) !== undefined) return method;
+  const own: unknown = Reflect.getOwnPropertyDescriptor(Shell.load(shell), key)?.value;
+  const isShadowed =
+    typeof own === 'function' && findDescriptor(Shell.kind(shell).prototype ?? null, key)?.value === method;
+  return isShadowed ? (own as Callable) : method;
+}
+
+function forwarderFor(method: Callable, key: PropertyKey): Callable {
   return ensure(forwarders, method, () => {
-    const forwarder = new Proxy(method, { apply: callThrough });
+    const forwarder = new Proxy(method, {
+      apply: (_, self, args: unknown[]) => callThrough(afterBuilding(method, key, self), self, args),
+    });
     // Metadata goes by identity, and NestJS reads a route's roles from the function that it finds on the instance.
     copyMetadata(method, forwarder);
     return forwarder;
@@ -117,12 +134,19 @@ function sourceOf(shell: Shell, key: PropertyKey): object {
   return isMethod ? prototype : Shell.load(shell);
 }
 
+function functionsOf({ value, get, set }: PropertyDescriptor): PropertyDescriptor {
+  return value === undefined ? { get, set } : { value };
+}
+
 function trapsFor(shellFor: (target: object) => Shell): ProxyHandler<object> {
   const realFor = (target: object): object => Shell.load(shellFor(target));
 
   // A Proxy may report a property as fixed only if its target has the very same one.
   function mirror(target: object, key: PropertyKey): PropertyDescriptor | undefined {
-    const descriptor = Reflect.getOwnPropertyDescriptor(realFor(target), key);
+    const own = Reflect.getOwnPropertyDescriptor(realFor(target), key);
+    const { overlay } = Shell.kind(shellFor(target));
+    const overlaid = own && overlay && Reflect.getOwnPropertyDescriptor(overlay, key);
+    const descriptor = overlaid ? { ...own, ...functionsOf(overlaid) } : own;
     if (descriptor === undefined) Reflect.deleteProperty(target, key);
     else Reflect.defineProperty(target, key, descriptor);
     return descriptor;
@@ -132,13 +156,15 @@ function trapsFor(shellFor: (target: object) => Shell): ProxyHandler<object> {
     get(target, key, receiver): unknown {
       const shell = shellFor(target);
       if (key === SHELL) return shell;
+      // Vue would otherwise put a Proxy of its own around a lazy stand-in, and build the object to do so.
+      if (key === '__v_skip' && Shell.kind(shell).overlay === undefined) return true;
       const source = sourceOf(shell, key);
       if (source === Shell.kind(shell).overlay) return Reflect.get(source, key, receiver);
       const value: unknown = Reflect.get(source, key);
       if (typeof value !== 'function' || key === 'constructor') return value;
       // An own function of a built object is data, such as a listener, and must keep its identity.
       const isData = source === Shell.peek(shell) && Object.hasOwn(source, key);
-      return isData ? value : forwarderFor(value as Callable);
+      return isData ? value : forwarderFor(value as Callable, key);
     },
     set(target, key, value, receiver): boolean {
       const { overlay } = Shell.kind(shellFor(target));

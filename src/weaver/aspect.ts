@@ -85,6 +85,8 @@ export interface Aspect<Options> {
   label?(options: Options): string | undefined;
   /** Checks a declaration when the class is defined; on a class, once for the class and once for each member. */
   check?(options: Options, declared: Declared): void;
+  /** Returns what runs in place of the member's own body, inside every aspect. It is counted as the body. */
+  body?(options: Options, name: string): (this: object, ...args: unknown[]) => unknown;
   /** On a class, returns the class to use in its place, instead of covering its members. */
   wrapClass?(target: new (...args: never[]) => object, options: Options): new (...args: never[]) => object;
 }

@@ -48,6 +48,9 @@ export function declareClass(use: Use, target: Class, home: Home): Class | undef
   }
   const covered =
     only.length > 0 ? only : members.filter((key) => !except.includes(key) && !LIFECYCLE_HOOKS.includes(key));
+  if (covered.length === 0 && aspect.stage === 'guard') {
+    fail("it would guard nothing: fields, static members and subclasses' members aren't covered. Put it on a method.");
+  }
   for (const key of new Set(covered)) {
     const declared = wovenMemberAt(prototype, key)?.declarations() ?? [];
     if (declared.some((other) => !other.fromClass && areRivals(other.aspect, aspect))) continue;

@@ -35,22 +35,25 @@ export interface Declaration {
 
 const DECLARATIONS = Symbol('proxyweave:declarations');
 
+// Held from the start: a polyfill that is loaded later may replace these with functions that have an empty store.
+const { defineMetadata, deleteMetadata, getOwnMetadata } = Reflect;
+
 // Until a standard decorator's class is known, its records wait on the home.
 const anchorOf = (home: Home): object => home.holder ?? home;
 
 /** The declarations written on a member, in the order in which they were applied: bottom up. */
 export function readDeclarations(home: Home, key: string | symbol): readonly Declaration[] {
-  return (Reflect.getOwnMetadata(DECLARATIONS, anchorOf(home), key) as Declaration[] | undefined) ?? [];
+  return (getOwnMetadata(DECLARATIONS, anchorOf(home), key) as Declaration[] | undefined) ?? [];
 }
 
 /** Adds a declaration to a member's metadata. */
 export function writeDeclaration(home: Home, key: string | symbol, declaration: Declaration): void {
   const earlier = readDeclarations(home, key);
-  Reflect.defineMetadata(DECLARATIONS, [...earlier, declaration], anchorOf(home), key);
+  defineMetadata(DECLARATIONS, [...earlier, declaration], anchorOf(home), key);
   if (home.holder !== undefined || earlier.length > 0) return;
   home.whenBound((holder) => {
-    Reflect.defineMetadata(DECLARATIONS, Reflect.getOwnMetadata(DECLARATIONS, home, key), holder, key);
-    Reflect.deleteMetadata(DECLARATIONS, home, key);
+    defineMetadata(DECLARATIONS, getOwnMetadata(DECLARATIONS, home, key), holder, key);
+    deleteMetadata(DECLARATIONS, home, key);
   });
 }
 

@@ -1,7 +1,8 @@
 import type { Home } from '../registry/directory';
 import { DeclarationError } from '../shared/errors';
 import { aBoolean, findOptionFault, someMembers } from '../shared/rules';
-import { type Callable, isObject, isPlainObject } from '../shared/values';
+import { show } from '../shared/text';
+import { type Callable, isObject, isPlainObject, tagOf } from '../shared/values';
 import type { Declared } from './aspect';
 import { areRivals, type Defined, readDeclarations, writeDeclaration } from './declarations';
 import type { CommonOptions } from './decorator-types';
@@ -11,6 +12,8 @@ import { type Ancestry, Member, type Part } from './member';
 export interface Use {
   readonly aspect: Defined;
   readonly options: unknown;
+  /** True if the factory was called with an argument, even an undefined one. */
+  readonly hasArgument?: boolean;
 }
 
 /** The functions of a method or an accessor, as in a property descriptor. */
@@ -27,6 +30,12 @@ export const FIELDS: readonly (readonly [Part, keyof Functions])[] = [
   ['setter', 'set'],
 ];
 
+/** The problem with a method that has been turned into a getter, as binding decorators do, or the other way round. */
+export const CHANGED_KIND = 'another decorator has changed what kind of member this is. Write this one below that one.';
+
+/** The problem with a member that can't be redefined. */
+export const FROZEN = "the member is frozen, so it can't be replaced. Use proxy() on an instance.";
+
 /** The function that throws a `DeclarationError` about one decorator on one member or class. */
 export function failure(aspect: Defined, where: string): (problem: string) => never {
   return (problem) => {
@@ -35,19 +44,36 @@ export function failure(aspect: Defined, where: string): (problem: string) => ne
 }
 
 /** Checks the options, and returns a copy that later changes to the original can't reach. */
-export function checkOptions({ aspect, options = {} }: Use, fail: Declared['fail']): CommonOptions {
-  const given = aspect.shorthand !== undefined && !isObject(options) ? { [aspect.shorthand]: options } : options;
+export function checkOptions({ aspect, options, hasArgument }: Use, fail: Declared['fail']): CommonOptions {
+  // A constant that failed to load must not turn a strict guard into one that admits anybody.
+  if (options === undefined && hasArgument && aspect.stage === 'guard') {
+    fail('its options are undefined. Give it an object, or leave the parentheses empty.');
+  }
+  let given: unknown = options === undefined ? {} : options;
+  if (aspect.shorthand !== undefined && !isObject(given)) given = { [aspect.shorthand]: given };
   const isRecord = isObject(given) && isPlainObject(given);
-  const common = { only: someMembers, except: someMembers, async: aBoolean };
-  // Without rules of its own, an aspect takes any options, and only the common ones are checked.
-  const { only, except, async } = isRecord ? (given as CommonOptions) : ({} as CommonOptions);
-  const fault = findOptionFault(aspect.options ? given : { only, except, async }, { ...aspect.options, ...common });
-  if (fault !== undefined) fail(fault);
-  if (!isRecord) return given as CommonOptions;
-  const copy: Record<string, unknown> = { ...given };
-  if (aspect.options === undefined) return copy;
-  for (const [name, value] of Object.entries(copy)) if (Array.isArray(value)) copy[name] = Object.freeze([...value]);
-  return Object.freeze(copy);
+  if (aspect.options === undefined && !isRecord) return given as CommonOptions;
+
+  const rules = { ...aspect.options, only: someMembers, except: someMembers, async: aBoolean };
+  const copy: Record<string, unknown> = { ...(given as object) };
+  if (aspect.options === undefined) {
+    // Without rules of its own, an aspect takes any options, and only the common ones are checked.
+    const fault = findOptionFault({ only: copy.only, except: copy.except, async: copy.async }, rules);
+    return fault === undefined ? copy : fail(fault);
+  }
+  // A Set or a promise has no keys, and would pass for an empty object.
+  if (tagOf(given) !== 'Object') fail(`the options must be an object, not ${describeKind(given)}.`);
+  for (const name of Object.keys(rules)) {
+    if (!(name in (given as object))) continue;
+    const value: unknown = Reflect.get(given as object, name);
+    copy[name] = Array.isArray(value) ? Object.freeze([...(value as unknown[])]) : value;
+  }
+  const fault = findOptionFault(copy, rules);
+  return fault === undefined ? Object.freeze(copy) : fail(fault);
+}
+
+function describeKind(value: unknown): string {
+  return typeof value === 'object' && value !== null && !Array.isArray(value) ? `a ${tagOf(value)}` : show(value);
 }
 
 /** The woven member under `key`, if this home has one. */
@@ -65,6 +91,7 @@ export function declareMember(
 ): Functions {
   const { aspect } = use;
   const fail = failure(aspect, home.nameOf(key));
+  if (key === 'constructor') fail("a constructor can't be woven. Decorate the method that makes the instances.");
   const present = FIELDS.filter(([, field]) => typeof functions[field] === 'function');
   if (present.length === 0) {
     fail(
@@ -85,16 +112,15 @@ export function declareMember(
     fail(`it already has @${rival.aspect.name}. Keep one of the two.`);
 
   const existing = memberIn(home, key);
-  if (existing !== undefined && existing.strands.has('method') !== (kind === 'method')) {
-    fail('another decorator has changed what kind of member this is. Write all of ours below that one.');
-  }
+  if (existing !== undefined && existing.strands.has('method') !== (kind === 'method')) fail(CHANGED_KIND);
   aspect.check?.(options, { kind, body: existing?.strands.get(kind)?.[0]?.body ?? functions[field]!, fromClass, fail });
 
   const member = existing ?? new Member(home, key, ancestry);
   const woven = { ...functions };
   for (const [part, name] of present) {
-    // An ancestor whose body was taken over may have woven a part that this aspect leaves alone.
-    if (aspect.on.includes(part) || ancestry?.taken) woven[name] = member.wrap(part, functions[name]!);
+    // A part that this aspect leaves alone stays woven if another aspect, here or in the ancestor, has woven it.
+    const isWoven = aspect.on.includes(part) || member.strands.has(part) || ancestry?.taken;
+    if (isWoven) woven[name] = member.wrap(part, functions[name]!);
   }
   writeDeclaration(home, key, { aspect, options, fromClass });
   member.reset();

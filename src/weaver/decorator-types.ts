@@ -47,11 +47,11 @@ export type ResultOf<Member> = [Member] extends [(...args: never[]) => infer Res
     : Awaited<Member>;
 
 /** Turns into a compile error unless the decorated method returns a promise. */
-export type MustWait<Member> = [Member] extends [(...args: never[]) => infer Result]
-  ? [Result] extends [PromiseLike<unknown>]
+export type MustWait<Member> = unknown extends Member
+  ? unknown
+  : [Member] extends [PromiseLike<unknown> | ((...args: never[]) => PromiseLike<unknown>)]
     ? unknown
-    : { error: 'This decorator must wait, so the method must return a promise.' }
-  : unknown;
+    : { error: 'This decorator must wait, so the method must return a promise.' };
 
 /** What `defineAspect` returns: call it with options, or, if none is required, use it bare. */
 export type DecoratorFactory<Options> =

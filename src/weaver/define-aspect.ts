@@ -23,6 +23,7 @@ const RULES: OptionRules<Aspect<unknown>> = {
   waits: aFunction,
   label: aFunction,
   check: aFunction,
+  body: aFunction,
   wrapClass: aFunction,
 };
 
@@ -55,7 +56,7 @@ export function defineAspect<Options = Record<string, unknown>>(
     if (isDecoratorCall(args)) return applyDecorator({ aspect, options: undefined }, args);
     if (args.length > 1)
       throw new DeclarationError(`@${aspect.name} takes one argument. Put the options in one object.`);
-    return (...place: unknown[]) => applyDecorator({ aspect, options: args[0] }, place);
+    return (...place: unknown[]) => applyDecorator({ aspect, options: args[0], hasArgument: args.length > 0 }, place);
   }
   return factory as DecoratorFactory<Options>;
 }

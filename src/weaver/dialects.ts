@@ -1,7 +1,8 @@
 import { findHome, type Home, homeFor, homeForMetadata } from '../registry/directory';
-import { type Callable, isObject, isRootPrototype, parentOf } from '../shared/values';
+import { show } from '../shared/text';
+import { type Callable, findDescriptor, isObject, isRootPrototype, parentOf } from '../shared/values';
 import { type Class, declareClass } from './cover';
-import { declareMember, failure, FIELDS, type Functions, memberIn, type Use } from './declare';
+import { CHANGED_KIND, declareMember, failure, FIELDS, FROZEN, type Functions, memberIn, type Use } from './declare';
 import { installMember } from './install';
 
 interface Context {
@@ -28,32 +29,67 @@ export function isDecoratorCall(args: readonly unknown[]): boolean {
   return isObject(key) ? 'addInitializer' in key : isObject(target);
 }
 
-function applyLegacy(use: Use, target: object, key: unknown, descriptor: unknown): unknown {
+function applyLegacy(use: Use, place: readonly unknown[]): unknown {
+  const [target, key, descriptor] = place;
   if (typeof descriptor === 'number') {
     failure(use.aspect, `a parameter of ${String(key ?? 'the constructor')}`)('move it to the method or the class.');
   }
-  if (key === undefined) return declareClass(use, target as Class, homeFor((target as Class).prototype as object));
+  const holder: unknown =
+    key === undefined && typeof target === 'function' ? target.prototype : key !== undefined && target;
+  if (!isObject(holder)) {
+    return failure(use.aspect, show(target))('it needs a class or a member of one. For one object, use proxy().');
+  }
+  const home = homeFor(holder);
+  if (key === undefined) return declareClass(use, target as Class, home);
   const name = typeof key === 'number' ? String(key) : (key as string | symbol);
-  const home = homeFor(target);
-  // With no descriptor this is a field, or a call by hand that names an existing method.
-  if (descriptor === undefined && name in target) return installMember(use, home, name, false);
+  // A call by hand that names an existing member. For a field, compilers pass an undefined descriptor.
+  if (place.length === 2 && name in holder) return installMember(use, home, name, false);
+
+  const fail = failure(use.aspect, home.nameOf(name));
   const functions = (descriptor ?? {}) as Functions;
+  const installed = Reflect.getOwnPropertyDescriptor(holder, name);
+  // Weaving the getter that stands in for a method would guard reading the method, and not calling it.
+  if (typeof installed?.value === 'function' && functions.get !== undefined) fail(CHANGED_KIND);
   // Changed in place and installed as well as returned, since helpers that combine decorators drop what they return.
   Object.assign(functions, declareMember(use, home, name, functions));
-  Reflect.defineProperty(target, name, functions);
-  return functions;
+  const configurable = installed?.configurable ?? true;
+  return Reflect.defineProperty(holder, name, { ...functions, configurable }) ? functions : fail(FROZEN);
 }
 
 /** A standard decorator sees one half of an accessor. The other half is woven here, once the class is known. */
-function weaveOtherHalf({ aspect }: Use, home: Home, key: string | symbol, holder: object): void {
-  const descriptor: Functions | undefined = Reflect.getOwnPropertyDescriptor(holder, key);
+function weaveOtherHalf({ aspect }: Use, home: Home, key: string | symbol, start: object): void {
+  // A class decorator may have put a subclass in place of the class that has the accessor.
+  let holder: object | null = start;
+  while (holder !== null && !Object.hasOwn(holder, key)) holder = parentOf(holder);
+  const descriptor: (Functions & { configurable?: boolean }) | undefined = findDescriptor(holder, key);
   const member = memberIn(home, key)!;
   for (const [part, field] of FIELDS) {
     const current = descriptor?.[field];
     if (current === undefined || !aspect.on.includes(part) || member.strands.has(part)) continue;
-    Reflect.defineProperty(holder, key, { [field]: member.wrap(part, current) });
+    if (!descriptor!.configurable) {
+      failure(aspect, home.nameOf(key))(`the class is sealed, so the ${part} can't be woven. Decorate it too.`);
+    }
+    Reflect.defineProperty(holder!, key, { [field]: member.wrap(part, current) });
     member.reset();
   }
+}
+
+/** Finds the class of a home among an instance's prototypes. */
+function bindFrom(instance: object, home: Home): void {
+  if (home.holder !== undefined) home.bind(home.holder);
+  for (let at = parentOf(instance); home.holder === undefined && at !== null; at = parentOf(at)) {
+    findHome(at);
+    // A class decorator that returns another function takes the metadata with it, but leaves the members.
+    if (holdsWoven(at, home)) home.bind(at);
+  }
+}
+
+function holdsWoven(holder: object, home: Home): boolean {
+  return [...home.listings.keys()].some((key) => {
+    const descriptor: Functions | undefined = Reflect.getOwnPropertyDescriptor(holder, key);
+    const { strands } = memberIn(home, key)!;
+    return FIELDS.some(([part, field]) => strands.get(part)?.some(({ woven }) => woven === descriptor?.[field]));
+  });
 }
 
 function applyStandard(use: Use, value: unknown, context: Context): unknown {
@@ -75,15 +111,13 @@ function applyStandard(use: Use, value: unknown, context: Context): unknown {
   if (isFirst) {
     context.addInitializer(function () {
       if (isStatic) home.bind(this);
-      for (let at = parentOf(this); home.holder === undefined && at !== null; at = parentOf(at)) findHome(at);
+      else bindFrom(this, home);
     });
   }
   return field ? woven[field] : woven;
 }
 
 /** Applies a decorator in whichever dialect its arguments are. */
-export function applyDecorator(use: Use, [target, key, descriptor]: readonly unknown[]): unknown {
-  return isObject(key)
-    ? applyStandard(use, target, key as Context)
-    : applyLegacy(use, target as object, key, descriptor);
+export function applyDecorator(use: Use, place: readonly unknown[]): unknown {
+  return isObject(place[1]) ? applyStandard(use, place[0], place[1] as Context) : applyLegacy(use, place);
 }

@@ -1,5 +1,9 @@
+import type { Subject } from '../registry/controls';
+import type { Listing } from '../registry/directory';
 import { requireMatches } from '../registry/look-up';
 import type { MemberName } from '../registry/registry';
+import { ProxyweaveError } from '../shared/errors';
+import { parentOf } from '../shared/values';
 import { inRunningOrder } from './declarations';
 import type { Member } from './member';
 
@@ -18,7 +22,26 @@ export interface Explanation {
  * ```
  */
 export function explain<Target extends object>(target: Target, member: MemberName<Target>): Explanation[] {
-  const [{ listing }] = requireMatches('explain()', target, member ?? String(member));
+  const [{ listing, subject }] = requireMatches('explain()', target, member ?? String(member));
+  const override = overrideBelow(listing, subject);
+  // The inherited aspects run only if the override calls `super`, so listing them would promise too much.
+  if (override !== undefined) {
+    const problem = `${override} overrides ${listing.name} and isn't decorated`;
+    throw new ProxyweaveError('NOT_WOVEN', `explain(): ${problem}. Decorate the override, or ask about the parent.`);
+  }
+  return aspectsOf(listing);
+}
+
+/** The name of the class that hides a woven member from the subject with a member of its own, if one does. */
+function overrideBelow({ home, key }: Listing, { prototype }: Subject): string | undefined {
+  for (let at: object | null = prototype; at !== null && {}.isPrototypeOf.call(home.holder, at); at = parentOf(at)) {
+    if (Object.hasOwn(at, key)) return (typeof at === 'function' ? at : at.constructor).name;
+  }
+  return undefined;
+}
+
+/** The aspects of a woven member, in running order. */
+export function aspectsOf(listing: Listing): Explanation[] {
   const declarations = inRunningOrder((listing as Member).declarations());
   return declarations.map(({ aspect, options }) => ({ aspect: aspect.name, options }));
 }

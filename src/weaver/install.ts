@@ -1,7 +1,7 @@
 import { type Home, listingsAlong } from '../registry/directory';
 import { impersonate } from '../shared/metadata';
 import { type Callable, findDescriptor, parentOf } from '../shared/values';
-import { declareMember, failure, FIELDS, type Functions, type Use } from './declare';
+import { declareMember, failure, FIELDS, FROZEN, type Functions, type Use } from './declare';
 import type { Ancestry, Member } from './member';
 
 /** Functions that pass each use of `key` on to `source`, as it is at that time. */
@@ -66,12 +66,12 @@ function inherit(
 export function installMember(use: Use, home: Home, key: string | symbol, fromClass: boolean): void {
   const holder = home.holder!;
   const fail = failure(use.aspect, home.nameOf(key));
+  // Looking for woven members finishes the accessors of standard decorators, so it comes before the descriptor is read.
+  listingsAlong(holder, key);
   const found = findDescriptor(holder, key) ?? fail('there is no such method or accessor. Check the name.');
   const { functions, ancestry } = Object.hasOwn(holder, key)
     ? { functions: found as Functions, ancestry: undefined }
     : inherit(parentOf(holder)!, key, found);
   const woven = declareMember(use, home, key, functions, { fromClass, ancestry });
-  if (!Reflect.defineProperty(holder, key, { ...found, ...woven })) {
-    fail("the member is frozen, so it can't be replaced. Use proxy() on an instance.");
-  }
+  if (!Reflect.defineProperty(holder, key, { ...found, ...woven })) fail(FROZEN);
 }

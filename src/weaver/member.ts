@@ -1,6 +1,7 @@
 import type { Controls } from '../registry/controls';
 import type { Home, Listing } from '../registry/directory';
 import { Ledger } from '../registry/ledger';
+import { DeclarationError } from '../shared/errors';
 import { type Callable, ensure, tagOf } from '../shared/values';
 import type { Placement } from './aspect';
 import { compose } from './compose';
@@ -30,10 +31,14 @@ export class Member implements Listing {
   constructor(
     readonly home: Home,
     readonly key: string | symbol,
-    private readonly ancestry?: Ancestry,
+    readonly ancestry?: Ancestry,
   ) {
     home.add(this);
     ancestry?.member.heirs.push(new WeakRef(this));
+    // `registry.all()` may compose the member before its class, and so its full name, is known.
+    home.whenBound(() => {
+      if (this.composed?.ledger.totalsOf().calls === 0) this.reset();
+    });
   }
 
   get name(): string {
@@ -47,7 +52,7 @@ export class Member implements Listing {
   /** Whether the member is known to return a promise, whatever its aspects do. */
   get returnsPromise(): boolean {
     const { holder } = this.home;
-    const returnType: unknown = holder && Reflect.getOwnMetadata('design:returntype', holder, this.key);
+    const returnType: unknown = holder && Reflect.getMetadata('design:returntype', holder, this.key);
     return (
       (typeof returnType === 'function' && returnType.name === 'Promise') ||
       [...this.strands.values()].flat().some(({ body }) => tagOf(body) === 'AsyncFunction') ||
@@ -75,7 +80,9 @@ export class Member implements Listing {
   /** Returns the woven function for `current`, which is `current` itself if it is already ours. */
   wrap(part: Part, current: Callable): Callable {
     const strands = ensure(this.strands, part, () => []);
-    if (strands.at(-1)?.woven !== current) {
+    const outermost = strands.at(-1);
+    // A descriptor that was read before the last weaving holds the bare body, which must not take the woven one's place.
+    if (outermost?.woven !== current && outermost?.body !== current) {
       strands.push(new Strand(current, readDeclarations(this.home, this.key).length, () => this.open()));
     }
     return strands.at(-1)!.woven;
@@ -85,6 +92,9 @@ export class Member implements Listing {
     if (this.composed !== undefined) return this.composed;
     const composed = { ledger: new Ledger(this.home.isStatic), controls: [] };
     const own = readDeclarations(this.home, this.key);
+    if (own.length === 0) {
+      throw new DeclarationError(`${this.name} has lost its decorators' metadata. Remove the code that deletes it.`);
+    }
     const declarations = inRunningOrder(this.declarations());
     const stages = declarations.map(({ aspect }) => aspect.stage);
     const plans = [...this.strands].map(([kind, strands]) => {

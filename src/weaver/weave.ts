@@ -1,7 +1,7 @@
 import { Home } from '../registry/directory';
 import { DeclarationError } from '../shared/errors';
 import { impersonate } from '../shared/metadata';
-import { createOverlay } from '../shared/stand-in';
+import { createOverlay, Shell, shellOf } from '../shared/stand-in';
 import { show } from '../shared/text';
 import { type Callable, findDescriptor, isObject } from '../shared/values';
 import type { Weaving } from './decorator-types';
@@ -19,13 +19,16 @@ function entriesOf(caller: string, weaving: unknown): [string | symbol, Callable
 }
 
 /** Applies decorators bottom up, as a compiler does for `experimentalDecorators`. */
-function decorate(holder: object, key: string | symbol, decorators: readonly Callable[]): void {
+function decorate(caller: string, holder: object, key: string | symbol, decorators: readonly Callable[]): void {
   for (const decorator of [...decorators].reverse()) {
     const own = Reflect.getOwnPropertyDescriptor(holder, key);
-    const descriptor = decorator(holder, key, own) ?? own;
+    const descriptor = own === undefined ? decorator(holder, key) : (decorator(holder, key, own) ?? own);
+    if (typeof descriptor === 'function') {
+      throw new DeclarationError(`${caller}: the list for ${String(key)} has a factory, not a decorator. Call it.`);
+    }
     if (descriptor !== undefined && !Reflect.defineProperty(holder, key, descriptor as PropertyDescriptor)) {
       throw new DeclarationError(
-        `weave(): ${String(key)} is frozen, so it can't be replaced. Use proxy() on an instance.`,
+        `${caller}: ${String(key)} is frozen, so it can't be replaced. Use proxy() on an instance.`,
       );
     }
   }
@@ -55,9 +58,17 @@ export function weave<Target extends { readonly prototype: object }>(
         `weave(): ${name} isn't a method or an accessor. Check the name; a field can't be woven.`,
       );
     }
-    decorate(holder, key, decorators);
+    decorate('weave()', holder, key, decorators);
   }
   return target;
+}
+
+/** The descriptor of a member, found if possible without building a lazy object. */
+function describe(target: object, key: string | symbol): PropertyDescriptor {
+  const shell = shellOf(target);
+  const unbuilt = shell !== undefined && Shell.peek(shell) === undefined ? Shell.kind(shell).prototype : undefined;
+  // An object that is itself a Proxy may have members that only reading reveals.
+  return findDescriptor(unbuilt ?? null, key) ?? findDescriptor(target, key) ?? { value: Reflect.get(target, key) };
 }
 
 /**
@@ -77,8 +88,7 @@ export function proxy<Target extends object>(target: Target, members: Weaving<Ta
     overlay,
   );
   for (const [key, decorators] of entriesOf('proxy()', members)) {
-    // An object that is itself a Proxy may have members that only reading reveals.
-    const found = findDescriptor(target, key) ?? { value: Reflect.get(target, key) as unknown };
+    const found = describe(target, key);
     const functions = forwardTo(target, key, found, () => target);
     if (Object.keys(functions).length === 0) {
       throw new DeclarationError(`proxy(): ${home.nameOf(key)} isn't a method or an accessor. Check the name.`);
@@ -88,7 +98,7 @@ export function proxy<Target extends object>(target: Target, members: Weaving<Ta
       configurable: true,
       ...(functions.value && { writable: true }),
     });
-    decorate(overlay, key, decorators);
+    decorate('proxy()', overlay, key, decorators);
     if (functions.value === undefined) continue;
     const woven = overlay[key] as Callable;
     // Bound, since functions of a plain object are often taken off it.
