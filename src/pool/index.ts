@@ -1,0 +1,9 @@
+// Brings the pool's counters into the `Stats` type.
+import './borrows';
+
+export { PoolError } from './errors';
+export type { Pooled } from './front';
+export type { Lease } from './lease';
+export type { PoolStats } from './lender';
+export type { PoolOptions } from './options';
+export { createPool, type Pool } from './pool';
