@@ -1,0 +1,3 @@
+export { Computed } from './computed';
+export { effect } from './effect';
+export { Reactive } from './reactive';

@@ -1,0 +1,70 @@
+import { copyMetadata } from '../shared/metadata';
+import { createStandIn, Shell, shellOf, type StandInKind } from '../shared/stand-in';
+import { ensure } from '../shared/values';
+import type { BareDecorator, Decorator } from '../weaver/decorator-types';
+import { defineAspect } from '../weaver/define-aspect';
+import { construct } from './construction';
+import { vue } from './vue';
+
+type Class = new (...args: never[]) => object;
+
+const reactiveKinds = new WeakMap<StandInKind, StandInKind>();
+
+/** A stand-in like a lazy class's, whose object becomes reactive when it is built. */
+function reactiveStandIn(inner: Shell): object {
+  const kind = Shell.kind(inner);
+  const build = (seed: unknown): object => {
+    const real = construct(() => Shell.load(seed as Shell), true);
+    // The outer stand-in alone holds the object, so that `unload` frees it.
+    Shell.unload(seed as Shell);
+    return real;
+  };
+  const placeholder = (seed: unknown): object => Shell.placeholder(seed as Shell)!;
+  return createStandIn(
+    ensure(reactiveKinds, kind, () => ({ ...kind, build, ...(kind.placeholder && { placeholder }) })),
+    inner,
+  );
+}
+
+/** A constructor that passes for `target`, but makes reactive objects. */
+function reactiveClass(target: Class): Class {
+  const prototype = target.prototype as object;
+
+  function Observed(...args: never[]): object {
+    const actual = new.target;
+    if (actual === undefined) throw new TypeError(`Class constructor ${target.name} cannot be invoked without 'new'`);
+    const self = construct(() => Reflect.construct(target, args, actual) as object, actual.prototype === prototype);
+    const shell = shellOf(self);
+    return shell === undefined ? self : reactiveStandIn(shell);
+  }
+
+  Object.defineProperties(Observed, {
+    name: { value: target.name },
+    length: { value: target.length },
+    prototype: { value: prototype, writable: false },
+  });
+  Object.defineProperty(prototype, 'constructor', { value: Observed });
+  copyMetadata(target, Observed);
+  // The instances track themselves, so Vue must not put them behind a Proxy, which has no `#private` fields.
+  vue.markRaw(prototype);
+  return Object.setPrototypeOf(Observed, target) as Class;
+}
+
+/**
+ * Makes the fields of a class observable, for `effect`, `@Computed` and Vue's components.
+ *
+ * @example
+ * ```ts
+ * @Reactive
+ * class Cart {
+ *   prices: number[] = [];
+ * }
+ * ```
+ */
+export const Reactive = defineAspect<object>({
+  name: 'Reactive',
+  on: ['class'],
+  options: {},
+  wrap: (next) => next,
+  wrapClass: reactiveClass,
+}) as (() => Decorator) & BareDecorator;
