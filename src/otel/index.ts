@@ -1,0 +1,2 @@
+export { instrument, type InstrumentOptions } from './instrument';
+export { Traced, type TracedOptions } from './traced';
