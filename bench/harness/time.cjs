@@ -1,0 +1,45 @@
+const assert = require('node:assert/strict');
+const { setImmediate: nextTurn } = require('node:timers/promises');
+
+const KEYS = 256;
+const SUM_OF_IDS = (KEYS * (KEYS - 1)) / 2;
+const BATCH_MS = 4;
+const WARM_UP_MS = 150;
+const FEWEST_BATCHES = 15;
+
+/** How long a subject is measured for. `--seconds` changes it. */
+const timing = { seconds: 0.25 };
+
+/**
+ * Times `batch(n)`, which makes `n` calls and returns the sum of their results, call `i` giving `i % 256`. The value is
+ * nanoseconds for one call, in the median batch. `calls` counts every call made, the warm-up's too.
+ */
+async function time(batch) {
+  let laps = 1;
+  let calls = 0;
+
+  async function timeBatch() {
+    const start = performance.now();
+    const sum = await batch(laps * KEYS);
+    // Work that a library puts off until the next tick is part of its cost.
+    await nextTurn();
+    const ms = performance.now() - start;
+    assert.equal(sum, laps * SUM_OF_IDS, 'the calls gave wrong results');
+    calls += laps * KEYS;
+    return ms;
+  }
+
+  for (let spent = 0, batches = 0; spent < WARM_UP_MS || batches < FEWEST_BATCHES; batches++) {
+    const ms = await timeBatch();
+    spent += ms;
+    if (ms < BATCH_MS) laps = Math.ceil(laps * Math.min(2, BATCH_MS / ms));
+  }
+  const times = [];
+  for (let spent = 0; spent < timing.seconds * 1000 || times.length < FEWEST_BATCHES; spent += times.at(-1)) {
+    times.push(await timeBatch());
+  }
+  times.sort((a, b) => a - b);
+  return { value: (times[times.length >> 1] * 1e6) / (laps * KEYS), calls };
+}
+
+module.exports = { KEYS, time, timing };
