@@ -61,17 +61,14 @@ function runInSyncFrame<T>(frame: Frame | undefined, body: () => T): T {
   }
 }
 
-const origin = hooks && new hooks.AsyncResource('proxyweave');
-
-/** Runs `body` in no request's context, ours or the application's, so that what it makes keeps no request alive. */
-export function outsideAnyRequest<T>(body: () => T): T {
-  return origin === undefined ? body() : origin.runInAsyncScope(body);
-}
-
 /** Returns a function that runs code in the present context: ours, and the application's own. */
 export function captureContext(): <T>(body: () => T) => T {
-  const scope = hooks && new hooks.AsyncResource('proxyweave');
+  // Destroyed at once, or Jest would report an open handle. It goes on carrying the context all the same.
+  const scope = hooks && new hooks.AsyncResource('proxyweave', { requireManualDestroy: true }).emitDestroy();
   if (scope !== undefined) return (body) => scope.runInAsyncScope(body);
   const frame = syncFrame;
   return (body) => runInSyncFrame(frame, body);
 }
+
+/** Runs `body` in no request's context, ours or the application's, so that what it makes keeps no request alive. */
+export const outsideAnyRequest: <T>(body: () => T) => T = captureContext();

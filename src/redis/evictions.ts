@@ -1,0 +1,138 @@
+import { randomUUID } from 'node:crypto';
+import { ignore } from '../shared/promises';
+import { after, now, within } from './clock';
+import type { Link } from './link';
+import { DETACH } from './scripts';
+import type { Subscription } from './subscription';
+
+/** Entries deleted, or groups caught up on, in one step. */
+const BATCH = 200;
+/** Past this many evictions that Redis has missed, all entries are dropped instead. */
+const MOST_OWED = 10_000;
+const RETRY = 250;
+
+/** Carries evictions out in Redis, and makes up for those that it missed. */
+export class Evictions {
+  private readonly running = new Map<string, Promise<unknown>>();
+  private readonly owed = new Set<string>();
+  private owesAll = false;
+  private repaying: Promise<void> | undefined;
+  private cancelRetry: (() => void) | undefined;
+
+  constructor(
+    private readonly link: Link,
+    private readonly subscription: Subscription,
+  ) {}
+
+  async evict(groups: readonly string[]): Promise<void> {
+    if (groups.length === 0) return;
+    const deadline = now() + this.link.timeout;
+    const applied = this.apply(groups);
+    for (const group of groups) this.running.set(group, applied);
+    try {
+      const { emptied } = await applied;
+      // What is left of a large group is outdated already, so the caller needn't see it go.
+      await within(deadline - now(), emptied, ignore);
+    } finally {
+      for (const group of groups) if (this.running.get(group) === applied) this.running.delete(group);
+    }
+  }
+
+  /** What must be done before entries of these groups may be read, if anything. */
+  pendingFor(groups: readonly string[]): Promise<unknown> | undefined {
+    const owing = this.owesAll || this.owed.size > 0 || this.repaying !== undefined;
+    if (!owing && this.running.size === 0) return undefined;
+    return Promise.all([owing && this.repay(), ...groups.map((group) => this.running.get(group))]);
+  }
+
+  private async apply(groups: readonly string[]): Promise<{ emptied: Promise<void> }> {
+    const { link } = this;
+    try {
+      return await link.guard(() =>
+        this.detach(
+          groups.map((group) => link.names.group(link.names.stem(group))),
+          groups,
+        ),
+      );
+    } catch (error) {
+      for (const group of groups) this.owed.add(group);
+      this.owe(this.owed.size > MOST_OWED);
+      throw error;
+    }
+  }
+
+  /** Outdates the groups, then tells the other processes, so that none can copy an old value again, and then deletes. */
+  private async detach(keys: readonly string[], announced?: readonly string[]): Promise<{ emptied: Promise<void> }> {
+    const { link } = this;
+    const suffix = `:${randomUUID()}`;
+    const take = (key: string, first: boolean): Promise<string[]> =>
+      link.run(DETACH, [key, key + suffix], [BATCH, first ? 1 : 0]);
+    const batches = await Promise.all(keys.map((key) => take(key, true)));
+    await Promise.all([announced && this.subscription.publish(announced), this.delete(batches.flat())]);
+    const emptyRest = async (): Promise<void> => {
+      for (const [at, key] of keys.entries()) {
+        for (let batch = batches[at]!; batch.length === BATCH;) {
+          batch = await link.guard(() => take(key, false));
+          await link.guard(() => this.delete(batch));
+        }
+      }
+    };
+    // Whatever can't be deleted now can't be read either, and expires.
+    return { emptied: emptyRest().catch(ignore) };
+  }
+
+  /** Deletes entries with their leases, which keeps a load in flight from writing. */
+  private delete(members: readonly string[]): Promise<unknown> {
+    const { client, names } = this.link;
+    const pairs = members.filter((member) => member !== '').map((entry) => [entry, names.lease(entry)]);
+    const commands = client.isCluster || pairs.length === 0 ? pairs : [pairs.flat()];
+    return Promise.all(commands.map((keys) => client.unlink(...keys)));
+  }
+
+  private owe(all: boolean): void {
+    if ((this.owesAll ||= all)) this.owed.clear();
+    // The other processes need the eviction even if this one never reads again.
+    this.cancelRetry ??= after(RETRY, () => this.retry(), true);
+  }
+
+  private retry(): void {
+    this.cancelRetry = undefined;
+    if (this.link.client.status !== 'end') this.repay().catch(ignore);
+  }
+
+  private repay(): Promise<void> {
+    return (this.repaying ??= this.repayAll().finally(() => (this.repaying = undefined)));
+  }
+
+  private async repayAll(): Promise<void> {
+    while (this.owesAll || this.owed.size > 0) {
+      if (this.owesAll) {
+        this.owesAll = false;
+        await this.evictEverything().catch((error: unknown) => {
+          this.owe(true);
+          throw error;
+        });
+      }
+      const groups = [...this.owed].slice(0, BATCH);
+      for (const group of groups) this.owed.delete(group);
+      if (groups.length > 0) await this.apply(groups);
+    }
+  }
+
+  private async evictEverything(): Promise<void> {
+    const { link } = this;
+    const { keyPrefix } = link;
+    await link.guard(() => link.client.ping());
+    for (const node of link.nodes) {
+      let cursor = '0';
+      do {
+        let keys: string[];
+        [cursor, keys] = await link.guard(() =>
+          node.scan(cursor, 'MATCH', link.names.everyGroup(keyPrefix), 'COUNT', BATCH),
+        );
+        await link.guard(() => this.detach(keys.map((key) => key.slice(keyPrefix.length))));
+      } while (cursor !== '0');
+    }
+    await link.guard(() => this.subscription.publish(undefined));
+  }
+}

@@ -1,0 +1,144 @@
+import { createHash } from 'node:crypto';
+
+/** A Lua script, and the digest by which Redis knows it. */
+export interface Script {
+  readonly source: string;
+  readonly sha: string;
+}
+
+function script(...parts: string[]): Script {
+  const source = parts.join('\n');
+  return { source, sha: createHash('sha1').update(source).digest('hex') };
+}
+
+const NOW = `
+  local time = redis.call('TIME')
+  local now = time[1] * 1000 + math.floor(time[2] / 1000)`;
+
+const KEEP_FOR = `
+  local function keepFor(key, ms)
+    if redis.call('PTTL', key) < tonumber(ms) then redis.call('PEXPIRE', key, ms) end
+  end`;
+
+// The first key is the shared entry and the second the caller's own. A key of the wrong type is as good as absent.
+const FIND = `
+  local place, text = 1, redis.pcall('GET', KEYS[1])
+  local marked = text == 'personal'
+  if marked or type(text) ~= 'string' then place, text = 2, redis.pcall('GET', KEYS[2]) end
+  local found
+  if type(text) == 'string' then
+    found = place .. ' ' .. redis.call('PTTL', KEYS[place]) .. ' '
+  else
+    found, text = marked and 'm 0 ' or '- 0 ', ''
+  end`;
+
+/** Gives "place ttl versions text", with the versions of the groups that follow the two entry keys. */
+export const READ: Script = script(
+  FIND,
+  `
+  for i = 3, text == '' and 0 or #KEYS do
+    local version = redis.pcall('ZSCORE', KEYS[i], '')
+    found = found .. (type(version) == 'string' and version or '?')
+  end
+  return found .. ' ' .. text`,
+);
+
+/** Gives a group's version. */
+export const VERSION: Script = script(`
+  local version = redis.pcall('ZSCORE', KEYS[1], '')
+  return type(version) == 'string' and version or '?'`);
+
+/** Tries for the lease in the third key. Gives its holder, and the entry as READ does but with no versions. */
+export const CLAIM: Script = script(
+  FIND,
+  `
+  local holder = redis.pcall('GET', KEYS[3])
+  if type(holder) ~= 'string' or redis.call('PTTL', KEYS[3]) < 0 then
+    holder = ARGV[1]
+    redis.call('SET', KEYS[3], holder, 'PX', ARGV[2])
+  end
+  return { holder, found .. ' ' .. text }`,
+);
+
+/**
+ * Lists entries in a group for some milliseconds, and gives its version. A group is a sorted set of entry keys by
+ * deadline, with its version as the negative score of the empty member. It is made only if a version is offered.
+ */
+export const JOIN: Script = script(
+  NOW,
+  KEEP_FOR,
+  `
+  if type(redis.pcall('ZSCORE', KEYS[1], '')) ~= 'string' then
+    if ARGV[1] == '' then return '?' end
+    redis.call('UNLINK', KEYS[1])
+    redis.call('ZADD', KEYS[1], ARGV[1], '')
+  end
+  keepFor(KEYS[1], ARGV[2])
+  redis.call('ZREMRANGEBYSCORE', KEYS[1], 0, now)
+  for i = 3, #ARGV do
+    local deadline = math.max(now + ARGV[2], tonumber(redis.call('ZSCORE', KEYS[1], ARGV[i]) or 0))
+    redis.call('ZADD', KEYS[1], deadline, ARGV[i])
+  end
+  return redis.call('ZSCORE', KEYS[1], '')`,
+);
+
+const IF_HOLDER = `if redis.pcall('GET', KEYS[1]) ~= ARGV[1] then return 0 end`;
+
+/** Prolongs a lease, if it is still the caller's. */
+export const RENEW: Script = script(IF_HOLDER, `return redis.call('PEXPIRE', KEYS[1], ARGV[2])`);
+
+/** Ends a lease, if it is still the caller's, and only then writes the keys that follow it. */
+export const COMMIT: Script = script(
+  IF_HOLDER,
+  `
+  for i = 2, #KEYS do redis.call('SET', KEYS[i], ARGV[i + 1], 'PX', ARGV[2]) end
+  return redis.call('DEL', KEYS[1])`,
+);
+
+/** Moves a group aside if asked, which outdates all its entries at once, and takes some of their keys from it. */
+export const DETACH: Script = script(`
+  if ARGV[2] == '1' and redis.call('EXISTS', KEYS[1]) == 1 then redis.call('RENAME', KEYS[1], KEYS[2]) end
+  if redis.call('TYPE', KEYS[2]).ok ~= 'zset' then
+    redis.call('UNLINK', KEYS[2])
+    return {}
+  end
+  local members = redis.call('ZRANGE', KEYS[2], 0, ARGV[1] - 1)
+  redis.call('ZREMRANGEBYRANK', KEYS[2], 0, ARGV[1] - 1)
+  return members`);
+
+/** Counts a call in a fixed window. Gives 0 if it is admitted, or else the milliseconds left. */
+export const CONSUME: Script = script(`
+  local count = redis.call('INCR', KEYS[1])
+  if redis.call('PTTL', KEYS[1]) < 0 then redis.call('PEXPIRE', KEYS[1], ARGV[2]) end
+  if count <= tonumber(ARGV[1]) then return 0 end
+  return math.max(1, redis.call('PTTL', KEYS[1]))`);
+
+/**
+ * Joins a lock's line, or renews a place in it, and gives the number of places ahead; -1 if a place that should be
+ * there is gone. The line is a hash from each token to "ticket deadline".
+ */
+export const ENTER: Script = script(
+  NOW,
+  KEEP_FOR,
+  `
+  local fields, tickets, mine, last = redis.call('HGETALL', KEYS[1]), {}, nil, 0
+  for i = 1, #fields, 2 do
+    local ticket, deadline = string.match(fields[i + 1], '^(%d+) (%d+)$')
+    if not ticket or tonumber(deadline) <= now then
+      redis.call('HDEL', KEYS[1], fields[i])
+    else
+      tickets[#tickets + 1] = tonumber(ticket)
+      last = math.max(last, tonumber(ticket))
+      if fields[i] == ARGV[1] then mine = tonumber(ticket) end
+    end
+  end
+  if not mine and ARGV[3] == '1' then return -1 end
+  mine = mine or last + 1
+  redis.call('HSET', KEYS[1], ARGV[1], string.format('%.0f %.0f', mine, now + ARGV[2]))
+  keepFor(KEYS[1], ARGV[2])
+  local ahead = 0
+  for _, ticket in ipairs(tickets) do
+    if ticket < mine then ahead = ahead + 1 end
+  end
+  return ahead`,
+);
