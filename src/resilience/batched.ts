@@ -1,8 +1,7 @@
 import DataLoader from 'dataloader';
-import { currentPrincipal, peekIdentity, peekPrincipal } from '../shared/caller';
+import { currentPrincipal, peekIdentity, rememberCaller } from '../shared/caller';
 import { currentFrame, runInFrame } from '../shared/context';
 import { DeclarationError, invalidArgument, ProxyweaveError } from '../shared/errors';
-import type { Principal } from '../shared/principal';
 import { aCount, optional, required } from '../shared/rules';
 import { show } from '../shared/text';
 import { type Callable, isObject, tagOf } from '../shared/values';
@@ -77,10 +76,8 @@ function deliver({ failed, value, audience }: Answer): unknown {
   return value;
 }
 
-function batch(_next: Invoke, site: Site<BatchedOptions>): Invoke {
+function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
   const { via, maxSize = 1000 } = site.options;
-  const fetch = callVia(site.options, site.name);
-  const next: Invoke = (self, args) => fetch.apply(self, args);
   const groupsOf = site.local(() => new Map<string | undefined, Group>());
   const countBatch = site.counter('batches');
 
@@ -104,7 +101,7 @@ function batch(_next: Invoke, site: Site<BatchedOptions>): Invoke {
   }
 
   function openGroup(self: object, identity: string | undefined, groups: Map<string | undefined, Group>): Group {
-    const principal: Principal | undefined = identity === undefined ? undefined : peekPrincipal();
+    const asCaller = rememberCaller();
     const locks = new Set<object>();
     const loader = new DataLoader<Wanted, Answer, unknown>((wanted) => load(self, wanted, locks), {
       maxBatchSize: maxSize,
@@ -113,9 +110,7 @@ function batch(_next: Invoke, site: Site<BatchedOptions>): Invoke {
       batchScheduleFn: (dispatch) =>
         atEndOfTick(() => {
           if (groups.get(identity) === group) groups.delete(identity);
-          // A configured principal that is kept in a plain variable may have changed since the calls.
-          if (identity === undefined || peekIdentity() === identity) dispatch();
-          else runInFrame({ pinned: true, principal }, dispatch);
+          asCaller(dispatch);
         }),
     });
     const group = { loader, locks };
@@ -174,5 +169,6 @@ export const Batched = defineAspect<BatchedOptions>({
       fail(`it takes ${body.length} arguments, and only one can be batched. Put them in one object.`);
   },
   waits: () => true,
+  body: callVia,
   wrap: batch,
 }) as <T = object, K = unknown, D = unknown>(options: BatchedOptions<SelfOf<T, K>>) => WaitingDecorator<T, K, D>;

@@ -1,8 +1,8 @@
 import type { MemberOf, MustWait } from '../weaver/decorator-types';
 
 /** A decorator of either dialect that doesn't compile on a method that returns no promise. */
-export type WaitingDecorator<Target, Key, Descriptor> = (
-  target: Target & MustWait<MemberOf<Target, Key, Descriptor>>,
+export type WaitingDecorator<Target, Key, Descriptor, Waits extends boolean = true> = (
+  target: Target & (Waits extends true ? MustWait<MemberOf<Target, Key, Descriptor>> : unknown),
   key?: Key,
   descriptor?: Descriptor,
 ) => void;

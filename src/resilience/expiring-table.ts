@@ -1,3 +1,4 @@
+import { outsideAnyRequest } from '../shared/context';
 import { startTimer } from '../shared/timers';
 
 /** A record that is of no more use `life` milliseconds after the time `since`. */
@@ -46,15 +47,17 @@ export class ExpiringTable<Entry extends Expiring> {
     const now = Date.now();
     let left = Infinity;
     for (const [key, entry] of this.entries) {
-      if (this.entries.size <= KEPT) return;
+      if (this.entries.size <= KEPT) break;
       const isFromFuture = entry.since > now;
       const remaining = entry.life - ageOf(entry, now);
       if (remaining <= 0) this.entries.delete(key);
       else left = Math.min(left, remaining);
+      // One from before the clock was set back must not hold up the younger ones behind it.
       if (remaining > 0 && !isFromFuture) break;
     }
+    if (this.entries.size <= KEPT) return;
     const ms = Math.max(left, SHORTEST_PAUSE);
     this.sweepAt = now + ms;
-    this.stopTimer = ms === Infinity ? () => undefined : startTimer(ms, () => this.sweep(), true);
+    this.stopTimer = outsideAnyRequest(() => startTimer(ms, () => this.sweep(), true));
   }
 }

@@ -1,4 +1,5 @@
 import { Gate } from './gate';
+import type { Lease } from './lease';
 
 /**
  * One call's turn at a lock. The calls that it makes to the same lock pass through a gate of its own: they never wait
@@ -11,7 +12,9 @@ export class Hold {
   constructor(
     private readonly table: object,
     private readonly key: unknown,
-    private readonly release: () => void,
+    private readonly release: () => Promise<void> | undefined,
+    /** For a lock in a store. */
+    readonly lease: Lease | undefined,
   ) {}
 
   /** The innermost running hold on one lock, among the `locks` of a frame. */
@@ -35,13 +38,13 @@ export class Hold {
   get gate(): Gate {
     return (this.inner ??= new Gate(() => {
       this.inner = undefined;
-      if (!this.isRunning) this.release();
+      if (!this.isRunning) void this.release();
     }));
   }
 
-  /** Says that the body has settled. */
-  end(): void {
+  /** Says that the body has settled. It returns a promise while a store is being told. */
+  end(): Promise<void> | undefined {
     this.isRunning = false;
-    if (this.inner === undefined) this.release();
+    return this.inner === undefined ? this.release() : undefined;
   }
 }

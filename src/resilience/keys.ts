@@ -5,6 +5,7 @@ import { isWellFormed, type Principal } from '../shared/principal';
 import { ignore, isPromise } from '../shared/promises';
 import { show } from '../shared/text';
 import { isObject } from '../shared/values';
+import type { Declared } from '../weaver/aspect';
 
 /** The options that decide which calls share a count, a circuit or a lock. */
 export interface Keying {
@@ -20,7 +21,7 @@ export type KeyReader = (self: object, args: unknown[]) => unknown;
 // Sets the text made for other values apart from strings, which stand for themselves.
 const MARK = '\0';
 
-/** A `Map` key that is equal for two values exactly when a cache would take them for the same argument. */
+/** A `Map` key that is equal for equal primitives, and for objects that a cache would take for the same argument. */
 export function mapKey(value: unknown, member: string): unknown {
   const needsText = typeof value === 'string' ? value[0] === MARK : isObject(value);
   return needsText ? MARK + keyText([value], member) : value;
@@ -37,6 +38,12 @@ function accountOfCaller(): unknown {
   if (principal === undefined || !isWellFormed(principal)) return undefined;
   const tenant = principal.tenant ?? undefined;
   return tenant === undefined ? principal.id : [principal.id, tenant];
+}
+
+/** The check of an aspect that takes `store`. */
+export function checkStoreName({ store, name }: Keying, { fail }: Declared): void {
+  if (store !== undefined && name === undefined)
+    fail('with `store`, every process must find it by one name. Add `name`.');
 }
 
 /** Makes the function that keys the calls of one member. */

@@ -1,7 +1,10 @@
+import { rememberCaller } from '../shared/caller';
 import { currentFrame, runInFrame } from '../shared/context';
 import { type Duration, toMilliseconds } from '../shared/duration';
 import { ignore } from '../shared/promises';
 import { aCount, aDuration, aFunction, aName, optional, orFunction } from '../shared/rules';
+import { report } from '../shared/settings';
+import { storeNamed } from '../shared/stores';
 import { startTimer } from '../shared/timers';
 import { ensure, isObject } from '../shared/values';
 import type { Hint, Invoke, Site } from '../weaver/aspect';
@@ -12,7 +15,8 @@ import type { BareWaitingDecorator, WaitingDecorator } from './decorator-types';
 import { LockError } from './errors';
 import { Gate, type Place } from './gate';
 import { Hold } from './hold';
-import { keyReader } from './keys';
+import { checkStoreName, keyReader } from './keys';
+import { Lease } from './lease';
 import { currentSignal, onAbort } from './signal';
 
 /** The options of `@Locked`. */
@@ -27,6 +31,8 @@ export interface LockedOptions<Self = never, Args extends unknown[] = never[]> e
   wait?: Duration | undefined;
   /** How many calls may wait for one lock in this process. Default: 100,000. */
   maxQueue?: number | undefined;
+  /** The name of a configured store, to share the lock between processes. It needs `name`. */
+  store?: string | undefined;
 }
 
 type Options = Omit<LockedOptions<object, unknown[]>, keyof CommonOptions>;
@@ -35,11 +41,11 @@ type Options = Omit<LockedOptions<object, unknown[]>, keyof CommonOptions>;
 type Table = Map<unknown, Gate>;
 
 function tableReader(site: Site<Options>): (self: object) => Table {
-  const { name, concurrency = 1 } = site.options;
+  const { name, store = '', concurrency = 1 } = site.options;
   const create = (): Table => new Map();
   if (name !== undefined) {
     // The name is part of the key.
-    const table = site.shared(create, 'named');
+    const table = site.shared(create, `store ${store}`);
     return () => table;
   }
   const tables = site.shared(() => new WeakMap<object, Table>(), `instances ${concurrency}`);
@@ -54,29 +60,35 @@ function gateIn(table: Table, key: unknown): Gate {
 }
 
 function lock(next: Invoke, site: Site<Options>): Invoke {
-  const { concurrency = 1, maxQueue = 100_000 } = site.options;
+  const { concurrency = 1, maxQueue = 100_000, store } = site.options;
   const wait = toMilliseconds(site.options.wait ?? Infinity);
   const tableOf = tableReader(site);
   const keyOf = keyReader(site.options, site.name);
   const countWait = site.counter('lockWaits');
   const countFailure = site.counter('lockFailures');
 
-  function failure(self: object, code: LockError['code'], problem: string): LockError {
-    countFailure(self);
-    return new LockError(code, `The lock of ${site.name} ${problem}.`);
-  }
+  const problems = {
+    LOCK_TIMEOUT: `didn't come free within ${wait} ms. Try again, or raise \`wait\``,
+    LOCK_QUEUE_FULL: `already has ${maxQueue} calls waiting. Try again, or raise \`maxQueue\``,
+    LOCK_UNAVAILABLE: "is in a store that can't be reached, so the method didn't run",
+    LOCK_LOST: 'was lost while the method ran, so another process may hold it now',
+  };
 
-  const tooLate = (self: object): LockError => failure(self, 'LOCK_TIMEOUT', `didn't come free within ${wait} ms`);
+  function failure(self: object, code: LockError['code'], details?: { cause: unknown }): LockError {
+    countFailure(self);
+    const error = new LockError(code, `The lock of ${site.name} ${problems[code]}.`, details);
+    // The body may never look at its signal, and then nobody else would hear.
+    if (code === 'LOCK_LOST') report(error, site.name);
+    return error;
+  }
 
   /** Resolves once inside the gate. What follows it runs in the waiter's own context, not in that of who left. */
   function queueAt(gate: Gate, self: object): Promise<void> {
     return new Promise((resolve, reject) => {
       const signal = currentSignal();
       signal?.throwIfAborted();
-      if (wait === 0) throw tooLate(self);
-      if (gate.waiting >= maxQueue) {
-        throw failure(self, 'LOCK_QUEUE_FULL', `has ${gate.waiting} calls waiting, and \`maxQueue\` allows no more`);
-      }
+      if (wait === 0) throw failure(self, 'LOCK_TIMEOUT');
+      if (gate.waiting >= maxQueue) throw failure(self, 'LOCK_QUEUE_FULL');
       countWait(self);
       const place: Place = {
         concurrency,
@@ -92,7 +104,7 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
         gate.giveUp(place);
         reject(error);
       };
-      const stopTimer = wait === Infinity ? ignore : startTimer(wait, () => giveUp(tooLate(self)));
+      const stopTimer = wait === Infinity ? ignore : startTimer(wait, () => giveUp(failure(self, 'LOCK_TIMEOUT')));
       const stopListening = onAbort(signal, () => giveUp(signal?.reason));
       gate.enqueue(place);
     });
@@ -101,24 +113,44 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
   function runHolding(hold: Hold, self: object, args: unknown[], hint: Hint | undefined): Promise<unknown> {
     const locks = Hold.running(currentFrame()?.locks);
     locks.push(hold);
-    return runInFrame({ locks }, () => attempt(next, self, args, hint)).then(
-      (value) => {
-        hold.end();
-        return value;
-      },
-      (error: unknown) => {
-        hold.end();
-        throw error;
-      },
+    const loss = hold.lease?.loss;
+    const outcome = loss ? Promise.reject(loss) : runInFrame({ locks }, () => attempt(next, self, args, hint));
+    return outcome.then(
+      (value) => hold.end()?.then(() => value) ?? value,
+      (error: unknown) => hold.end()?.then(() => outcome) ?? Promise.reject(error),
     );
+  }
+
+  /** Takes the gate first, so that this process's calls keep their order and only the foremost ask the store. */
+  async function runStored(table: Table, key: string, self: object, args: unknown[]): Promise<unknown> {
+    const shared = storeNamed(store!, site.name);
+    const asCaller = rememberCaller();
+    const deadline = Date.now() + wait;
+    const gate = gateIn(table, key);
+    if (!gate.tryEnter(concurrency)) await queueAt(gate, self);
+    const lease = new Lease();
+    try {
+      const waitMs = Math.min(wait, deadline - Date.now());
+      await lease.take(shared, { key, concurrency, waitMs, fail: (code, details) => failure(self, code, details) });
+    } catch (error) {
+      gate.leave();
+      throw error;
+    }
+    const hold = new Hold(table, key, () => lease.release().finally(() => gate.leave()), lease);
+    return asCaller(() => runInFrame({ signal: lease.scope.signal }, () => runHolding(hold, self, args, undefined)));
   }
 
   return (self, args, hint) => {
     const key = keyOf(self, args);
     const table = tableOf(self);
-    const gate = Hold.find(currentFrame()?.locks, table, key)?.gate ?? gateIn(table, key);
-    const run = (): Promise<unknown> => runHolding(new Hold(table, key, () => gate.leave()), self, args, hint);
-    return gate.tryEnter(concurrency) ? run() : queueAt(gate, self).then(run);
+    const held = Hold.find(currentFrame()?.locks, table, key);
+    if (held === undefined && store !== undefined) return runStored(table, key as string, self, args);
+    const gate = held?.gate ?? gateIn(table, key);
+    const run = (): Promise<unknown> =>
+      runHolding(new Hold(table, key, () => void gate.leave(), held?.lease), self, args, hint);
+    if (gate.tryEnter(concurrency)) return run();
+    const asCaller = rememberCaller();
+    return queueAt(gate, self).then(() => asCaller(run));
   };
 }
 
@@ -140,7 +172,9 @@ export const Locked = defineAspect<Options>({
     concurrency: aCount,
     wait: aDuration,
     maxQueue: optional('a whole number from 0, or Infinity', (value) => value === 0 || aCount(value) === true),
+    store: aName,
   },
+  check: checkStoreName,
   waits: () => true,
   wrap: lock,
 }) as (<T = object, K = unknown, D = unknown>(

@@ -1,12 +1,14 @@
-import { currentPrincipal } from '../shared/caller';
-import { type Duration, DURATION_FORMS, toMilliseconds } from '../shared/duration';
+import { currentPrincipal, rememberCaller } from '../shared/caller';
+import { type Duration, toMilliseconds } from '../shared/duration';
 import { aCount, aFunction, aName, oneOf, optional, orFunction, required } from '../shared/rules';
+import { reportStoreFailure, storeNamed } from '../shared/stores';
 import type { Hint, Invoke, Site } from '../weaver/aspect';
-import type { ArgsOf, CommonOptions, Decorator, MemberOf, SelfOf } from '../weaver/decorator-types';
+import type { ArgsOf, CommonOptions, MemberOf, SelfOf } from '../weaver/decorator-types';
 import { defineAspect } from '../weaver/define-aspect';
+import type { WaitingDecorator } from './decorator-types';
 import { RateLimitError } from './errors';
 import { ageOf, type Expiring, ExpiringTable } from './expiring-table';
-import { keyReader } from './keys';
+import { checkStoreName, keyReader } from './keys';
 
 /** The options of `@RateLimited`. */
 export interface RateLimitedOptions<Self = never, Args extends unknown[] = never[]> extends CommonOptions {
@@ -20,6 +22,8 @@ export interface RateLimitedOptions<Self = never, Args extends unknown[] = never
   per?: 'principal' | undefined;
   /** Methods with the same name and `window` share their counts. */
   name?: string | ((self: Self) => string) | undefined;
+  /** The name of a configured store, to share the counts between processes. It needs `name` and an async method. */
+  store?: string | undefined;
 }
 
 type Options = Omit<RateLimitedOptions<object, unknown[]>, keyof CommonOptions>;
@@ -29,7 +33,7 @@ interface Window extends Expiring {
 }
 
 function limitRate(next: Invoke, site: Site<Options>): Invoke {
-  const { limit, name, per } = site.options;
+  const { limit, name, per, store } = site.options;
   const life = toMilliseconds(site.options.window);
   // The name is part of the key, so that a table needn't be kept for each name that a function returns.
   const windows = site.shared(() => new ExpiringTable<Window>(), name === undefined ? undefined : String(life));
@@ -61,13 +65,28 @@ function limitRate(next: Invoke, site: Site<Options>): Invoke {
     );
   }
 
+  async function callStored(self: object, args: unknown[], hint: Hint | undefined): Promise<unknown> {
+    const shared = storeNamed(store!, site.name);
+    const key = keyOf(self, args) as string;
+    const asCaller = rememberCaller();
+    let left: number;
+    try {
+      left = await shared.consume(`${life}:${key}`, limit, Math.ceil(life));
+    } catch (error) {
+      reportStoreFailure(error, site.name);
+      left = consume(key);
+    }
+    return asCaller(() => (left === 0 ? next(self, args, hint) : refuse(self, hint, left)));
+  }
+
+  if (store !== undefined) return callStored;
   return (self, args, hint) => {
     const left = consume(keyOf(self, args));
     return left === 0 ? next(self, args, hint) : refuse(self, hint, left);
   };
 }
 
-const aWindow = optional(`${DURATION_FORMS}, above 0 and finite`, (value) => {
+const aWindow = optional("a finite duration above 0: milliseconds, or text such as '30s' or '1h'", (value) => {
   const ms = toMilliseconds(value);
   return ms > 0 && ms < Infinity;
 });
@@ -90,8 +109,11 @@ export const RateLimited = defineAspect<Options>({
     key: aFunction,
     per: oneOf('principal'),
     name: orFunction(aName),
+    store: aName,
   },
+  check: checkStoreName,
+  waits: ({ store }) => store !== undefined,
   wrap: limitRate,
-}) as <T = object, K = unknown, D = unknown>(
-  options: RateLimitedOptions<SelfOf<T, K>, ArgsOf<MemberOf<T, K, D>>>,
-) => Decorator<T, K, D>;
+}) as <T = object, K = unknown, D = unknown, StoreName extends string | undefined = undefined>(
+  options: RateLimitedOptions<SelfOf<T, K>, ArgsOf<MemberOf<T, K, D>>> & { store?: StoreName },
+) => WaitingDecorator<T, K, D, [StoreName] extends [undefined] ? false : true>;

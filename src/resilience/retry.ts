@@ -1,9 +1,10 @@
 import { ExponentialBackoff, halfJitterGenerator, type IBackoff } from 'cockatiel';
+import { rememberCaller } from '../shared/caller';
 import { type Duration, toMilliseconds } from '../shared/duration';
 import { AccessDeniedError } from '../shared/errors';
 import { aCount, aDuration, aFunction } from '../shared/rules';
 import { report } from '../shared/settings';
-import type { Hint, Invoke, Site } from '../weaver/aspect';
+import type { Invoke, Site } from '../weaver/aspect';
 import type { CommonOptions, SelfOf } from '../weaver/decorator-types';
 import { defineAspect } from '../weaver/define-aspect';
 import { attempt } from './attempt';
@@ -24,6 +25,8 @@ export interface RetryOptions<Self = never> extends CommonOptions {
 }
 
 type Options = Omit<RetryOptions<object>, keyof CommonOptions>;
+
+type Resume = ReturnType<typeof rememberCaller>;
 
 function isWorthRetrying(error: unknown): boolean {
   return !(error instanceof AccessDeniedError || error instanceof RateLimitError || error instanceof CircuitOpenError);
@@ -49,17 +52,17 @@ function retry(next: Invoke, site: Site<Options>): Invoke {
     }
   }
 
-  async function recover(self: object, args: unknown[], hint: Hint | undefined, error: unknown): Promise<unknown> {
+  async function recover(self: object, args: unknown[], asCaller: Resume, error: unknown): Promise<unknown> {
     const signal = currentSignal();
     let backoff: IBackoff<unknown> | undefined;
-    for (let made = 1; made < attempts && (await mayRetry(self, error, made)); made++) {
+    for (let made = 1; made < attempts && (await asCaller(() => mayRetry(self, error, made))); made++) {
       backoff = backoff?.next(undefined) ?? schedule.next();
       // A delay of 0 turns into NaN once it has been doubled 1,024 times.
       if (waits) await pause(backoff.duration || 0, signal);
       if (signal?.aborted) break;
-      countRetry(self, hint);
+      countRetry(self);
       try {
-        return await next(self, args, hint);
+        return await asCaller(() => next(self, args));
       } catch (latest) {
         error = latest;
       }
@@ -67,8 +70,10 @@ function retry(next: Invoke, site: Site<Options>): Invoke {
     throw error;
   }
 
-  return (self, args, hint) =>
-    attempt(next, self, args, hint).then(undefined, (error: unknown) => recover(self, args, hint, error));
+  return (self, args, hint) => {
+    const asCaller = rememberCaller();
+    return attempt(next, self, args, hint).then(undefined, (error: unknown) => recover(self, args, asCaller, error));
+  };
 }
 
 /**
