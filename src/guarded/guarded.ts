@@ -63,7 +63,9 @@ export const Guarded = defineAspect<Policy>({
     }
   },
   wrap: guard,
-}) as (<T = object, K = unknown, D = unknown>(
-  options?: GuardedOptions<SelfOf<T, K>, ArgsOf<MemberOf<T, K, D>>, ResultOf<MemberOf<T, K, D>>>,
-) => Decorator<T, K, D>) &
-  BareDecorator;
+}) as {
+  (): Decorator;
+  <T = object, K = unknown, D = unknown>(
+    options: GuardedOptions<SelfOf<T, K>, ArgsOf<MemberOf<T, K, D>>, ResultOf<MemberOf<T, K, D>>>,
+  ): Decorator<T, K, D>;
+} & BareDecorator;

@@ -47,9 +47,9 @@ export type ResultOf<Member> = [Member] extends [(...args: never[]) => infer Res
     : Awaited<Member>;
 
 /** Turns into a compile error unless the decorated method returns a promise. */
-export type MustWait<Member> = unknown extends Member
+export type MustWait<Member> = [Member] extends [PromiseLike<unknown> | ((...args: never[]) => PromiseLike<unknown>)]
   ? unknown
-  : [Member] extends [PromiseLike<unknown> | ((...args: never[]) => PromiseLike<unknown>)]
+  : [unknown extends Member ? true : false] extends [true]
     ? unknown
     : { error: 'This decorator must wait, so the method must return a promise.' };
 
@@ -65,7 +65,12 @@ export interface BareDecorator {
   (target: object | undefined, key: string | symbol | { readonly kind: string }, descriptor?: unknown): void;
 }
 
+/** What every object literal inherits, and so seems to give for a member such as `toString`. */
+type Inherited<Key> = Key extends keyof typeof Object.prototype ? (typeof Object.prototype)[Key] : never;
+
 /** For each member, the decorators to apply, in the order in which they would be written. */
 export type Weaving<Owner> = {
-  readonly [Key in keyof Owner]?: readonly (Decorator<Owner, string, { value?: Owner[Key] }> | BareDecorator)[];
+  // The `& PropertyKey` keeps this an object where the owner is an array.
+  readonly [Key in keyof Owner & PropertyKey]?:
+    readonly (Decorator<Owner, string, { value?: Owner[Key] }> | BareDecorator)[] | Inherited<Key>;
 };
