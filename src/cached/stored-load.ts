@@ -12,6 +12,8 @@ import type { Entry } from './tree';
 export class StoredLoad extends Load {
   /** Set only if the store holds the value too, and would tell of its eviction. */
   private expires: number | undefined = undefined;
+  /** Lifetimes from the store count from here, so that a copy can't outlive its entry however late it is made. */
+  private readonly began = Date.now();
 
   constructor(
     call: Call,
@@ -69,7 +71,7 @@ export class StoredLoad extends Load {
       this.watch.saw(this.owner);
       if (!this.detached) currentPrincipal();
     }
-    return Date.now() + Math.min(freshMs, keptMs - this.call.plan.grace);
+    return this.began + Math.min(freshMs, keptMs - this.call.plan.grace);
   }
 
   private adopt(found: StoredValue, visit: EntryVisit): unknown {

@@ -43,7 +43,8 @@ export function valueIn(
   const match = ENTRY.exec(reply);
   if (match === null) return undefined;
   const [head, place, ttl, current, written, grace, kind] = match;
-  const keptMs = Number(ttl) - ageMs;
+  // Both clocks count in whole milliseconds.
+  const keptMs = Number(ttl) - ageMs - 1;
   if (current + versions !== written || keptMs <= 0) return undefined;
   try {
     const payload = reply.slice(head.length);
