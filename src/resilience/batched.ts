@@ -9,7 +9,7 @@ import { type Audience, Watch } from '../shared/watch';
 import type { Invoke, Site } from '../weaver/aspect';
 import type { SelfOf } from '../weaver/decorator-types';
 import { defineAspect } from '../weaver/define-aspect';
-import type { WaitingDecorator } from './decorator-types';
+import type { Given, WaitingDecorator } from './decorator-types';
 import { atEndOfTick } from './end-of-tick';
 import { mapKey } from './keys';
 
@@ -171,4 +171,4 @@ export const Batched = defineAspect<BatchedOptions>({
   waits: () => true,
   body: callVia,
   wrap: batch,
-}) as <T = object, K = unknown, D = unknown>(options: BatchedOptions<SelfOf<T, K>>) => WaitingDecorator<T, K, D>;
+}) as <T = object, K = unknown, D = unknown>(options: BatchedOptions<Given<SelfOf<T, K>>>) => WaitingDecorator<T, K, D>;

@@ -9,10 +9,13 @@ export type WaitingDecorator<Target, Key, Descriptor, Waits extends boolean = tr
 
 /** The same, written with no parentheses. */
 export interface BareWaitingDecorator {
-  (target: { readonly prototype: object }): void;
+  (target: { readonly prototype: object }, context?: { readonly kind: 'class' }): void;
   <Target extends object | undefined, Key extends string | symbol | { readonly kind: string }, Descriptor = unknown>(
     target: Target & MustWait<MemberOf<Target, Key, Descriptor>>,
     key: Key,
     descriptor?: Descriptor,
   ): void;
 }
+
+/** `NoInfer`, for compilers before 5.4: the place of a decorator decides its types, and its options don't. */
+export type Given<Type> = [Type][Type extends unknown ? 0 : never];

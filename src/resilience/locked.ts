@@ -11,7 +11,7 @@ import type { Hint, Invoke, Site } from '../weaver/aspect';
 import type { ArgsOf, CommonOptions, MemberOf, SelfOf } from '../weaver/decorator-types';
 import { defineAspect } from '../weaver/define-aspect';
 import { attempt } from './attempt';
-import type { BareWaitingDecorator, WaitingDecorator } from './decorator-types';
+import type { BareWaitingDecorator, Given, WaitingDecorator } from './decorator-types';
 import { LockError } from './errors';
 import { Gate, type Place } from './gate';
 import { Hold } from './hold';
@@ -178,6 +178,6 @@ export const Locked = defineAspect<Options>({
   waits: () => true,
   wrap: lock,
 }) as (<T = object, K = unknown, D = unknown>(
-  options?: LockedOptions<SelfOf<T, K>, ArgsOf<MemberOf<T, K, D>>>,
+  options?: LockedOptions<Given<SelfOf<T, K>>, ArgsOf<MemberOf<T, K, D>>>,
 ) => WaitingDecorator<T, K, D>) &
   BareWaitingDecorator;

@@ -5,7 +5,7 @@ import { reportStoreFailure, storeNamed } from '../shared/stores';
 import type { Hint, Invoke, Site } from '../weaver/aspect';
 import type { ArgsOf, CommonOptions, MemberOf, SelfOf } from '../weaver/decorator-types';
 import { defineAspect } from '../weaver/define-aspect';
-import type { WaitingDecorator } from './decorator-types';
+import type { Given, WaitingDecorator } from './decorator-types';
 import { RateLimitError } from './errors';
 import { ageOf, type Expiring, ExpiringTable } from './expiring-table';
 import { checkStoreName, keyReader } from './keys';
@@ -115,5 +115,5 @@ export const RateLimited = defineAspect<Options>({
   waits: ({ store }) => store !== undefined,
   wrap: limitRate,
 }) as <T = object, K = unknown, D = unknown, StoreName extends string | undefined = undefined>(
-  options: RateLimitedOptions<SelfOf<T, K>, ArgsOf<MemberOf<T, K, D>>> & { store?: StoreName },
+  options: RateLimitedOptions<Given<SelfOf<T, K>>, ArgsOf<MemberOf<T, K, D>>> & { store?: StoreName },
 ) => WaitingDecorator<T, K, D, [StoreName] extends [undefined] ? false : true>;

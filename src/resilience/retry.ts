@@ -8,7 +8,7 @@ import type { Invoke, Site } from '../weaver/aspect';
 import type { CommonOptions, SelfOf } from '../weaver/decorator-types';
 import { defineAspect } from '../weaver/define-aspect';
 import { attempt } from './attempt';
-import type { BareWaitingDecorator, WaitingDecorator } from './decorator-types';
+import type { BareWaitingDecorator, Given, WaitingDecorator } from './decorator-types';
 import { CircuitOpenError, RateLimitError } from './errors';
 import { currentSignal, pause } from './signal';
 
@@ -92,5 +92,7 @@ export const Retry = defineAspect<Options>({
   options: { attempts: aCount, delay: aDuration, maxDelay: aDuration, when: aFunction },
   waits: () => true,
   wrap: retry,
-}) as (<T = object, K = unknown, D = unknown>(options?: RetryOptions<SelfOf<T, K>>) => WaitingDecorator<T, K, D>) &
+}) as (<T = object, K = unknown, D = unknown>(
+  options?: RetryOptions<Given<SelfOf<T, K>>>,
+) => WaitingDecorator<T, K, D>) &
   BareWaitingDecorator;
