@@ -5,7 +5,7 @@ const { timing } = require('./harness/time.cjs');
 const { sectionsFor } = require('./sections/index.cjs');
 
 async function main() {
-  const options = { seconds: { type: 'string' }, traces: { type: 'string' } };
+  const options = { seconds: { type: 'string' }, traces: { type: 'string' }, port: { type: 'string' } };
   const { values, positionals } = parseArgs({ options, allowPositionals: true });
   const job = jobsOf(sectionsFor(values.traces)).find(({ id }) => id === positionals[0]);
   timing.seconds = Number(values.seconds ?? timing.seconds);
@@ -14,11 +14,12 @@ async function main() {
     console.error('`npm run bench -- --list` prints the ids.');
     return 2;
   }
-  const stop = await job.section.start?.();
+  // A whole run gives the port of the server that its subjects share.
+  const server = values.port ? undefined : await job.section.startServer?.();
   try {
-    console.log(JSON.stringify(await job.run()));
+    console.log(JSON.stringify(await job.run({ port: server?.port ?? Number(values.port) })));
   } finally {
-    await stop?.();
+    await server?.stop();
   }
   return 0;
 }

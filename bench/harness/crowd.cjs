@@ -21,6 +21,7 @@ const SHAPES = [
 
 /** The classes stay alive, as an application's do. V8 forgets what it learned from those that are collected. */
 const alive = [];
+const keepAlive = (crowd) => void alive.push(crowd);
 
 /**
  * Decorates 40 classes and calls them in turn. `decoratorsFor({ args, ttl, async, id })` gives the decorators for one
@@ -32,7 +33,7 @@ async function warmCrowd(decoratorsFor, { awaitAll = false, laps = 100 } = {}) {
     const Class = decorate(make(), 'run', decoratorsFor({ ...shape, id: `crowd${i}` }));
     return { instance: new Class(), call, waits: awaitAll || shape.async };
   });
-  alive.push(crowd);
+  keepAlive(crowd);
   for (let lap = 0; lap < laps; lap++) {
     for (const { instance, call, waits } of crowd) {
       for (const name of NAMES) {
@@ -43,4 +44,4 @@ async function warmCrowd(decoratorsFor, { awaitAll = false, laps = 100 } = {}) {
   }
 }
 
-module.exports = { CLASSES, warmCrowd };
+module.exports = { CLASSES, keepAlive, warmCrowd };

@@ -1,5 +1,6 @@
 /** A Markdown table, padded so that it reads well in a terminal. The columns that `isNumeric` picks go to the right. */
-function table(head, lines, isNumeric = (column) => column > 0) {
+function table(head, cells, isNumeric = (column) => column > 0) {
+  const lines = cells.map((line) => line.map((cell) => cell.replaceAll('|', '\\|')));
   const widths = head.map((_, column) => Math.max(3, ...[head, ...lines].map((line) => line[column].length)));
   const pad = (cell, column) => (isNumeric(column) ? cell.padStart(widths[column]) : cell.padEnd(widths[column]));
   const rule = widths.map((width, column) => (isNumeric(column) ? ':' : '-').padStart(width, '-'));

@@ -31,7 +31,8 @@ function list(rows, resultOf, columns = { 'ns a call': undefined }) {
  * brings its own `judge`. It gives nothing if a figure is missing.
  */
 function judge(target, ours, rivals) {
-  if (!isMeasured(ours) || !rivals.every(({ result }) => isMeasured(result))) return undefined;
+  if (ours?.failed) return { measured: 'failed', met: false };
+  if (ours === undefined || !rivals.every(({ result }) => isMeasured(result))) return undefined;
   const best = rivals.toSorted((a, b) => a.result.value - b.result.value)[0];
   if (target.judge) return target.judge(ours, best?.result);
   const ratio = target.faster ? best.result.value / ours.value : ours.value / best.result.value;
@@ -42,25 +43,26 @@ function judge(target, ours, rivals) {
   };
 }
 
-function targets(section, rows, results) {
-  const lines = rows.flatMap((row) =>
-    (row.targets ?? []).flatMap((target) => {
-      const rivals = rivalsOf(section, row, target).map((id) => ({ id, result: results.get(id) }));
-      const verdict = judge(target, results.get(idOf(section, row, 'proxyweave')), rivals);
-      return verdict ? [[row.label, target.text, verdict.measured, verdict.met ? 'met' : '**missed**']] : [];
-    }),
-  );
+/** The table of targets, from `{ label, text, measured, met }`. */
+function verdictTable(verdicts) {
+  const lines = verdicts.map(({ label, text, measured, met }) => [label, text, measured, met ? 'met' : '**missed**']);
   return lines.length > 0 && table(['row', 'target', 'measured', 'result'], lines, () => false);
 }
 
-/** One section's Markdown, or nothing if none of it ran. */
-function report(section, results, whySkipped) {
-  if (whySkipped) return `## ${section.title}\n\nSkipped: ${whySkipped}\n\n`;
-  const resultOf = (row, name) => results.get(idOf(section, row, name));
-  const rows = section.rows.filter((row) => Object.keys(row.subjects).some((name) => resultOf(row, name)));
-  if (rows.length === 0) return '';
-  const parts = [`## ${section.title}`, section.table(rows, resultOf), targets(section, rows, results), section.note];
-  return `${parts.filter(Boolean).join('\n\n')}\n\n`;
+function verdictsOf(section, row, results) {
+  return (row.targets ?? []).flatMap((target) => {
+    const rivals = rivalsOf(section, row, target).map((id) => ({ id, result: results.get(id) }));
+    const verdict = judge(target, results.get(idOf(section, row, 'proxyweave')), rivals);
+    return verdict ? [{ label: row.label, text: target.text, ...verdict }] : [];
+  });
 }
 
-module.exports = { cell, isMeasured, list, matrix, report };
+/** The Markdown for what ran of one section. */
+function report(section, results) {
+  const resultOf = (row, name) => results.get(idOf(section, row, name));
+  const rows = section.rows.filter((row) => Object.keys(row.subjects).some((name) => resultOf(row, name)));
+  const verdicts = rows.flatMap((row) => verdictsOf(section, row, results));
+  return [section.table?.(rows, resultOf), verdictTable(verdicts)].filter(Boolean).join('\n\n');
+}
+
+module.exports = { isMeasured, list, matrix, report, verdictTable };

@@ -17,34 +17,40 @@ function showProgress(text) {
 const medianRun = (runs) => runs.toSorted((a, b) => a.value - b.value)[(runs.length - 1) >> 1];
 
 /**
- * Runs one process at a time. A row's subjects take turns, so that a slow spell of the machine falls on all of them
- * and not on every run of one.
+ * Runs one process at a time. The subjects take turns, so that a slow spell of the machine falls on all of them and not
+ * on every run of one.
  */
-async function runJobs(jobs, { runs, args }) {
-  const results = new Map();
-  const skipped = new Map();
-  const failures = [];
-  for (const section of new Set(jobs.map((job) => job.section))) skipped.set(section, section.whySkipped?.());
-
-  for (const row of new Set(jobs.map((job) => job.row))) {
-    const turns = jobs.filter((job) => job.row === row && !skipped.get(job.section));
-    const samples = new Map(turns.map((job) => [job, []]));
-    for (let run = 1; run <= (row.once ? 1 : runs); run++) {
-      for (const [job, sample] of samples) {
-        showProgress(`${job.id}, run ${run}`);
-        try {
-          sample.push(await runAlone(job, args));
-        } catch (error) {
-          failures.push(`${job.id} failed:\n${error.stderr || error.message}`);
-          results.set(job.id, { failed: true });
-          samples.delete(job);
-        }
+async function runRow(jobs, runs, args, results) {
+  const samples = new Map(jobs.map((job) => [job, []]));
+  for (let run = 1; run <= runs; run++) {
+    for (const [job, sample] of samples) {
+      showProgress(`${job.id}, run ${run}`);
+      try {
+        sample.push(await runAlone(job, args));
+      } catch (error) {
+        showProgress('');
+        console.error(`${job.id} failed:\n${error.stderr || error.message}`);
+        results.set(job.id, { failed: true });
+        samples.delete(job);
       }
     }
-    for (const [job, sample] of samples) results.set(job.id, medianRun(sample));
   }
+  for (const [job, sample] of samples) results.set(job.id, medianRun(sample));
   showProgress('');
-  return { results, skipped, failures };
 }
 
-module.exports = { runJobs };
+/** Runs the jobs of one section, with its server if it has one, and adds to `results` by id. */
+async function runSection(section, jobs, { runs, traces }, results) {
+  const server = await section.startServer?.();
+  const args = [...(traces ? ['--traces', traces] : []), ...(server ? ['--port', String(server.port)] : [])];
+  try {
+    for (const row of section.rows) {
+      const turns = jobs.filter((job) => job.row === row);
+      await runRow(turns, row.once ? 1 : runs, args, results);
+    }
+  } finally {
+    await server?.stop();
+  }
+}
+
+module.exports = { runSection };

@@ -10,11 +10,14 @@ const FEWEST_BATCHES = 15;
 /** How long a subject is measured for. `--seconds` changes it. */
 const timing = { seconds: 0.25 };
 
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
 /**
  * Times `batch(n)`, which makes `n` calls and returns the sum of their results, call `i` giving `i % 256`. The value is
- * nanoseconds for one call, in the median batch. `calls` counts every call made, the warm-up's too.
+ * nanoseconds for one call, in the median batch. `calls` counts every call made, the warm-up's too. `stretch` lengthens the
+ * run, for calls so slow that V8 would otherwise see too few to optimise them.
  */
-async function time(batch) {
+async function time(batch, stretch = 1) {
   let laps = 1;
   let calls = 0;
 
@@ -29,17 +32,16 @@ async function time(batch) {
     return ms;
   }
 
-  for (let spent = 0, batches = 0; spent < WARM_UP_MS || batches < FEWEST_BATCHES; batches++) {
+  for (let spent = 0, batches = 0; spent < WARM_UP_MS * stretch || batches < FEWEST_BATCHES; batches++) {
     const ms = await timeBatch();
     spent += ms;
     if (ms < BATCH_MS) laps = Math.ceil(laps * Math.min(2, BATCH_MS / ms));
   }
   const times = [];
-  for (let spent = 0; spent < timing.seconds * 1000 || times.length < FEWEST_BATCHES; spent += times.at(-1)) {
+  for (let spent = 0; spent < timing.seconds * 1000 * stretch || times.length < FEWEST_BATCHES; spent += times.at(-1)) {
     times.push(await timeBatch());
   }
-  times.sort((a, b) => a - b);
-  return { value: (times[times.length >> 1] * 1e6) / (laps * KEYS), calls };
+  return { value: (median(times) * 1e6) / (laps * KEYS), calls };
 }
 
-module.exports = { KEYS, time, timing };
+module.exports = { KEYS, median, time, timing };

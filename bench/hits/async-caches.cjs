@@ -1,11 +1,9 @@
 // The caches that are async only. Each gives `service`, which is timed, and `wrap`, for the warm-up classes.
-const { HOUR, load } = require('./workloads.cjs');
+const { HOUR, loadLater } = require('./workloads.cjs');
 
-const loadLater = async (key) => load.one(key);
-
-function asyncCacheDedupe(storage = { type: 'memory' }, loadValue = loadLater) {
+function asyncCacheDedupe(storage = { type: 'memory' }) {
   const cache = require('async-cache-dedupe').createCache({ ttl: HOUR / 1000, storage });
-  cache.define('user', loadValue);
+  cache.define('user', loadLater);
   return {
     service: { get: (key) => cache.user(key) },
     wrap(method, id) {
@@ -29,16 +27,16 @@ function cacheManager() {
 }
 
 /** `serialize: false` keeps values as they are, which is its documented fast mode. */
-async function bentoMemory() {
+async function bentoMemory(options) {
   const { memoryDriver } = await import('bentocache/drivers/memory');
-  return memoryDriver({ maxItems: 1000, serialize: false });
+  return memoryDriver({ maxItems: 1000, serialize: false, ...options });
 }
 
-async function bentocache(addLayers = async (store) => store.useL1Layer(await bentoMemory()), loadValue = loadLater) {
+async function bentocache(addLayers = async (store) => store.useL1Layer(await bentoMemory())) {
   const { BentoCache, bentostore } = await import('bentocache');
   const cache = new BentoCache({ default: 'main', ttl: HOUR, stores: { main: await addLayers(bentostore()) } }).use();
   return {
-    service: { get: (key) => cache.getOrSet({ key, factory: () => loadValue(key) }) },
+    service: { get: (key) => cache.getOrSet({ key, factory: () => loadLater(key) }) },
     wrap: (method, id) =>
       function (...args) {
         return cache.getOrSet({ key: id + JSON.stringify(args), factory: () => method.apply(this, args) });

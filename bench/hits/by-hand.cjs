@@ -1,8 +1,6 @@
 // Caching written into the method, around a Map or an lru-cache. An async method's promise is what is stored.
 const { AsyncLocalStorage } = require('node:async_hooks');
-const { HOUR, load } = require('./workloads.cjs');
-
-const loadLater = async (key) => load.one(key);
+const { HOUR, load, loadLater } = require('./workloads.cjs');
 
 function keep(cache, key, value) {
   cache.set(key, value);
@@ -92,4 +90,4 @@ function around(cache, method) {
   };
 }
 
-module.exports = { around, caller, inlineMap, lruCache, newLru, RoleChecked };
+module.exports = { around, caller, inlineMap, keep, lruCache, newLru, RoleChecked };

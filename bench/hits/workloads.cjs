@@ -22,6 +22,8 @@ const load = {
   },
 };
 
+const loadLater = async (key) => load.one(key);
+
 /** For each row: its options, its class before decoration, and the loop that is timed. */
 // prettier-ignore
 const workloads = {
@@ -58,12 +60,12 @@ function callWithObject(service, n) {
 }
 
 /** Fills the cache, times the row's loop, and checks that every timed call was a hit. */
-async function timeHits({ batch }, service) {
+async function timeHits({ batch }, service, measure = time) {
   await batch(service, KEYS);
   assert.equal(executions, KEYS, 'each key must load once');
-  const result = await time((n) => batch(service, n));
+  const result = await measure((n) => batch(service, n));
   assert.equal(executions, KEYS, 'a timed call missed the cache');
   return result;
 }
 
-module.exports = { HOUR, load, timeHits, workloads };
+module.exports = { HOUR, keys, load, loadLater, timeHits, workloads };

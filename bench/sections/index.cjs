@@ -1,6 +1,15 @@
+const { tracesIn } = require('./traces.cjs');
+
 /** The sections, in the order that they run and print. */
-function sectionsFor() {
-  return [require('./hits.cjs')];
+function sectionsFor(traceFolder) {
+  return [
+    require('./hits.cjs'),
+    require('./calls.cjs'),
+    ...(traceFolder === undefined ? [] : [tracesIn(traceFolder)]),
+    require('./memory.cjs'),
+    require('./resilience.cjs'),
+    require('./redis.cjs'),
+  ];
 }
 
 module.exports = { sectionsFor };
