@@ -1,4 +1,5 @@
 import { keyText } from '../shared/key-text';
+import { isObject, isPlainObject, sorted, symbolKeys } from '../shared/values';
 
 /** The steps from the root of a cache's tree to an entry. */
 export type Path = readonly unknown[];
@@ -30,6 +31,7 @@ export class Branch {
   key: unknown = undefined;
 
   get(key: unknown): Branch | Entry | undefined {
+    if (Object.is(key, -0)) return undefined;
     const { children } = this;
     return children !== undefined ? children.get(key) : this.soleKey === key ? this.sole : undefined;
   }
@@ -81,32 +83,42 @@ export class Branch {
   }
 }
 
-// First steps that no argument can equal, since an object is never a step.
-const BY_COUNT: readonly object[] = Array.from({ length: 9 }, () => ({}));
+// Steps that no argument can equal, since an object is never a step. Each says how many more follow.
+const marks = (): readonly object[] => Array.from({ length: 9 }, () => ({}));
+const BY_COUNT = marks();
+const BY_FIELDS = marks();
 const BY_TEXT = {};
 const PERSONAL = {};
+/** Each step may cost a branch, so past this many, text is the smaller key. */
+const MOST_STEPS = 20;
 
-/** True for a primitive that a Map and `===` both tell from every other, which leaves out NaN and -0. */
-function isStep(value: unknown): boolean {
-  if (typeof value === 'string') return true;
-  if (typeof value === 'number') return value === 0 ? 1 / value > 0 : value === value;
-  return value === null || (typeof value !== 'object' && typeof value !== 'function');
+/** Adds the steps for a primitive or a small plain object. For anything else it gives false. */
+function addSteps(path: unknown[], value: unknown): boolean {
+  // A Map and `===` disagree on NaN, and both take -0 for 0.
+  if (!isObject(value)) return value === value && !Object.is(value, -0) && path.push(value) <= MOST_STEPS;
+  if (typeof value === 'function' || Array.isArray(value) || !isPlainObject(value)) return false;
+  const keys = Object.keys(value);
+  const mark = BY_FIELDS[keys.length];
+  if (mark === undefined || path.push(mark) > MOST_STEPS || symbolKeys(value).length > 0) return false;
+  // The names come first, so that objects of one shape share those steps.
+  for (const key of sorted(keys)) path.push(key);
+  for (const key of keys) if (!addSteps(path, (value as Record<string, unknown>)[key])) return false;
+  return true;
 }
 
-/** Where the entry for these values belongs. Primitives are steps as they are, so a hit builds no text. */
+/** Where the entry for these values belongs. Small keys are walked as they are, so that a hit builds no text. */
 export function pathOf(values: readonly unknown[], name: string): Path {
-  if (values.length >= BY_COUNT.length || !values.every(isStep)) return [BY_TEXT, keyText(values, name)];
-  return values.length === 1 ? [values[0]] : [BY_COUNT[values.length], ...values];
+  const path: unknown[] = values.length === 1 ? [] : [BY_COUNT[values.length]];
+  let small = values.length < BY_COUNT.length;
+  for (let i = 0; small && i < values.length; i++) small = addSteps(path, values[i]);
+  return small ? path : [BY_TEXT, keyText(values, name)];
 }
 
-/** The entry at `pathOf(values)`, where that needs no text. It allocates nothing. */
+/** The entry at `pathOf(values)`, if they are all primitives. Any other value is in no branch, so it needs no test. */
 export function findByPrimitives(root: Branch, values: readonly unknown[]): Entry | undefined {
-  const count = values.length;
-  if (count === 1) return isStep(values[0]) ? (root.get(values[0]) as Entry | undefined) : undefined;
-  let node = count < BY_COUNT.length ? root.get(BY_COUNT[count]) : undefined;
-  for (let i = 0; i < count && node !== undefined; i++) {
-    node = isStep(values[i]) ? (node as Branch).get(values[i]) : undefined;
-  }
+  if (values.length === 1) return root.get(values[0]) as Entry | undefined;
+  let node = root.get(BY_COUNT[values.length] ?? BY_COUNT);
+  for (let i = 0; i < values.length && node !== undefined; i++) node = (node as Branch).get(values[i]);
   return node as Entry | undefined;
 }
 

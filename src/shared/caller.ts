@@ -38,11 +38,15 @@ export function runAs<T>(principal: Principal | null | undefined, body: () => T)
 /** Who is calling, or `undefined` for an anonymous caller. A cached load that asks is kept for that principal alone. */
 export function currentPrincipal(): Principal | undefined {
   const frame = currentFrame();
+  return frame !== undefined && frame.pinned && frame.witness === undefined ? frame.principal : consult(frame);
+}
+
+function consult(frame: Frame | undefined): Principal | undefined {
+  if (muted) return principalIn(frame);
   if (frame !== undefined && frame.pinned) {
-    if (frame.witness !== undefined && !muted) frame.witness.saw(identityOf(frame.principal));
+    frame.witness?.saw(identityOf(frame.principal));
     return frame.principal;
   }
-  if (muted) return principalIn(frame);
   principalsTouched = true;
   let identity: string | undefined;
   const listening = frame?.witness !== undefined || bystander !== undefined;

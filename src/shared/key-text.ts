@@ -1,5 +1,5 @@
 import { CacheKeyError } from './errors';
-import { bytesOf, isPlainObject, parentOf, symbolKeys, tagOf } from './values';
+import { bytesOf, isPlainObject, parentOf, sorted, symbolKeys, tagOf } from './values';
 
 const MAX_DEPTH = 64;
 const MAX_VALUES = 100_000;
@@ -7,11 +7,6 @@ const CONTENT_TYPES = /^(Date|RegExp|URL|URLSearchParams|Map|Set|Buffer|DataView
 
 const ids = new WeakMap<object, number>();
 let lastId = 0;
-
-function sorted(texts: string[]): string[] {
-  for (let i = 1; i < texts.length; i++) if (texts[i - 1]! > texts[i]!) return texts.sort();
-  return texts;
-}
 
 function textOfBytes(bytes: Uint8Array): string {
   let text = '';
@@ -47,8 +42,11 @@ class KeyWriter {
     if (Array.isArray(value)) {
       let text = '[';
       for (let i = 0; i < value.length; i++) text += this.write(value[i], depth);
-      // A match of a regular expression, say, has named properties too.
-      const named = Object.keys(value).filter((key) => !/^(0|[1-9]\d*)$/.test(key));
+      // A match of a regular expression, say, has named properties too. They are listed after the indexes.
+      const keys = Object.keys(value);
+      const named = keys.slice(
+        keys.findLastIndex((key) => String(Number(key) >>> 0) === key && +key < value.length) + 1,
+      );
       return `${text}]${named.length === 0 ? '' : `+${this.writeFields(value, named, depth)}`}`;
     }
     if (isPlainObject(value)) return this.writeFields(value, Object.keys(value), depth);

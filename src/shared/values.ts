@@ -76,3 +76,15 @@ export function findDescriptor(object: object | null, key: PropertyKey): Propert
   }
   return undefined;
 }
+
+/** Sorts texts in place. A short list goes by insertion, which takes a fraction of the time of `sort`. */
+export function sorted(texts: string[]): string[] {
+  if (texts.length > 8) return texts.sort();
+  for (let i = 1; i < texts.length; i++) {
+    const text = texts[i]!;
+    let at = i;
+    for (; at > 0 && texts[at - 1]! > text; at--) texts[at] = texts[at - 1]!;
+    texts[at] = text;
+  }
+  return texts;
+}
