@@ -1,5 +1,5 @@
-import { keyText } from '../shared/key-text';
-import { isObject, isPlainObject, sorted, symbolKeys } from '../shared/values';
+import { goesByFields, keyText } from '../shared/key-text';
+import { isObject, sorted, symbolKeys } from '../shared/values';
 
 /** The steps from the root of a cache's tree to an entry. */
 export type Path = readonly unknown[];
@@ -96,7 +96,7 @@ const MOST_STEPS = 20;
 function addSteps(path: unknown[], value: unknown): boolean {
   // A Map and `===` disagree on NaN, and both take -0 for 0.
   if (!isObject(value)) return value === value && !Object.is(value, -0) && path.push(value) <= MOST_STEPS;
-  if (typeof value === 'function' || Array.isArray(value) || !isPlainObject(value)) return false;
+  if (typeof value === 'function' || Array.isArray(value) || !goesByFields(value)) return false;
   const keys = Object.keys(value);
   const mark = BY_FIELDS[keys.length];
   if (mark === undefined || path.push(mark) > MOST_STEPS || symbolKeys(value).length > 0) return false;

@@ -1,4 +1,4 @@
-import { currentPrincipal } from '../shared/caller';
+import { currentPrincipal, rememberCaller } from '../shared/caller';
 import { AccessDeniedError } from '../shared/errors';
 import { isWellFormed, type Principal } from '../shared/principal';
 import { ignore, isThenable } from '../shared/promises';
@@ -68,7 +68,10 @@ export function guard(next: Invoke, site: Site<Policy>): Invoke {
       return onFailure(cause);
     }
     if (!isThenable(verdict)) return onVerdict(verdict);
-    if (mayWait) return Promise.resolve(verdict).then(onVerdict, onFailure);
+    if (mayWait) {
+      const asCaller = rememberCaller();
+      return Promise.resolve(verdict).then((answer) => asCaller(() => onVerdict(answer)), onFailure);
+    }
     verdict.then(undefined, ignore);
     return refuse('returned a promise on a sync member. Make the member async, or give it `async: true`');
   }

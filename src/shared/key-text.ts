@@ -8,6 +8,11 @@ const CONTENT_TYPES = /^(Date|RegExp|URL|URLSearchParams|Map|Set|Buffer|DataView
 const ids = new WeakMap<object, number>();
 let lastId = 0;
 
+/** True for a plain object that is only its fields, which a class's prototype, a module or `Math` is not. */
+export function goesByFields(value: object): boolean {
+  return isPlainObject(value) && !(Symbol.toStringTag in value) && value.constructor?.prototype !== value;
+}
+
 function textOfBytes(bytes: Uint8Array): string {
   let text = '';
   for (let at = 0; at < bytes.length; at += 8192) {
@@ -39,7 +44,8 @@ class KeyWriter {
 
   private writeObject(value: object, depth: number): string {
     if (depth > MAX_DEPTH) this.refuse(`an argument is cyclic, or more than ${MAX_DEPTH} levels deep`);
-    if (Array.isArray(value)) {
+    // The prototype of a subclass of Array is no array, while that of Array itself is one in any realm.
+    if (Array.isArray(value) && Array.isArray(parentOf(value))) {
       let text = '[';
       for (let i = 0; i < value.length; i++) text += this.write(value[i], depth);
       // A match of a regular expression, say, has named properties too. They are listed after the indexes.
@@ -49,10 +55,10 @@ class KeyWriter {
       );
       return `${text}]${named.length === 0 ? '' : `+${this.writeFields(value, named, depth)}`}`;
     }
-    if (isPlainObject(value)) return this.writeFields(value, Object.keys(value), depth);
+    if (goesByFields(value)) return this.writeFields(value, Object.keys(value), depth);
 
     // A subclass may hold state of its own, so only the built-in type itself goes by content.
-    const type = (parentOf(value) as { constructor?: { name?: string } }).constructor?.name ?? '';
+    const type = (parentOf(value) as { constructor?: { name?: string } } | null)?.constructor?.name ?? '';
     if (!CONTENT_TYPES.test(type) || tagOf(value) !== (type === 'Buffer' ? 'Uint8Array' : type)) {
       return this.writeIdentity(value);
     }
