@@ -76,12 +76,14 @@ function weaveOtherHalf({ aspect }: Use, home: Home, key: string | symbol, start
 
 /** Finds the class of a home among an instance's prototypes. */
 function bindFrom(instance: object, home: Home): void {
-  if (home.holder !== undefined) home.bind(home.holder);
-  for (let at = parentOf(instance); home.holder === undefined && at !== null; at = parentOf(at)) {
-    findHome(at);
-    // A class decorator that returns another function takes the metadata with it, but leaves the members.
-    if (holdsWoven(at, home)) home.bind(at);
-  }
+  // Binding again finishes any work that failed the first time.
+  if (home.holder !== undefined) return void home.bind(home.holder);
+  const prototypes: object[] = [];
+  for (let at = parentOf(instance); at !== null; at = parentOf(at)) prototypes.push(at);
+  if (prototypes.some((prototype) => findHome(prototype) === home)) return;
+  // A class decorator that returns another function takes the metadata with it, but leaves the members.
+  const holder = prototypes.findLast((prototype) => holdsWoven(prototype, home));
+  if (holder !== undefined) home.bind(holder);
 }
 
 function holdsWoven(holder: object, home: Home): boolean {
