@@ -62,3 +62,17 @@ test('configure merges, and applies nothing from a bad call', () => {
   expect(() => configure(untyped({ principal: guest }))).toThrow('Make it a function');
   expect(currentPrincipal()).toBe(admin);
 });
+
+test('after an async policy, the body runs as the principal who was judged', async () => {
+  class Slow {
+    @Guarded({ allow: async () => true })
+    async who() {
+      return currentPrincipal()!.id;
+    }
+  }
+  let user = admin;
+  configure({ principal: () => user });
+  const pending = new Slow().who();
+  user = guest;
+  expect(await pending).toBe('ada');
+});
