@@ -11,7 +11,6 @@ import {
   someStrings,
 } from '../shared/rules';
 import type { Serializer } from '../shared/store';
-import { tagOf } from '../shared/values';
 import type { Declared } from '../weaver/aspect';
 import type {
   ArgsOf,
@@ -25,6 +24,7 @@ import type {
 } from '../weaver/decorator-types';
 import { defineAspect } from '../weaver/define-aspect';
 import { cache } from './cache';
+import { checkFunctions } from './checks';
 import type { CacheOptions } from './plan';
 
 /** The options of `@Cached`. */
@@ -57,9 +57,10 @@ export interface CachedOptions<Self = never, Args extends unknown[] = never[], R
   serializer?: Serializer | undefined;
 }
 
-function check(options: CacheOptions, { body, fail }: Declared): void {
+function check(options: CacheOptions, declared: Declared): void {
+  const { fail } = declared;
   const { ttl, store, name, staleIfError, staleWhileRevalidate } = options;
-  if (tagOf(body).includes('Generator')) fail('a generator can be read only once. Return a list instead.');
+  checkFunctions(options, declared, 'a generator can be read only once. Return a list instead');
   if (ttl === undefined && (staleIfError || staleWhileRevalidate)) fail('nothing goes stale without `ttl`. Add one.');
   if (store === undefined) {
     if (typeof name === 'function') fail('`name` may be a function only with `store`. Make it a string.');

@@ -2,8 +2,8 @@ import { bytesOf, isPlainObject, parentOf, symbolKeys, tagOf } from '../shared/v
 
 type Maker = new (source?: unknown) => object;
 
-/** An object of the same kind, with all that lies outside its properties; `undefined` if it can't be copied. */
-function blankOf(value: object, copies: Map<object, object>): object | undefined {
+/** An object of the same kind, without its properties or items; `undefined` if it can't be copied. */
+function blankOf(value: object): object | undefined {
   if (Array.isArray(value)) return Object.setPrototypeOf(new Array(value.length), parentOf(value)) as object;
   const tag = isPlainObject(value) ? 'Object' : tagOf(value);
   if (tag === 'Object') return Object.create(parentOf(value)) as object;
@@ -13,38 +13,43 @@ function blankOf(value: object, copies: Map<object, object>): object | undefined
     Object.setPrototypeOf(new (Reflect.get(globalThis, tag) as Maker)(source), parentOf(value)) as object;
   if (tag === 'Date' || tag === 'RegExp') return make(value);
   if (ArrayBuffer.isView(value)) return make(new Uint8Array(bytesOf(value)).buffer);
-  if (tag !== 'Map' && tag !== 'Set') return undefined;
-  const blank = make();
-  copies.set(value, blank);
-  (value as Map<unknown, unknown>).forEach((item, key) => {
-    if (tag === 'Set') Set.prototype.add.call(blank, copyValue(item, copies));
-    else Map.prototype.set.call(blank, copyValue(key, copies), copyValue(item, copies));
-  });
-  return blank;
+  return tag === 'Map' || tag === 'Set' ? make() : undefined;
 }
 
-function copyValue(value: unknown, copies: Map<object, object>): unknown {
-  if (typeof value !== 'object' || value === null) return value;
-  const known = copies.get(value);
-  if (known !== undefined) return known;
-  const copy = blankOf(value, copies) as Record<string | symbol, unknown> | undefined;
-  if (copy === undefined) return value;
-  copies.set(value, copy);
-  if (ArrayBuffer.isView(value)) return copy;
-  for (const key of [...Object.keys(value), ...symbolKeys(value)]) {
-    const item = copyValue(Reflect.get(value, key), copies);
-    // Assigning to an inherited key, such as `__proto__`, could run a setter.
-    if (key in copy)
-      Reflect.defineProperty(copy, key, { value: item, writable: true, enumerable: true, configurable: true });
-    else copy[key] = item;
+/** Gives a blank the contents of its original. */
+function fill(blank: object, original: object, copyOf: (value: unknown) => unknown): void {
+  if (ArrayBuffer.isView(original)) return;
+  const tag = isPlainObject(original) ? 'Object' : tagOf(original);
+  if (tag === 'Map' || tag === 'Set') {
+    (original as Map<unknown, unknown>).forEach((item, key) => {
+      if (tag === 'Set') Set.prototype.add.call(blank, copyOf(item));
+      else Map.prototype.set.call(blank, copyOf(key), copyOf(item));
+    });
   }
-  return copy;
+  for (const key of [...Object.keys(original), ...symbolKeys(original)]) {
+    const value = copyOf(Reflect.get(original, key));
+    // Assigning to an inherited key, such as `__proto__`, could run a setter.
+    if (key in blank)
+      Reflect.defineProperty(blank, key, { value, writable: true, enumerable: true, configurable: true });
+    else (blank as Record<string | symbol, unknown>)[key] = value;
+  }
 }
 
 /**
  * A deep copy that keeps prototypes and cycles. `structuredClone` would strip the methods of class instances, refuse
  * functions, and under Jest return objects that fail `instanceof`.
  */
-export function deepCopy(value: unknown): unknown {
-  return typeof value === 'object' ? copyValue(value, new Map()) : value;
+export function deepCopy(root: unknown): unknown {
+  if (typeof root !== 'object') return root;
+  const copies = new Map<object, object>();
+  const copyOf = (value: unknown): unknown => {
+    if (typeof value !== 'object' || value === null) return value;
+    const copy = copies.get(value) ?? blankOf(value);
+    if (copy !== undefined) copies.set(value, copy);
+    return copy ?? value;
+  };
+  const copy = copyOf(root);
+  // A Map's iterator reaches what is added on the way, so no depth of data can overflow the stack.
+  for (const [original, blank] of copies) fill(blank, original, copyOf);
+  return copy;
 }

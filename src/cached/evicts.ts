@@ -1,6 +1,6 @@
 import { allPending, evictMatches, evictTags, isEvictable } from '../registry/evict';
-import { type Match, matchesOf } from '../registry/look-up';
-import { DeclarationError, invalidArgument } from '../shared/errors';
+import { type Match, matchesInSubclasses, matchesOf } from '../registry/look-up';
+import { DeclarationError } from '../shared/errors';
 import { isThenable } from '../shared/promises';
 import { aFunction, orFunction, someMembers, someStrings } from '../shared/rules';
 import { report } from '../shared/settings';
@@ -9,6 +9,7 @@ import { type Callable, isObject, listOf } from '../shared/values';
 import type { Invoke, Site } from '../weaver/aspect';
 import type { ArgsOf, CommonOptions, Decorator, MemberOf, SelfOf } from '../weaver/decorator-types';
 import { defineAspect } from '../weaver/define-aspect';
+import { badAnswer, checkFunctions } from './checks';
 import { type Tags, tagsFor } from './plan';
 
 /** The options of `@Evicts`. It needs `method` or `tags`. */
@@ -27,10 +28,14 @@ interface Options {
   tags?: Tags;
 }
 
-function evicts(next: Invoke, { name, options }: Site<Options>): Invoke {
+function evicts(next: Invoke, { name, options, fromClass, stages }: Site<Options>): Invoke {
+  // A cached member that is only swept up with the rest of its class is a read, and would drop what it has just loaded.
+  if (fromClass && (options as CommonOptions).only === undefined && stages.includes('cache')) return next;
+
   function cachesOf(self: object): Match[] {
     return listOf(options.method).flatMap((method) => {
-      const matches = isObject(self) ? matchesOf(self, method).filter(isEvictable) : [];
+      const own = isObject(self) ? matchesOf(self, method) : [];
+      const matches = [...own, ...(own[0] ? matchesInSubclasses(own[0].subject, method) : [])].filter(isEvictable);
       if (matches.length > 0) return matches;
       throw new DeclarationError(
         `@Evicts on ${name}: \`method\` names ${show(method)}, which has no cache. Name a @Cached member of the same object.`,
@@ -42,7 +47,7 @@ function evicts(next: Invoke, { name, options }: Site<Options>): Invoke {
     if (options.args === undefined) return undefined;
     const key = options.args.apply(self, args);
     if (Array.isArray(key)) return [...(key as unknown[])];
-    throw invalidArgument(`${name}: \`args\` returned ${show(key)}. Return a list of arguments, such as [id].`);
+    throw badAnswer(name, 'args', key, 'a list of arguments, such as [id]');
   }
 
   function evictFrom(match: Match, key: unknown[] | undefined): Promise<void> | undefined {
@@ -86,8 +91,11 @@ export const Evicts = defineAspect<Options>({
   stage: 'evict',
   on: ['method', 'setter', 'class'],
   options: { method: someMembers, args: aFunction, tags: orFunction(someStrings) },
-  check({ method, args, tags }, { fail }) {
-    if (method === undefined && tags === undefined) fail('it names nothing to evict. Add `method` or `tags`.');
+  check(options, declared) {
+    const { method, args, tags } = options;
+    const { fail } = declared;
+    checkFunctions(options, declared, "a generator's body runs after its call has returned. Make it a plain method");
+    if (method === undefined && listOf(tags).length === 0) fail('it names nothing to evict. Add `method` or `tags`.');
     if (method === undefined && args !== undefined) fail('`args` narrows `method`, and there is none. Add it.');
   },
   wrap: evicts,

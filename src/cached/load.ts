@@ -12,6 +12,8 @@ export class Load {
   promise: Promise<unknown> | undefined = undefined;
   protected readonly watch = new Watch();
   private readonly earlierTags: readonly string[] | undefined;
+  /** True if the arguments changed under a refresh, whose outcome may then belong to another key. */
+  private strayed = false;
 
   constructor(
     protected readonly call: Call,
@@ -31,6 +33,7 @@ export class Load {
   /** Who may share the outcome, by what the load has done so far. */
   get audience(): Audience {
     const { per } = this.call.plan.options;
+    if (this.strayed) return 'nobody';
     if (per === 'everyone') return per;
     const { audience } = this.watch;
     return per === 'principal' && audience === 'everyone' ? 'owner' : audience;
@@ -68,7 +71,16 @@ export class Load {
   /** Gets the result. */
   protected fetch(): unknown {
     const { call, detached } = this;
-    return this.watch.run(() => call.execute(), detached, call.plan.options.per === 'everyone');
+    const result = this.watch.run(() => call.execute(), detached, call.plan.options.per === 'everyone');
+    if (!detached || !isThenable(result)) return result;
+    // The caller has had its answer, and is free to reuse its arguments while the refresh still reads them.
+    return Promise.resolve(result).finally(() => {
+      try {
+        this.strayed = !call.keyStillHolds;
+      } catch {
+        this.strayed = true;
+      }
+    });
   }
 
   /** Until when a result is fresh; `undefined` if it isn't to be kept. */
@@ -101,6 +113,10 @@ export class Load {
     try {
       // The body may hold on to what it returned, and change it later.
       if (plan.copy !== undefined) value = plan.copy(result);
+    } catch (error) {
+      return this.fail(error);
+    }
+    try {
       expires = this.expiryOf(result);
     } catch (error) {
       report(error, plan.name);

@@ -1,10 +1,9 @@
 import { DURATION_FORMS, type Duration, toMilliseconds } from '../shared/duration';
-import { invalidArgument } from '../shared/errors';
-import { ignore, isThenable } from '../shared/promises';
+import { isThenable } from '../shared/promises';
 import type { Serializer } from '../shared/store';
-import { show } from '../shared/text';
 import { type Callable, isStringList, listOf } from '../shared/values';
 import type { Hint, Invoke, Site } from '../weaver/aspect';
+import { badAnswer } from './checks';
 import { deepCopy } from './copy';
 import type { TableRules } from './table';
 
@@ -34,7 +33,7 @@ export function tagsFor(option: Tags | undefined, self: object, args: unknown[],
   const given = option.apply(self, args);
   if (typeof given === 'string') return [given];
   if (isStringList(given)) return [...given];
-  throw invalidArgument(`${name}: \`tags\` returned ${show(given)}. Return a string or a list of strings.`);
+  throw badAnswer(name, 'tags', given, 'a string or a list of strings');
 }
 
 /** One cached member: its options in working form, its counters, and the rest of its chain. */
@@ -91,9 +90,7 @@ export class Plan implements TableRules {
     const { name } = this.options;
     if (typeof name !== 'function') return this.name;
     const given = name.call(self, self);
-    if (typeof given !== 'string' || given === '') {
-      throw invalidArgument(`${this.name}: \`name\` returned ${show(given)}. Return a non-empty string.`);
-    }
+    if (typeof given !== 'string' || given === '') throw badAnswer(this.name, 'name', given, 'a non-empty string');
     return this.member === undefined ? given : `${given}.${this.member}`;
   }
 
@@ -101,16 +98,13 @@ export class Plan implements TableRules {
   lifetimeOf(result: unknown, self: object, args: unknown[]): number | undefined {
     const { when, ttl } = this.options;
     const wanted = when === undefined || when.call(self, result, ...args);
-    if (isThenable(wanted)) {
-      wanted.then(undefined, ignore);
-      throw invalidArgument(`${this.name}: \`when\` returned a promise. Return true or false.`);
-    }
+    if (isThenable(wanted)) throw badAnswer(this.name, 'when', wanted, 'true or false');
     if (!wanted) return undefined;
     const given = typeof ttl === 'function' ? ttl.call(self, result, ...args) : this.ttl;
     // A lifetime that is worked out from a deadline goes below zero once that has passed.
     if (typeof given === 'number' && given < 0) return undefined;
     const lifetime = toMilliseconds(given);
     if (lifetime >= 0) return lifetime + this.grace > 0 ? lifetime : undefined;
-    throw invalidArgument(`${this.name}: \`ttl\` returned ${show(given)}. Return ${DURATION_FORMS}.`);
+    throw badAnswer(this.name, 'ttl', given, DURATION_FORMS);
   }
 }

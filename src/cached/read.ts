@@ -45,6 +45,8 @@ export class Reader {
     // The answer depends on who asks, and a load around this call must know.
     if (per === 'principal' || overdue < Infinity) currentPrincipal();
     if (identity === undefined) return call.execute();
+    // The caller's own load stays in the shared place for as long as it hasn't consulted the principal.
+    if (own === undefined && running?.owner === identity) return this.wait(call, shared, identity);
     return overdue < plan.whileRevalidating
       ? this.serve(call, own!, overdue >= 0, true)
       : this.wait(call, own, identity);

@@ -1,0 +1,159 @@
+import fc from 'fast-check';
+import { runInNewContext } from 'node:vm';
+import { cachedOver, outcomeOf, slowService, useSandbox } from './support';
+
+const reported = useSandbox();
+
+/** What a cache with `copy: true` hands out for a result. */
+const copyOf = <T>(value: T) => cachedOver({ copy: true }, () => value).get();
+
+describe('who gets a copy', () => {
+  test('three readers each edit their result, and a fourth gets the original', () => {
+    const service = cachedOver({ copy: true }, () => ({ items: ['tea'] }));
+    for (let reader = 0; reader < 3; reader++) service.get().items.push('edit');
+    expect(service.get()).toEqual({ items: ['tea'] });
+    expect(service).toHaveStats('get', { executions: 1 });
+  });
+
+  test('the starter, the joiners, and the readers of a stale value', async () => {
+    const { service, answer } = slowService({ copy: true, ttl: 10, staleWhileRevalidate: 10, staleIfError: 50 });
+    const edit = async () => ((await service.get()) as string[]).push('edit');
+    const lengths = [edit(), edit(), edit()];
+    await answer(['tea']);
+    lengths.push(edit());
+    jest.advanceTimersByTime(10);
+    lengths.push(edit());
+    jest.advanceTimersByTime(10);
+    lengths.push(edit());
+    await answer(new Error('down'));
+    lengths.push(edit());
+    await answer(new Error('down'));
+    expect(await Promise.all(lengths)).toEqual(Array(7).fill(2));
+  });
+
+  test("the body's later changes don't reach the cache", () => {
+    const state = { count: 1 };
+    const service = cachedOver({ copy: true }, () => state);
+    service.get();
+    state.count++;
+    expect(service.get()).toEqual({ count: 1 });
+  });
+
+  test.each([undefined, false])('nobody, with copy: %p', (copy) => {
+    const service = cachedOver({ copy }, () => ({}));
+    expect(service.get()).toBe(service.get());
+  });
+});
+
+describe('copy: true', () => {
+  test('gives equal data that shares no object', () => {
+    const objectsIn = (value: unknown): unknown[] => {
+      if (typeof value !== 'object' || value === null) return [];
+      const inner = value instanceof Map || value instanceof Set ? [...value] : Object.values(value);
+      return [value, ...inner.flatMap(objectsIn)];
+    };
+    const kinds = { withMap: true, withSet: true, withDate: true, withTypedArray: true, withBigInt: true };
+    fc.assert(
+      fc.property(fc.anything({ ...kinds, withNullPrototype: true, withSparseArray: true }), (value) => {
+        const copy = copyOf(value);
+        expect(fc.stringify(copy)).toBe(fc.stringify(value));
+        const originals = new Set(objectsIn(value));
+        expect(objectsIn(copy).filter((object) => originals.has(object))).toEqual([]);
+      }),
+      { seed: 16, numRuns: 200 },
+    );
+  });
+
+  test.each([
+    Buffer.from('bytes'),
+    new Uint16Array([1, 2, 3]).subarray(1),
+    new DataView(new Uint8Array([1, 2]).buffer),
+    new Uint8Array([1, 2]).buffer,
+    /a+/giu,
+    new URL('https://example.com/a?b=c'),
+    new URLSearchParams('a=1&a=2'),
+    runInNewContext('new Map([[1, [new Date(5)]]])'),
+  ])('keeps the type and content of %p', (value: object) => {
+    const copy = copyOf(value);
+    expect(copy).not.toBe(value);
+    expect(Object.getPrototypeOf(copy)).toBe(Object.getPrototypeOf(value));
+    expect(copy).toEqual(value);
+    expect(String(copy)).toBe(String(value));
+  });
+
+  test('keeps prototypes, symbol keys, cycles and shared parts', () => {
+    const mark = Symbol('mark');
+    class Team extends Map<string, unknown> {
+      [mark] = { level: 1 };
+    }
+    class User {
+      team = new Team();
+      formerTeam = this.team;
+      greet() {
+        return 'hello';
+      }
+    }
+    const user = new User();
+    user.team.set('lead', user);
+    const copy = copyOf(user);
+    expect(copy.greet()).toBe('hello');
+    expect(copy.team).toBeInstanceOf(Team);
+    expect(copy.team.get('lead')).toBe(copy);
+    expect(copy.formerTeam).toBe(copy.team);
+    expect(copy.team[mark]).toEqual({ level: 1 });
+    expect(copy.team[mark]).not.toBe(user.team[mark]);
+  });
+
+  test('keeps a `__proto__` key as data', () => {
+    const copy = copyOf(JSON.parse('{"__proto__":{"admin":true}}'));
+    expect(copy.admin).toBeUndefined();
+    expect(JSON.stringify(copy)).toBe('{"__proto__":{"admin":true}}');
+  });
+
+  test('copies data of any depth', () => {
+    type Link = { next?: Link };
+    let list: Link = {};
+    for (let i = 0; i < 20_000; i++) list = { next: list };
+    let length = 0;
+    for (let [copy, link] = [copyOf(list), list]; copy.next && copy !== link; length++) {
+      [copy, link] = [copy.next, link.next!];
+    }
+    expect(length).toBe(20_000);
+  });
+
+  test('shares what has no copy: functions, errors, promises and objects with a tag of their own', () => {
+    const parts = [() => 1, new Error('kept'), Promise.resolve(), new WeakMap(), new AbortController()];
+    copyOf(parts).forEach((part, at) => expect(part).toBe(parts[at]));
+  });
+
+  test("can't copy #private fields", () => {
+    class Money {
+      #cents = 5;
+      get cents() {
+        return this.#cents;
+      }
+    }
+    expect(() => copyOf(new Money()).cents).toThrow(/private member/);
+  });
+});
+
+describe('copy: a function', () => {
+  test('gets the awaited result, and makes every copy', async () => {
+    const item = {};
+    const service = cachedOver({ copy: (list) => [...list] }, async () => [item]);
+    (await service.get()).pop();
+    expect((await service.get())[0]).toBe(item);
+  });
+
+  test('that throws fails the call, once, and nothing is kept', async () => {
+    const error = new Error('no copy');
+    const copy = () => {
+      throw error;
+    };
+    const sync = cachedOver({ copy });
+    expect(() => sync.get()).toThrow(error);
+    expect(await outcomeOf(cachedOver({ copy }, async () => 1).get())).toBe(error);
+    expect(sync).toHaveStats('get', { size: 0 });
+    expect(reported).toEqual([]);
+  });
+});

@@ -1,0 +1,90 @@
+import fc from 'fast-check';
+import { registry, runAs } from 'proxyweave';
+import { cachedOver, slowService, useSandbox } from './support';
+
+useSandbox();
+
+const range = (count: number, from = 0) => Array.from({ length: count }, (_, at) => from + at);
+
+/** The share of hits among some calls. */
+function hitRateOver(service: { get(key: unknown): unknown }, keys: unknown[]) {
+  const { hits } = registry.stats(service, 'get');
+  for (const key of keys) service.get(key);
+  return (registry.stats(service, 'get').hits - hits) / keys.length;
+}
+
+test.each([
+  [undefined, 1000],
+  [1, 1],
+  [7, 7],
+  [Infinity, 1500],
+])('max: %p keeps %d of 1,500 keys', (max, size) => {
+  const service = cachedOver({ max });
+  for (const key of range(1500)) service.get(key);
+  expect(service).toHaveStats('get', { size, evictions: 1500 - size });
+});
+
+test('a working set of exactly max keys always hits', () => {
+  const service = cachedOver({ max: 50 });
+  expect(range(3).map(() => hitRateOver(service, range(50)))).toEqual([0, 1, 1]);
+});
+
+test('keys in use outlast a scan of keys that are used once', () => {
+  const service = cachedOver({ max: 100 });
+  for (let round = 0; round < 3; round++) hitRateOver(service, range(50));
+  hitRateOver(service, range(2000, 1000));
+  expect(hitRateOver(service, range(50))).toBe(1);
+});
+
+test('a new working set displaces one that is no longer used', () => {
+  const service = cachedOver({ max: 100 });
+  for (let round = 0; round < 20; round++) hitRateOver(service, range(100));
+  for (let round = 0; round < 10; round++) hitRateOver(service, range(80, 1000));
+  expect(hitRateOver(service, range(80, 1000))).toBeGreaterThan(0.95);
+});
+
+test('expired entries make room without counting as evictions', () => {
+  const service = cachedOver({ max: 10, ttl: 100 });
+  hitRateOver(service, [...range(10), ...range(10)]);
+  jest.advanceTimersByTime(100);
+  hitRateOver(service, range(10, 100));
+  expect(service).toHaveStats('get', { size: 10, evictions: 0 });
+  expect(hitRateOver(service, range(10, 100))).toBe(1);
+});
+
+test("each principal's entry counts", () => {
+  const service = cachedOver({ max: 5, per: 'principal' });
+  for (const id of range(20, 1)) runAs({ id }, () => service.get());
+  expect(service).toHaveStats('get', { size: 5, evictions: 15 });
+});
+
+test('loads in flight take no room, and are shared however many there are', async () => {
+  const { service, loads } = slowService({ max: 2 });
+  const callers = [...range(10), ...range(10)].map((key) => service.get(key));
+  expect(service).toHaveStats('get', { size: 0, executions: 10 });
+  loads.forEach((load, key) => load.resolve(key));
+  expect(await Promise.all(callers)).toEqual([...range(10), ...range(10)]);
+  expect(service).toHaveStats('get', { size: 2, evictions: 8 });
+});
+
+test('whatever the traffic, the latest result is kept, and every value is either held or counted as evicted', () => {
+  const key = fc.oneof(fc.tuple(fc.nat(20)), fc.tuple(fc.nat(3), fc.nat(3)), fc.tuple(fc.tuple(fc.nat(5))));
+  const step = fc.tuple(fc.constantFrom('get', 'get', 'get', 'evict'), key);
+  fc.assert(
+    fc.property(fc.integer({ min: 1, max: 12 }), fc.array(step, { maxLength: 80, size: 'max' }), (max, steps) => {
+      const service = cachedOver({ max }, (...args) => JSON.stringify(args));
+      for (const [action, args] of steps) {
+        if (action === 'evict') {
+          void registry.evict(service, 'get', args);
+          continue;
+        }
+        const result = service.get(...args);
+        const { size, executions, evictions } = registry.stats(service, 'get');
+        service.get(...args);
+        const seen = [result, size! <= max, size! + evictions, registry.stats(service, 'get').executions];
+        expect(seen).toEqual([JSON.stringify(args), true, executions, executions]);
+      }
+    }),
+    { seed: 3, numRuns: 40 },
+  );
+});
