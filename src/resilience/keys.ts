@@ -15,7 +15,7 @@ export interface Keying {
   readonly store?: string | undefined;
 }
 
-/** Gives the key of one call, fit for a `Map`. With a `name`, it is text. */
+/** Gives the key of one call, fit for a `Map`. With a `store`, it is text that includes the name. */
 export type KeyReader = (self: object, args: unknown[]) => unknown;
 
 // Sets the text made for other values apart from strings, which stand for themselves.
@@ -23,7 +23,7 @@ const MARK = '\0';
 
 /** A `Map` key that is equal for equal primitives, and for objects that a cache would take for the same argument. */
 export function mapKey(value: unknown, member: string): unknown {
-  const needsText = typeof value === 'string' ? value[0] === MARK : isObject(value);
+  const needsText = typeof value === 'string' ? value.charCodeAt(0) === 0 : isObject(value);
   return needsText ? MARK + keyText([value], member) : value;
 }
 
@@ -44,13 +44,21 @@ function accountOfCaller(): unknown {
 export function checkStoreName({ store, name }: Keying, { fail }: Declared): void {
   if (store !== undefined && name === undefined)
     fail('with `store`, every process must find it by one name. Add `name`.');
+  if (store === undefined && typeof name === 'function')
+    fail('`name` may be a function only with `store`. Make it a string.');
+}
+
+/** Equal for the declarations that share a table of keys; `undefined` without a `name`. */
+export function tableName({ name, per, store }: Keying, ...facts: unknown[]): string | undefined {
+  // With a store the name is in the key, so that no table is kept for each name that a function returns.
+  return name === undefined ? undefined : keyText([store, store === undefined && name, per, ...facts], '');
 }
 
 /** Makes the function that keys the calls of one member. */
 export function keyReader({ key, name, per, store }: Keying, member: string): KeyReader {
   function chosen(self: object, args: unknown[]): unknown {
     const value = key?.apply(self, args);
-    if (!isPromise(value)) return value;
+    if (typeof value !== 'object' || !isPromise(value)) return value;
     // Each promise would be a new key, so nothing would ever be limited or locked.
     value.then(undefined, ignore);
     throw new CacheKeyError(`${member}: \`key\` returned a promise. Make it return the key itself.`);
@@ -63,13 +71,11 @@ export function keyReader({ key, name, per, store }: Keying, member: string): Ke
     throw invalidArgument(`${member}: \`name\` returned ${show(given)}. Make it return a non-empty string.`);
   }
 
-  if (name === undefined) {
-    if (per === undefined) return key === undefined ? ignore : (self, args) => mapKey(chosen(self, args), member);
-    if (key === undefined) return () => mapKey(accountOfCaller(), member);
+  if (store !== undefined) {
+    return (self, args) =>
+      keyText([nameFor(self), chosen(self, args), ...(per ? [accountOfCaller()] : [])], member, true);
   }
-  const text: KeyReader = (self, args) =>
-    keyText([nameFor(self), chosen(self, args), ...(per ? [accountOfCaller()] : [])], member, store !== undefined);
-  if (typeof name === 'function' || key !== undefined || per !== undefined) return text;
-  const constant = text({}, []);
-  return () => constant;
+  if (per === undefined) return key === undefined ? ignore : (self, args) => mapKey(chosen(self, args), member);
+  if (key === undefined) return () => mapKey(accountOfCaller(), member);
+  return (self, args) => mapKey([chosen(self, args), accountOfCaller()], member);
 }

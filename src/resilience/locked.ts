@@ -15,7 +15,7 @@ import type { BareWaitingDecorator, Given, WaitingDecorator } from './decorator-
 import { LockError } from './errors';
 import { Gate, type Place } from './gate';
 import { Hold } from './hold';
-import { checkStoreName, keyReader } from './keys';
+import { checkStoreName, keyReader, tableName } from './keys';
 import { Lease } from './lease';
 import { currentSignal, onAbort } from './signal';
 
@@ -23,7 +23,7 @@ import { currentSignal, onAbort } from './signal';
 export interface LockedOptions<Self = never, Args extends unknown[] = never[]> extends CommonOptions {
   /** Gives each value that it returns a lock of its own. Default: one lock for all calls. */
   key?: ((this: Self, ...args: Args) => unknown) | undefined;
-  /** Methods with the same name share their locks, across instances and classes. Default: each instance has its own. */
+  /** Shares the locks with all methods and instances that give this name. With `store`, it may be a function. */
   name?: string | ((self: Self) => string) | undefined;
   /** How many calls may hold the lock at once. Default: 1. */
   concurrency?: number | undefined;
@@ -41,11 +41,10 @@ type Options = Omit<LockedOptions<object, unknown[]>, keyof CommonOptions>;
 type Table = Map<unknown, Gate>;
 
 function tableReader(site: Site<Options>): (self: object) => Table {
-  const { name, store = '', concurrency = 1 } = site.options;
+  const { name, concurrency = 1 } = site.options;
   const create = (): Table => new Map();
   if (name !== undefined) {
-    // The name is part of the key.
-    const table = site.shared(create, `store ${store}`);
+    const table = site.shared(create, tableName(site.options));
     return () => table;
   }
   const tables = site.shared(() => new WeakMap<object, Table>(), `instances ${concurrency}`);

@@ -8,7 +8,7 @@ import { defineAspect } from '../weaver/define-aspect';
 import type { Given, WaitingDecorator } from './decorator-types';
 import { RateLimitError } from './errors';
 import { ageOf, type Expiring, ExpiringTable } from './expiring-table';
-import { checkStoreName, keyReader } from './keys';
+import { checkStoreName, keyReader, tableName } from './keys';
 
 /** The options of `@RateLimited`. */
 export interface RateLimitedOptions<Self = never, Args extends unknown[] = never[]> extends CommonOptions {
@@ -20,7 +20,7 @@ export interface RateLimitedOptions<Self = never, Args extends unknown[] = never
   key?: ((this: Self, ...args: Args) => unknown) | undefined;
   /** Gives each principal, told apart by `id` and `tenant`, a count of its own. */
   per?: 'principal' | undefined;
-  /** Methods with the same name and `window` share their counts. */
+  /** Methods with the same name and `window` share their counts. With `store`, it may be a function. */
   name?: string | ((self: Self) => string) | undefined;
   /** The name of a configured store, to share the counts between processes. It needs `name` and an async method. */
   store?: string | undefined;
@@ -33,10 +33,9 @@ interface Window extends Expiring {
 }
 
 function limitRate(next: Invoke, site: Site<Options>): Invoke {
-  const { limit, name, per, store } = site.options;
+  const { limit, per, store } = site.options;
   const life = toMilliseconds(site.options.window);
-  // The name is part of the key, so that a table needn't be kept for each name that a function returns.
-  const windows = site.shared(() => new ExpiringTable<Window>(), name === undefined ? undefined : String(life));
+  const windows = site.shared(() => new ExpiringTable<Window>(), tableName(site.options, life));
   const keyOf = keyReader(site.options, site.name);
   const countLimited = site.counter('limited');
 

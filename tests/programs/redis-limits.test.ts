@@ -76,6 +76,19 @@ describeWithRedis('@RateLimited on Redis', () => {
     await eventually(async () => (await outcome(api.brief())) === 'ok');
   });
 
+  test('a function gives each object its name', async () => {
+    class Client {
+      constructor(readonly vendor: string) {}
+
+      @RateLimited({ limit: 1, window: '1h', name: (self) => self.vendor, store: 'main' })
+      async call() {
+        return 'ok';
+      }
+    }
+    const results = await Promise.all(['a', 'b', 'a', ''].map((vendor) => outcome(new Client(vendor).call())));
+    expect(results).toEqual(['ok', 'ok', 'RATE_LIMITED', 'INVALID_ARGUMENT']);
+  });
+
   test('a key that goes by identity is refused', async () => {
     expect(await outcome(api.call(new Api()))).toBe('INVALID_CACHE_KEY');
   });

@@ -73,7 +73,7 @@ test("an instance's methods share its lock, unless their concurrency differs", a
 
 test('a name spans instances and classes, and the lowest concurrency holds', async () => {
   const work = timed();
-  const desks = [{ name: 'x' }, { name: () => 'x', concurrency: 5 }, { name: 'y' }].map((options) => desk(options));
+  const desks = [{ name: 'x' }, { name: 'x', concurrency: 5 }, { name: 'y' }].map((options) => desk(options));
   expect(await all(desks.map((each) => each.serve(work)))).toEqual([0, 10, 0]);
 });
 

@@ -125,23 +125,35 @@ test('a denied call uses no quota, and a cache hit does', () => {
   expect(runAs({ id: 'a' }, () => [read(), read(), read()])).toEqual(['a', 'a', 'RATE_LIMITED']);
 });
 
-test('methods with one name share a count, and a function gives each object its name', () => {
+test("methods with one name share a count, in which a key can't pose as a principal", () => {
   class Client {
-    constructor(readonly vendor: string) {}
+    @RateLimited({ limit: 1, window: '1m', name: 'acme', key: (id) => id })
+    get(_id: string) {}
 
-    @RateLimited({ limit: 1, window: '1m', name: (self) => self.vendor })
-    get() {
-      return 'ok';
-    }
+    @RateLimited({ limit: 1, window: 60_000, name: 'acme', key: (id) => id })
+    put(_id: string) {}
 
-    @RateLimited({ limit: 1, window: 60_000, name: 'acme' })
-    put() {
+    @RateLimited({ limit: 1, window: '1m', name: 'other', key: (id) => id })
+    other(_id: string) {}
+
+    @RateLimited({ limit: 1, window: '1m', name: 'acme', per: 'principal' })
+    mine() {}
+  }
+  new Client().get('a');
+  new Client().other('a');
+  runAs({ id: 'a' }, () => new Client().mine());
+  expect(() => new Client().put('a')).toThrow(RateLimitError);
+});
+
+test('`key` and `per` together count each pair', () => {
+  class Votes {
+    @RateLimited({ limit: 1, window: '1m', per: 'principal', key: (poll) => poll })
+    cast(_poll: string) {
       return 'ok';
     }
   }
-  expect([new Client('acme').get(), new Client('other').get()]).toEqual(['ok', 'ok']);
-  expect(() => new Client('third').put()).toThrow(RateLimitError);
-  expect(() => new Client('').get()).toThrow(/`name` returned ''/);
+  const cast = ([id, poll]: string) => runAs({ id: id! }, () => outcomeNow(() => new Votes().cast(poll!)));
+  expect(['ax', 'ay', 'bx', 'xa', 'ax'].map(cast)).toEqual(['ok', 'ok', 'ok', 'ok', 'RATE_LIMITED']);
 });
 
 test('two limits on one method both hold', () => {

@@ -111,6 +111,7 @@ describe('misuse fails when the class is defined', () => {
     ['`concurrency` is 0', Locked({ concurrency: 0 })],
     ['`maxQueue` is -1', Locked({ maxQueue: -1 })],
     ['Add `name`', Locked({ store: 'main' })],
+    ['a function only with `store`', Locked({ name: () => 'x' })],
     ['`via` is undefined', Batched(bad({}))],
     ['it takes 2 arguments', Batched({ via: 'many' })],
   ])('%s', (problem, decorator) => {

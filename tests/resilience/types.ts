@@ -5,7 +5,7 @@ import { Batched, CircuitBreaker, Locked, RateLimited, Retry, Timeout } from 'pr
 export class Typed {
   region = 'eu';
 
-  @RateLimited({ limit: 1, window: '1s', key: (id) => id.toFixed(), name: (self) => self.region })
+  @RateLimited({ limit: 1, window: '1s', key: (id) => id.toFixed() })
   @CircuitBreaker({
     key(id) {
       return this.region + id.toFixed();
@@ -15,7 +15,7 @@ export class Typed {
     return id;
   }
 
-  @RateLimited({ limit: 1, window: '1s', key: (id) => id.toFixed(), name: 'n', store: 'main' })
+  @RateLimited({ limit: 1, window: '1s', key: (id) => id.toFixed(), name: (self) => self.region, store: 'main' })
   @Locked({ key: (id) => id.toFixed() })
   @Batched({ via: 'many' })
   @Retry
