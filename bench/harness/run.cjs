@@ -1,11 +1,12 @@
 const { execFile } = require('node:child_process');
+const { availableParallelism } = require('node:os');
 const { join } = require('node:path');
 const { promisify } = require('node:util');
 
 const SUBJECT = join(__dirname, '..', 'subject.cjs');
 
 async function runAlone({ id }, args) {
-  const { stdout } = await promisify(execFile)(process.execPath, [SUBJECT, id, ...args], { timeout: 300_000 });
+  const { stdout } = await promisify(execFile)(process.execPath, [SUBJECT, id, ...args], { timeout: 900_000 });
   return JSON.parse(stdout);
 }
 
@@ -20,7 +21,7 @@ const medianRun = (runs) => runs.toSorted((a, b) => a.value - b.value)[(runs.len
  * Runs one process at a time. The subjects take turns, so that a slow spell of the machine falls on all of them and not
  * on every run of one.
  */
-async function runRow(jobs, runs, args, results) {
+async function runInTurns(jobs, runs, args, results) {
   const samples = new Map(jobs.map((job) => [job, []]));
   for (let run = 1; run <= runs; run++) {
     for (const [job, sample] of samples) {
@@ -44,9 +45,15 @@ async function runSection(section, jobs, { runs, traces }, results) {
   const server = await section.startServer?.();
   const args = [...(traces ? ['--traces', traces] : []), ...(server ? ['--port', String(server.port)] : [])];
   try {
-    for (const row of section.rows) {
+    // What isn't timed needs one run, and can share the machine.
+    const untimed = jobs.filter((job) => job.section === section && job.row.untimed);
+    const work = async () => {
+      while (untimed.length > 0) await runInTurns([untimed.pop()], 1, args, results);
+    };
+    await Promise.all(Array.from({ length: Math.min(4, availableParallelism()) }, work));
+    for (const row of section.rows.filter((each) => !each.untimed)) {
       const turns = jobs.filter((job) => job.row === row);
-      await runRow(turns, row.once ? 1 : runs, args, results);
+      await runInTurns(turns, runs, args, results);
     }
   } finally {
     await server?.stop();

@@ -40,7 +40,7 @@ const atBothSizes = (id, usual, rowAt) =>
 const probe = (id, usual, label, target, measure) =>
   atBothSizes(id, usual, (size, shown) => ({
     label: label.replace('#', shown),
-    once: true,
+    untimed: true,
     subjects: { proxyweave: () => measure(size) },
     targets: [target],
   }));

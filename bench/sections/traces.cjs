@@ -98,7 +98,7 @@ function tracesIn(folder) {
   const rows = names.sort().map((name) => ({
     id: name,
     label: name,
-    once: true,
+    untimed: true,
     subjects: {
       proxyweave: () => replay(join(folder, name), ours),
       'lru-cache': () => replay(join(folder, name), lruCache),
