@@ -1,0 +1,37 @@
+const assert = require('node:assert/strict');
+const { readdirSync } = require('node:fs');
+const { join } = require('node:path');
+const { test } = require('node:test');
+const { typeErrors } = require('./compile.cjs');
+const { checkOutput, isJestTest, jestFailures, showsOutput } = require('./results.cjs');
+const { blocksOf } = require('./support/samples.cjs');
+
+const LANGUAGES = { ts: 'ts', typescript: 'ts', js: 'js', javascript: 'js', cjs: 'js' };
+const { PROXYWEAVE_SOURCE, PROXYWEAVE_PAGES = '' } = process.env;
+
+const pages = [
+  ...readdirSync(PROXYWEAVE_SOURCE).filter((name) => name === 'README.md'),
+  ...readdirSync(join(PROXYWEAVE_SOURCE, 'docs'), { recursive: true }).map((name) => `docs/${name}`),
+].filter((page) => page.endsWith('.md') && new RegExp(PROXYWEAVE_PAGES).test(page));
+const samples = pages.flatMap((page) =>
+  blocksOf(page)
+    .filter(({ language }) => Object.hasOwn(LANGUAGES, language))
+    .map((block) => ({ ...block, page, language: LANGUAGES[block.language] })),
+);
+assert.ok(samples.length > 0, 'The pages have no samples.');
+
+const jestSamples = samples.filter(isJestTest);
+let failures;
+
+for (const sample of samples) {
+  const inJest = jestSamples.includes(sample);
+  const claim = inJest ? 'passes in Jest' : showsOutput(sample) ? 'prints what it shows' : 'compiles';
+  test(`${sample.page}:${sample.line} ${claim}`, () => {
+    assert.deepEqual(typeErrors(sample), []);
+    if (inJest) {
+      assert.ok(!showsOutput(sample), 'In a test, show a result with expect(), since `// =>` is not checked there.');
+      failures ??= jestFailures(jestSamples);
+      assert.ifError(failures[jestSamples.indexOf(sample)]);
+    } else if (showsOutput(sample)) checkOutput(sample);
+  });
+}

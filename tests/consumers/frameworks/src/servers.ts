@@ -1,0 +1,93 @@
+// One set of routes on each framework, wired up by the recipes, which are copied here from the docs.
+import { once } from 'node:events';
+import type { AddressInfo } from 'node:net';
+import { type CanActivate, Controller, Get, type INestApplication, Module, Post } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import express from 'express';
+import fastify from 'fastify';
+import { Accounts, authenticate } from './accounts';
+import { asCaller, refusals } from './recipes/express';
+import * as forFastify from './recipes/fastify';
+import * as forNest from './recipes/nest';
+import { PrincipalInterceptor } from './recipes/nest-interceptor';
+
+const ROUTES = ['profile', 'audit', 'search', 'broken'] as const;
+
+@Controller()
+class AccountsController {
+  constructor(private readonly accounts: Accounts) {}
+
+  @Get('profile') profile() {
+    return this.accounts.profile();
+  }
+  @Post('profile') postedProfile() {
+    return this.accounts.profile();
+  }
+  @Get('audit') audit() {
+    return this.accounts.audit();
+  }
+  @Get('search') search() {
+    return this.accounts.search();
+  }
+  @Get('broken') broken() {
+    return this.accounts.broken();
+  }
+}
+
+@Module({ controllers: [AccountsController], providers: [Accounts] })
+class AccountsModule {}
+
+async function listen(app: INestApplication) {
+  await app.listen(0, '127.0.0.1');
+  return { url: await app.getUrl(), accounts: app.get(Accounts), close: () => app.close() };
+}
+
+const options = { logger: false, abortOnError: false, forceCloseConnections: true } as const;
+
+const setsUser: CanActivate = {
+  async canActivate(context) {
+    const request = context.switchToHttp().getRequest();
+    request.user = await authenticate(request);
+    return true;
+  },
+};
+
+export const servers = {
+  async 'NestJS on Express'() {
+    const app = await NestFactory.create(AccountsModule, options);
+    forNest.useProxyweave(app, authenticate);
+    return listen(app);
+  },
+
+  async 'NestJS on Fastify'() {
+    const app = await NestFactory.create(AccountsModule, new FastifyAdapter(), options);
+    forNest.useProxyweave(app, authenticate);
+    return listen(app);
+  },
+
+  async 'NestJS with a guard that authenticates'() {
+    const app = await NestFactory.create(AccountsModule, options);
+    // For its filter alone: the middleware finds nobody.
+    forNest.useProxyweave(app, async () => undefined);
+    return listen(app.useGlobalGuards(setsUser).useGlobalInterceptors(new PrincipalInterceptor()));
+  },
+
+  async Express() {
+    const accounts = new Accounts();
+    // Under any other `env`, Express prints each error.
+    const app = express().set('env', 'test').use(asCaller(authenticate), express.json());
+    for (const route of ROUTES) app.all(`/${route}`, async (_, response) => response.json(await accounts[route]()));
+    const server = app.use(refusals).listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    return { url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`, accounts, close: () => server.close() };
+  },
+
+  async Fastify() {
+    const accounts = new Accounts();
+    const app = fastify();
+    forFastify.useProxyweave(app, authenticate);
+    for (const route of ROUTES) app.all(`/${route}`, () => accounts[route]());
+    return { url: await app.listen({ port: 0, host: '127.0.0.1' }), accounts, close: () => app.close() };
+  },
+};
