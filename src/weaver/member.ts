@@ -2,6 +2,7 @@ import type { Controls } from '../registry/controls';
 import type { Home, Listing } from '../registry/directory';
 import { Ledger } from '../registry/ledger';
 import { DeclarationError } from '../shared/errors';
+import { outOfLine } from '../shared/out-of-line';
 import { type Callable, ensure, tagOf } from '../shared/values';
 import type { Placement } from './aspect';
 import { compose } from './compose';
@@ -83,7 +84,13 @@ export class Member implements Listing {
     const outermost = strands.at(-1);
     // A descriptor that was read before the last weaving holds the bare body, which must not take the woven one's place.
     if (outermost?.woven !== current && outermost?.body !== current) {
-      strands.push(new Strand(current, readDeclarations(this.home, this.key).length, () => this.open()));
+      strands.push(
+        new Strand(
+          current,
+          readDeclarations(this.home, this.key).length,
+          outOfLine(() => this.open()),
+        ),
+      );
     }
     return strands.at(-1)!.woven;
   }
@@ -111,10 +118,7 @@ export class Member implements Listing {
     // Nothing is plugged in until every aspect has been woven, so a failure can't leave half a chain running.
     for (const { strands, chains, isAsync } of plans) {
       strands.forEach((strand, depth) => {
-        strand.chain = chains[depth]!;
-        strand.weight = depth === strands.length - 1 ? 1 : 0;
-        strand.isAsync = isAsync;
-        strand.accounts = composed.ledger.accounts;
+        strand.plug = { ledger: composed.ledger, chain: chains[depth]!, counts: depth === strands.length - 1, isAsync };
       });
     }
     return (this.composed = composed);

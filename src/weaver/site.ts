@@ -1,25 +1,38 @@
 import type { Controls } from '../registry/controls';
-import { type Account, BASE_COUNTERS, type Ledger } from '../registry/ledger';
+import type { Account, Ledger } from '../registry/ledger';
 import { sharedState } from '../registry/shared-state';
+import { outOfLine } from '../shared/out-of-line';
 import type { Hint, Site } from './aspect';
 import type { Declaration } from './declarations';
 
 /** The function that adds one to a counter, for an object and for its class. */
 export function counterIn(ledger: Ledger, name: string): (self: object, hint?: Hint) => void {
-  const place = ledger.placeOf(name);
-  if (place < BASE_COUNTERS.length) {
+  if (name === 'hits') {
     return (self, hint) => {
-      const { counts, totals } = (hint as Account | undefined) ?? ledger.accountOf(self);
-      counts[place]!++;
-      totals[place]!++;
+      const account = (hint as Account | undefined) ?? ledger.accountOf(self);
+      account.hits++;
+      account.totals.hits++;
     };
   }
-  // An aspect may name a counter in the middle of a call, when rows without it already exist.
+  const place = ledger.placeOf(name);
+  // An aspect may name a counter in the middle of a call, when tallies without it already exist.
   return (self, hint) => {
     const { counts, totals } = (hint as Account | undefined) ?? ledger.accountOf(self);
     counts[place] = (counts[place] ?? 0) + 1;
-    totals[place] = (totals[place] ?? 0) + 1;
+    totals.counts[place] = (totals.counts[place] ?? 0) + 1;
   };
+}
+
+/** The function that gives an aspect's state for an object. */
+function localIn<State>(ledger: Ledger, create: (self: object) => State): (self: object, hint?: Hint) => State {
+  const place = ledger.reserveLocal();
+  if (place > 0) {
+    return (self, hint) =>
+      ((((hint as Account | undefined) ?? ledger.accountOf(self)).moreLocals ??= [])[place - 1] ??=
+        create(self)) as State;
+  }
+  const find = outOfLine((self: object) => (ledger.accountOf(self).local ??= create(self)) as State);
+  return (self, hint) => ((hint as Account | undefined)?.local as State | undefined) ?? find(self);
 }
 
 /** What an aspect is given to weave one declaration. */
@@ -35,11 +48,7 @@ export function createSite(
     options,
     fromClass,
     counter: (name) => counterIn(ledger, name),
-    local<State>(create: (self: object) => State): (self: object, hint?: Hint) => State {
-      const place = ledger.reserveLocal();
-      return (self, hint) =>
-        (((hint as Account | undefined) ?? ledger.accountOf(self)).locals[place] ??= create(self)) as State;
-    },
+    local: (create) => localIn(ledger, create),
     shared: (create, name) => sharedState(name === undefined ? declaration : aspect, name ?? '', create),
     expose: (control) => void controls.push(control),
     refuse(error) {

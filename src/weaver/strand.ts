@@ -1,9 +1,16 @@
-import type { Account, Ledger } from '../registry/ledger';
+import type { Ledger } from '../registry/ledger';
 import { impersonate } from '../shared/metadata';
 import type { Callable } from '../shared/values';
 import type { Hint, Invoke } from './aspect';
 
-const NO_ACCOUNTS = new WeakMap<object, Account>();
+/** What a strand runs, once its member is composed. */
+export interface Plug {
+  readonly ledger: Ledger;
+  readonly chain: Invoke;
+  /** Only the outermost strand counts calls. */
+  readonly counts: boolean;
+  readonly isAsync: boolean;
+}
 
 /**
  * One woven function and the chain behind it. A member has one for each of its functions, and one more each time that
@@ -11,26 +18,22 @@ const NO_ACCOUNTS = new WeakMap<object, Account>();
  */
 export class Strand {
   readonly woven: Callable;
-  accounts = NO_ACCOUNTS;
-  chain: Invoke = () => undefined;
-  /** What a call adds to `calls`: only the outermost strand counts. */
-  weight = 0;
-  isAsync = false;
+  /** It has no first value: V8 takes a field that is written once for a constant, and then inlines the whole chain. */
+  declare plug: Plug | undefined;
 
   constructor(
     readonly body: Callable,
     /** How many declarations the member had when this strand was added. */
     readonly since: number,
-    /** Composes the member if need be, and gives its ledger. */
-    readonly open: () => { ledger: Ledger },
+    /** Composes the member, which gives this strand its plug. */
+    readonly open: () => void,
   ) {
     this.woven = impersonate(weaveFunction(this), body);
   }
 
-  /** Sends the next call down the slow path, which composes the member again. */
+  /** Makes the next call compose the member again. */
   unplug(): void {
-    this.accounts = NO_ACCOUNTS;
-    this.chain = () => undefined;
+    if (this.plug !== undefined) this.plug = undefined;
   }
 }
 
@@ -38,15 +41,18 @@ function weaveFunction(strand: Strand): Callable {
   // Method syntax, so that like the original it has no prototype and can't be constructed.
   return {
     woven(this: unknown, ...args: unknown[]): unknown {
-      const self = this as object;
-      const account = strand.accounts.get(self) ?? strand.open().ledger.accountOf(self);
-      account.counts[0]! += strand.weight;
-      account.totals[0]! += strand.weight;
-      if (!strand.isAsync) return strand.chain(self, args, account as Hint);
+      if (strand.plug === undefined) strand.open();
+      const plug = strand.plug!;
+      const account = plug.ledger.accountOf(this as object);
+      if (plug.counts) {
+        account.calls++;
+        account.totals.calls++;
+      }
       try {
-        return strand.chain(self, args, account as Hint);
+        return plug.chain(this as object, args, account as Hint);
       } catch (error) {
-        return Promise.reject(error);
+        if (plug.isAsync) return Promise.reject(error);
+        throw error;
       }
     },
   }.woven;
