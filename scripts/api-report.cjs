@@ -53,14 +53,17 @@ function augmentationsOf({ types }) {
   if (!types.endsWith('index.d.ts')) return '';
   const printer = ts.createPrinter({ removeComments: true, newLine: ts.NewLineKind.LineFeed });
   const folder = dirname(types);
-  const isInSubpath = (path) => entries.some((other) => other.types !== types && path.startsWith(dirname(other.types) + '/'));
+  const isInSubpath = (path) =>
+    entries.some((other) => other.types !== types && path.startsWith(dirname(other.types) + '/'));
   const files = fs
     .readdirSync(folder, { recursive: true })
     .map((name) => join(folder, name))
     .filter((path) => path.endsWith('.d.ts') && (folder !== TYPES || !isInSubpath(path)));
   const blocks = files.sort().flatMap((path) => {
     const file = ts.createSourceFile(path, fs.readFileSync(path, 'utf8'), ts.ScriptTarget.Latest);
-    return file.statements.filter(ts.isModuleDeclaration).map((node) => printer.printNode(ts.EmitHint.Unspecified, node, file));
+    return file.statements
+      .filter(ts.isModuleDeclaration)
+      .map((node) => printer.printNode(ts.EmitHint.Unspecified, node, file));
   });
   return blocks.length === 0 ? '' : `\n### Augmentations\n\n\`\`\`ts\n${blocks.join('\n')}\n\`\`\`\n`;
 }

@@ -23,7 +23,7 @@ export type {
   StoreListener,
 } from './shared/store';
 export type { Aspect, Invoke, Site, Stage } from './weaver/aspect';
-export type { CommonOptions, Decorator } from './weaver/decorator-types';
+export type { BareDecorator, CommonOptions, Decorator, DecoratorFactory } from './weaver/decorator-types';
 export { defineAspect } from './weaver/define-aspect';
 export { explain, type Explanation } from './weaver/explain';
 export { proxy, weave } from './weaver/weave';

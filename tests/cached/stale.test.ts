@@ -65,7 +65,7 @@ describe('staleWhileRevalidate', () => {
   });
 
   test('a refresh that `when` rejects drops the old value', async () => {
-    const { service, warm } = slowService({ ...options, when: (value) => value !== null });
+    const { warm } = slowService({ ...options, when: (value) => value !== null });
     await warm('old');
     jest.advanceTimersByTime(100);
     expect(await warm(null)).toBe('old');

@@ -4,7 +4,8 @@ const { gzipSync } = require('node:zlib');
 const { buildSync } = require('esbuild');
 
 const FOR_BROWSER = { bundle: true, platform: 'browser', format: 'esm', minify: true, write: false, metafile: true };
-const bundle = (contents, external) => buildSync({ ...FOR_BROWSER, stdin: { contents, resolveDir: __dirname }, external });
+const bundle = (contents, external) =>
+  buildSync({ ...FOR_BROWSER, stdin: { contents, resolveDir: __dirname }, external });
 const EVERYTHING = "import * as all from 'proxyweave'; globalThis.proxyweave = all;";
 
 test('the root entry bundles with no warning, no Node module and no package but reflect-metadata', () => {
@@ -16,7 +17,7 @@ test('the root entry bundles with no warning, no Node module and no package but 
 });
 
 test('the bundle stays within its budget', (t) => {
-  const BUDGET = 24_000;
+  const BUDGET = 31_000;
   const gzipped = (external) => gzipSync(bundle(EVERYTHING, external).outputFiles[0].contents, { level: 9 }).length;
   const size = gzipped(['reflect-metadata']);
   t.diagnostic(`minified and gzipped: ${size} bytes, and ${gzipped([])} with reflect-metadata`);

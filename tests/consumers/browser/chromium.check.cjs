@@ -26,7 +26,9 @@ const scripts = { '/experimental.js': scriptFor(true), '/standard.js': scriptFor
 const server = createServer(({ url }, response) => {
   response.setHeader('content-security-policy', "default-src 'none'; script-src 'self'");
   response.setHeader('content-type', url in scripts ? 'text/javascript' : 'text/html');
-  response.end(scripts[url] ?? `<!doctype html><script src="${url === '/standard' ? url : '/experimental'}.js"></script>`);
+  response.end(
+    scripts[url] ?? `<!doctype html><script src="${url === '/standard' ? url : '/experimental'}.js"></script>`,
+  );
 });
 let browser;
 

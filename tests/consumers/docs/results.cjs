@@ -20,7 +20,8 @@ function callsIn(code) {
   return calls;
 }
 
-const isJestTest = ({ code }) => callsIn(code).some(({ expression }) => /^(test|it)(\.each)?$/.test(expression.getText()));
+const isJestTest = ({ code }) =>
+  callsIn(code).some(({ expression }) => /^(test|it)(\.each)?$/.test(expression.getText()));
 
 const showsOutput = ({ code }) => code.includes('// =>');
 
@@ -59,7 +60,15 @@ function jestFailures(samples) {
   const names = samples.map((_, index) => join('jest', `${index}.test.js`));
   writeFiles(__dirname, Object.fromEntries(samples.map(({ code }, index) => [names[index], toCommonJs(code)])));
   const config = JSON.stringify({ transform: {} });
-  const args = [require.resolve('jest/bin/jest'), '--config', config, '-i', '--json', '--outputFile=jest.json', ...names];
+  const args = [
+    require.resolve('jest/bin/jest'),
+    '--config',
+    config,
+    '-i',
+    '--json',
+    '--outputFile=jest.json',
+    ...names,
+  ];
   const { status, output } = attempt(process.execPath, args, __dirname, 120_000);
   assert.ok(status !== null, `Jest didn't end by itself:\n${output}`);
   const { testResults } = JSON.parse(readFileSync(join(__dirname, 'jest.json'), 'utf8'));

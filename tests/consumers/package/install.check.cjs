@@ -16,7 +16,8 @@ function gitUrl() {
   fs.cpSync(PROXYWEAVE_SOURCE, repository, { recursive: true });
   // With a build left in place, a missing `prepare` script would go unnoticed.
   fs.rmSync(join(repository, 'dist'), { recursive: true, force: true });
-  const git = (...args) => run('git', ['-c', 'user.name=test', '-c', 'user.email=test@example.com', ...args], repository);
+  const git = (...args) =>
+    run('git', ['-c', 'user.name=test', '-c', 'user.email=test@example.com', ...args], repository);
   git('init');
   git('add', '.');
   git('commit', '--no-gpg-sign', '--message', 'Snapshot');

@@ -41,7 +41,8 @@ const withJest = { types: ['node', 'jest'], lib: ['ESNext'] };
 
 for (const resolution of Object.keys(RESOLUTIONS)) {
   // TypeScript 7 is by far the quickest, but it has dropped node10.
-  const [compiler, options] = resolution === 'node10' ? ['typescript', { ignoreDeprecations: '6.0' }] : ['typescript-7'];
+  const [compiler, options] =
+    resolution === 'node10' ? ['typescript', { ignoreDeprecations: '6.0' }] : ['typescript-7'];
   test(`every entry point has its types under ${resolution}`, () => {
     compile(compiler, resolution, everything, { ...withJest, ...options });
   });

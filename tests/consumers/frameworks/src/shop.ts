@@ -200,7 +200,7 @@ export class RoutesController {
     return { id, unit };
   }
 
-  @(applyDecorators(Roles('staff'), Logged(), Get('combined/:id'), Cached(), Header('x-route', 'kept')))
+  @applyDecorators(Roles('staff'), Logged(), Get('combined/:id'), Cached(), Header('x-route', 'kept'))
   async combined(@Param('id', ParseIntPipe) id: number, @Query('unit') unit: string) {
     return { id, unit };
   }
