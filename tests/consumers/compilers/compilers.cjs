@@ -5,6 +5,11 @@ const { node, writeFiles } = require('./support/commands.cjs');
 
 const sample = readFileSync(join(__dirname, 'sample.ts'), 'utf8');
 
+/** Babel's legacy dialect can't decorate a computed name, so there the sample does as docs/compatibility.md says. */
+const withSymbolWoven = `${sample.replace(/@Cached\(\)\s+(?=public \[tag\])/, '')}
+import { weave } from 'proxyweave';
+weave(Counter, { [tag]: [Cached()] });`;
+
 /** Lays out a project. The types are checked in full, the package's own included. */
 function project(folder, legacy, options = {}) {
   const compilerOptions = {
@@ -62,7 +67,7 @@ const compilers = {
       '@babel/plugin-transform-modules-commonjs',
     ];
     const options = { filename: 'sample.ts', presets: ['@babel/preset-typescript'], plugins };
-    return emit(folder, require('@babel/core').transformSync(sample, options).code);
+    return emit(folder, require('@babel/core').transformSync(legacy ? withSymbolWoven : sample, options).code);
   },
 };
 
