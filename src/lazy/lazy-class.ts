@@ -1,7 +1,6 @@
 import { invalidArgument, ProxyweaveError } from '../shared/errors';
-import { copyMetadata } from '../shared/metadata';
 import { isPromise } from '../shared/promises';
-import { createStandIn, type StandInKind } from '../shared/stand-in';
+import { createStandIn, replaceClass, type StandInKind } from '../shared/stand-in';
 import { show } from '../shared/text';
 import { isObject } from '../shared/values';
 import { wovenMemberAt } from '../weaver/install';
@@ -52,24 +51,13 @@ export function lazyClass(target: Class, placeholder: ((...args: never[]) => obj
       buildOnce(args, `A lazy ${target.name}`, () => Reflect.construct(target, args as never[], Deferred) as object),
     ...(placeholder && { placeholder: (args) => answersOf(target, placeholder(...(args as never[]))) }),
   };
-
-  function Deferred(...args: never[]): object {
+  const Deferred = replaceClass(target, (args, actual) => {
     // Another class decorator may have wrapped this constructor; only a subclass has a prototype of its own.
-    if (new.target?.prototype === prototype) return createStandIn(kind, args);
-    if (new.target === undefined)
-      throw new TypeError(`Class constructor ${target.name} cannot be invoked without 'new'`);
+    if (actual.prototype === prototype) return createStandIn(kind, args);
     // A subclass's constructor goes on to use `this`, so it needs the real thing.
-    return Reflect.construct(target, args, new.target) as object;
-  }
-
-  Object.defineProperties(Deferred, {
-    name: { value: target.name },
-    length: { value: target.length },
-    prototype: { value: prototype, writable: false },
+    return Reflect.construct(target, args, actual) as object;
   });
-  Object.defineProperty(prototype, 'constructor', { value: Deferred });
-  copyMetadata(target, Deferred);
-  return Object.setPrototypeOf(Deferred, target) as Class;
+  return Deferred;
 }
 
 const FROM_FACTORY: StandInKind = {

@@ -13,6 +13,9 @@ export interface LazyOptions<Args extends unknown[] = never[]> {
   async?: boolean | undefined;
 }
 
+// `length` leaves out a parameter that has a default. A rest parameter may be that of another decorator's wrapper.
+const OPTIONAL_PARAMETER = /^[\w$#\s]*\(\s*[\w$[{]/;
+
 /**
  * Puts work off until its first use. A getter, or a method without parameters, runs once for each instance. On a
  * class, `new` returns a stand-in, and the constructor runs when that is first used.
@@ -34,7 +37,8 @@ export const Lazy = defineAspect<Pick<LazyOptions, 'placeholder'>>({
   check({ placeholder }, { kind, body, fail }) {
     if (kind === 'class') return;
     if (placeholder !== undefined) fail('`placeholder` is for a lazy class. Remove it.');
-    if (body.length > 0) fail('the method has parameters, but would run only once. Use @Cached.');
+    if (body.length > 0 || OPTIONAL_PARAMETER.test(String(body)))
+      fail('the method has parameters, but would run only once. Use @Cached.');
     if (tagOf(body).includes('Generator')) fail('a generator can be read only once. Return a list instead.');
   },
   wrap: lazyMember,

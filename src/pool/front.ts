@@ -1,5 +1,5 @@
 import { invalidArgument } from '../shared/errors';
-import { LIFECYCLE_HOOKS } from '../shared/lifecycle';
+import { isProbe } from '../shared/stand-in';
 import { show } from '../shared/text';
 
 /** The methods of a resource, each of which borrows one for the length of the call, and so returns a promise. */
@@ -14,10 +14,6 @@ export type Pooled<Resource> = {
       ? (...args: Args) => Promise<Awaited<Result>>
       : never;
 };
-
-// No resource need exist yet, so any name may be a method. These are what `await`, printers and frameworks look for.
-const PROBES = new Set<PropertyKey>(['then', 'toJSON', 'asymmetricMatch', '$$typeof', ...LIFECYCLE_HOOKS]);
-const isProbe = (key: string): boolean => PROBES.has(key) || key.startsWith('__') || key.startsWith('@@');
 
 // A class, so that nothing takes the stand-in for plain data.
 class PoolProxy {}

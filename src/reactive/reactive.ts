@@ -1,5 +1,4 @@
-import { copyMetadata } from '../shared/metadata';
-import { createStandIn, Shell, shellOf, type StandInKind } from '../shared/stand-in';
+import { createStandIn, replaceClass, Shell, shellOf, type StandInKind } from '../shared/stand-in';
 import { ensure } from '../shared/values';
 import type { BareDecorator, Decorator } from '../weaver/decorator-types';
 import { defineAspect } from '../weaver/define-aspect';
@@ -29,25 +28,13 @@ function reactiveStandIn(inner: Shell): object {
 /** A constructor that passes for `target`, but makes reactive objects. */
 function reactiveClass(target: Class): Class {
   const prototype = target.prototype as object;
-
-  function Observed(...args: never[]): object {
-    const actual = new.target;
-    if (actual === undefined) throw new TypeError(`Class constructor ${target.name} cannot be invoked without 'new'`);
+  // The instances track themselves, so Vue must not put them behind a Proxy, which has no `#private` fields.
+  vue.markRaw(prototype);
+  return replaceClass(target, (args, actual) => {
     const self = construct(() => Reflect.construct(target, args, actual) as object, actual.prototype === prototype);
     const shell = shellOf(self);
     return shell === undefined ? self : reactiveStandIn(shell);
-  }
-
-  Object.defineProperties(Observed, {
-    name: { value: target.name },
-    length: { value: target.length },
-    prototype: { value: prototype, writable: false },
   });
-  Object.defineProperty(prototype, 'constructor', { value: Observed });
-  copyMetadata(target, Observed);
-  // The instances track themselves, so Vue must not put them behind a Proxy, which has no `#private` fields.
-  vue.markRaw(prototype);
-  return Object.setPrototypeOf(Observed, target) as Class;
 }
 
 /**

@@ -2,11 +2,11 @@ import { type OutgoingHttpHeaders, validateHeaderName, validateHeaderValue } fro
 import { fromJson } from '../codec/read';
 import { toJson } from '../codec/write';
 import { TimeoutError } from '../resilience/errors';
-import { currentFrame } from '../shared/context';
+import { currentSignal, onAbort } from '../resilience/signal';
 import { type Duration, toMilliseconds } from '../shared/duration';
 import { invalidArgument } from '../shared/errors';
-import { LIFECYCLE_HOOKS } from '../shared/lifecycle';
 import { aCount, aDuration, findOptionFault, optional, orFunction } from '../shared/rules';
+import { isProbe } from '../shared/stand-in';
 import { show } from '../shared/text';
 import { startTimer } from '../shared/timers';
 import { isObject, isPlainObject } from '../shared/values';
@@ -41,12 +41,13 @@ export interface RemoteOptions {
   maxBodyBytes?: number | undefined;
 }
 
-// What `await`, printers, test runners and frameworks look for on any object. None of them means to make a call.
-const PROBES = new Set<PropertyKey>(['then', 'toJSON', 'asymmetricMatch', '$$typeof', ...LIFECYCLE_HOOKS]);
 const OWN_HEADERS = { 'content-type': 'application/json', accept: 'application/json', [CODEC_HEADER]: CODEC_VERSION };
 
 const isRecord = (value: unknown): value is object => isObject(value) && isPlainObject(value);
 const RULES = { headers: orFunction(optional('a plain object', isRecord)), timeout: aDuration, maxBodyBytes: aCount };
+
+// A class, so that nothing takes a client for plain data: as cache keys, all clients would then be equal.
+class RemoteClient {}
 
 function checkUrl(url: string | URL): URL {
   const parsed = URL.canParse(String(url)) ? new URL(url) : undefined;
@@ -70,24 +71,23 @@ function checkHeaders(given: unknown): OutgoingHttpHeaders {
 
 /** Runs `work` until it ends, the time is up or an enclosing `@Timeout` aborts; its signal tells it of the last two. */
 function within<T>(ms: number, where: string, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-  const outer = currentFrame()?.signal?.();
+  const outer = currentSignal();
   outer?.throwIfAborted();
   const controller = new AbortController();
   return new Promise((resolve, reject) => {
     const release = (): void => {
       cancel();
-      outer?.removeEventListener('abort', onAbort);
+      stopListening();
     };
     const stop = (reason: unknown): void => {
       release();
       reject(reason);
       controller.abort();
     };
-    const onAbort = (): void => stop(outer!.reason);
     const cancel = startTimer(ms, () => {
       stop(new TimeoutError(`${where} gave no answer in ${ms} ms. Check the server, or raise \`timeout\`.`));
     });
-    outer?.addEventListener('abort', onAbort);
+    const stopListening = onAbort(outer, () => stop(outer!.reason));
     work(controller.signal).finally(release).then(resolve, reject);
   });
 }
@@ -148,9 +148,9 @@ export function remote<Service extends object>(url: string | URL, options: Remot
     });
   }
 
-  return new Proxy({} as Remote<Service>, {
+  return new Proxy(new RemoteClient() as Remote<Service>, {
     get(local, key): unknown {
-      if (typeof key === 'symbol' || key in local || PROBES.has(key)) return Reflect.get(local, key);
+      if (typeof key === 'symbol' || key in local || isProbe(key)) return Reflect.get(local, key);
       return async (...args: unknown[]) => call(key, args);
     },
   });

@@ -32,6 +32,11 @@ const PROBES = new Set<PropertyKey>([
   ...LIFECYCLE_HOOKS,
 ]);
 
+/** True for a key that a stand-in which takes any name for a method must not answer, since no call is meant by it. */
+export function isProbe(key: string): boolean {
+  return PROBES.has(key) || key === 'toJSON' || key.startsWith('__') || key.startsWith('@@');
+}
+
 /**
  * The state of one stand-in, and the target of its Proxy. Freezing a stand-in makes its target a copy of the real
  * object, prototype and all, which is why the state is in private fields and reached through static methods.
@@ -222,4 +227,25 @@ export function createOverlay(real: object, overlay: object): object {
     Array.isArray(real) ? [] : function () {}.bind(null),
     trapsFor(() => shell),
   );
+}
+
+type Class = new (...args: never[]) => object;
+
+/** Makes a constructor that takes the place of `target`, and leaves it to `make` what `new` gives. */
+export function replaceClass(target: Class, make: (args: never[], actual: Class) => object): Class {
+  const prototype = target.prototype as object;
+
+  function Replacement(...args: never[]): object {
+    if (new.target !== undefined) return make(args, new.target as unknown as Class);
+    throw new TypeError(`Class constructor ${target.name} cannot be invoked without 'new'`);
+  }
+
+  Object.defineProperties(Replacement, {
+    name: { value: target.name },
+    length: { value: target.length },
+    prototype: { value: prototype, writable: false },
+  });
+  Object.defineProperty(prototype, 'constructor', { value: Replacement });
+  copyMetadata(target, Replacement);
+  return Object.setPrototypeOf(Replacement, target) as Class;
 }

@@ -1,11 +1,12 @@
-import { once } from 'node:events';
+import { getEventListeners, once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { inspect } from 'node:util';
+import { isReadonly, toRaw } from '@vue/reactivity';
 import { Server } from 'jayson';
-import { proxy, registry } from 'proxyweave';
+import { Cached, proxy, registry } from 'proxyweave';
 import { Exposed, type Remote, remote, RemoteError } from 'proxyweave/remote';
-import { Retry, Timeout, TimeoutError } from 'proxyweave/resilience';
+import { currentSignal, Retry, Timeout, TimeoutError } from 'proxyweave/resilience';
 import { connect, deferred, listen, rejection } from './support';
 
 interface Api {
@@ -135,9 +136,34 @@ test('awaiting, printing or injecting a client sends nothing', async () => {
   const headers = jest.fn(() => ({}));
   const api = remote<Api>((await silentServer()).url, { headers });
   expect(await Promise.resolve(api)).toBe(api);
-  expect([JSON.stringify(api), String(api), inspect(api)]).toEqual(['{}', '[object Object]', '{}']);
+  expect([JSON.stringify(api), String(api), inspect(api)]).toEqual(['{}', '[object Object]', 'RemoteClient {}']);
   expect(Reflect.get(api, 'onModuleInit')).toBeUndefined();
   expect(headers).not.toHaveBeenCalled();
+});
+
+test("Vue's questions about a client aren't taken for methods", async () => {
+  const api = remote<Api>((await silentServer()).url);
+  expect([toRaw(api) === api, isReadonly(api)]).toEqual([true, false]);
+});
+
+test('two clients are two cache keys', async () => {
+  const serving = (name: string) => connect(proxy({ find: () => name }, { find: [Exposed()] }));
+  const reader = proxy({ read: (api: Remote<Api>) => api.find() }, { read: [Cached()] });
+  expect([await reader.read(await serving('eu')), await reader.read(await serving('us'))]).toEqual(['eu', 'us']);
+});
+
+test('many calls under one timeout share a listener, so Node warns of no leak', async () => {
+  const api = await connect(proxy({ find: () => 'found' }, { find: [Exposed()] }));
+  class Report {
+    @Timeout('1m')
+    async build() {
+      const calls = Array.from({ length: 20 }, () => api.find());
+      const listeners = getEventListeners(currentSignal()!, 'abort').length;
+      await Promise.all(calls);
+      return listeners;
+    }
+  }
+  expect(await new Report().build()).toBe(1);
 });
 
 test('proxy() puts aspects on a client', async () => {
