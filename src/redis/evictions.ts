@@ -29,13 +29,13 @@ export class Evictions {
     const deadline = now() + this.link.timeout;
     const applied = this.apply(groups);
     for (const group of groups) this.running.set(group, applied);
-    try {
-      const { emptied } = await applied;
-      // What is left of a large group is outdated already, so the caller needn't see it go.
-      await within(deadline - now(), emptied, ignore);
-    } finally {
+    const forget = (): void => {
       for (const group of groups) if (this.running.get(group) === applied) this.running.delete(group);
-    }
+    };
+    applied.then(forget, forget);
+    const { emptied } = await this.link.limit(this.link.timeout, applied);
+    // What is left of a large group is outdated already, so the caller needn't see it go.
+    await within(Math.max(deadline - now(), 0), emptied, ignore);
   }
 
   /** What must be done before entries of these groups may be read, if anything. */
@@ -46,14 +46,10 @@ export class Evictions {
   }
 
   private async apply(groups: readonly string[]): Promise<{ emptied: Promise<void> }> {
-    const { link } = this;
+    const { names } = this.link;
+    const keys = groups.map((group) => names.group(names.stem(group)));
     try {
-      return await link.guard(() =>
-        this.detach(
-          groups.map((group) => link.names.group(link.names.stem(group))),
-          groups,
-        ),
-      );
+      return await this.detach(keys, groups);
     } catch (error) {
       for (const group of groups) this.owed.add(group);
       this.owe(this.owed.size > MOST_OWED);
@@ -67,8 +63,10 @@ export class Evictions {
     const suffix = `:${randomUUID()}`;
     const take = (key: string, first: boolean): Promise<string[]> =>
       link.run(DETACH, [key, key + suffix], [BATCH, first ? 1 : 0]);
-    const batches = await Promise.all(keys.map((key) => take(key, true)));
-    await Promise.all([announced && this.subscription.publish(announced), this.delete(batches.flat())]);
+    const batches = await link.guard(() => Promise.all(keys.map((key) => take(key, true))));
+    await link.guard(() =>
+      Promise.all([announced && this.subscription.publish(announced), this.delete(batches.flat())]),
+    );
     const emptyRest = async (): Promise<void> => {
       for (const [at, key] of keys.entries()) {
         for (let batch = batches[at]!; batch.length === BATCH;) {
@@ -130,7 +128,7 @@ export class Evictions {
         [cursor, keys] = await link.guard(() =>
           node.scan(cursor, 'MATCH', link.names.everyGroup(keyPrefix), 'COUNT', BATCH),
         );
-        await link.guard(() => this.detach(keys.map((key) => key.slice(keyPrefix.length))));
+        await this.detach(keys.map((key) => key.slice(keyPrefix.length)));
       } while (cursor !== '0');
     }
     await link.guard(() => this.subscription.publish(undefined));

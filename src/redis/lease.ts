@@ -36,27 +36,22 @@ export class Lease {
   }
 
   /** Writes entries, unless an eviction or the clock has taken the lease. */
-  commit(entries: ReadonlyMap<string, string>, keptMs: number): Promise<boolean> {
+  async commit(entries: ReadonlyMap<string, string>, keptMs: number): Promise<boolean> {
     const { link } = this;
-    const write = async (): Promise<boolean> => {
-      const keys = [...entries.keys()];
-      // The groups must outlive the entries, which are written a little later.
-      if ((await this.join(keys, keptMs + link.lease, false)) !== this.versions) return false;
-      const written = await link.run(
-        COMMIT,
-        [this.key, ...keys],
-        [this.token, asLifetime(keptMs), ...entries.values()],
-      );
-      this.state = 'over';
-      return Number(written) === 1;
-    };
-    return (this.last = write());
+    const keys = [...entries.keys()];
+    // The groups must outlive the entries, which are written a little later.
+    if ((await link.guard(() => this.join(keys, keptMs + link.lease, false))) !== this.versions) return false;
+    const args = [this.token, asLifetime(keptMs), ...entries.values()];
+    const written = await link.guard(() => (this.last = link.run(COMMIT, [this.key, ...keys], args)));
+    this.state = 'over';
+    return Number(written) === 1;
   }
 
   release(): void {
     this.cancelRenewal();
     const giveUp = (): void => {
-      if (this.state !== 'over') this.link.guard(() => this.link.run(COMMIT, [this.key], [this.token])).catch(ignore);
+      // Sent even during an outage: once that is over, every caller would wait for the lease to run out.
+      if (this.state !== 'over') this.link.run(COMMIT, [this.key], [this.token]).catch(ignore);
       this.state = 'over';
       this.cancelRenewal();
     };

@@ -1,18 +1,20 @@
 import type { Cluster, Redis } from 'ioredis';
 import { ProxyweaveError } from '../shared/errors';
 import { describeError } from '../shared/text';
-import { now, within } from './clock';
+import { after, afterWaiting, now, within } from './clock';
 import type { Names } from './names';
 import type { Script } from './scripts';
 
 /** Failures no further apart than this are one outage. */
 const OUTAGE_GAP = 5000;
+/** How often a Cluster with a silent master is asked whether a replica has taken over. */
+const FAILOVER_POLL = 500;
 
 /** The application's client, with the deadline and the memory of failures that it lacks. */
 export class Link {
   private readonly sent = new Set<Script>();
-  /** True from a timeout until Redis answers a ping. Nothing is sent meanwhile, so nothing piles up. */
-  private hung = false;
+  /** Set from a timeout until every master has answered a ping. Nothing is sent meanwhile, so nothing piles up. */
+  private hang: object | undefined;
   private outage: { error: ProxyweaveError; last: number } | undefined;
 
   constructor(
@@ -21,7 +23,7 @@ export class Link {
     readonly timeout: number,
     readonly lease: number,
   ) {
-    client.on('ready', () => (this.hung = false));
+    client.on('ready', () => (this.hang = undefined));
   }
 
   get keyPrefix(): string {
@@ -51,26 +53,64 @@ export class Link {
     }) as Promise<T>;
   }
 
-  /** Does some work with Redis, or rejects with `STORE_UNAVAILABLE`: at once if it is known to be down. */
-  guard<T>(work: () => Promise<T>): Promise<T> {
+  /** The error for every command, while Redis is known to be down. */
+  refusal(): ProxyweaveError | undefined {
     const { status } = this.client;
     if (status === 'reconnecting' || status === 'close' || status === 'end') {
-      return Promise.reject(this.failure(`the client's status is '${status}'`));
+      return this.failure(`the client's status is '${status}'`);
     }
-    if (this.hung) return Promise.reject(this.lateness());
-    const outcome = work().catch((cause: unknown) => Promise.reject(this.failure(describeError(cause), { cause })));
+    return this.hang && this.lateness();
+  }
+
+  /** Makes one round trip, or rejects with `STORE_UNAVAILABLE`: at once if Redis is known to be down. */
+  guard<T>(trip: () => Promise<T>): Promise<T> {
+    const refusal = this.refusal();
+    if (refusal !== undefined) return Promise.reject(refusal);
+    const outcome = trip().catch((cause: unknown) => Promise.reject(this.failure(describeError(cause), { cause })));
     return within(this.timeout, outcome, () => {
-      if (!this.hung) {
-        this.hung = true;
-        const wake = (): void => void (this.hung = false);
-        this.client.ping().then(wake, wake);
-      }
+      if (this.hang === undefined) this.awaitAnswers();
       return Promise.reject(this.lateness());
     });
   }
 
-  /** The error for a wait past the timeout. */
-  lateness(): ProxyweaveError {
+  /**
+   * Limits the wait for several guarded round trips together. Time in which the process is busy doesn't count, since it
+   * holds each next trip back however quick Redis is.
+   */
+  limit<T>(ms: number, trips: Promise<T>): Promise<T> {
+    return within(ms, trips, () => Promise.reject(this.lateness()), afterWaiting);
+  }
+
+  private awaitAnswers(): void {
+    const { client } = this;
+    const hang = (this.hang = {});
+    const answered = new Map<Redis | Cluster, boolean>();
+    const check = (): void => {
+      if (this.hang !== hang) return;
+      const masters: (Redis | Cluster)[] = client.status === 'ready' ? this.nodes : [client];
+      for (const master of masters.filter((each) => !answered.has(each))) {
+        const hear = (): void => {
+          answered.set(master, true);
+          check();
+        };
+        answered.set(master, false);
+        master.ping().then(hear, hear);
+      }
+      if (masters.every((master) => answered.get(master))) this.hang = undefined;
+    };
+    // A silent master redirects nothing, so the client would never learn of a failover by itself.
+    const followFailover = (): void => {
+      if (this.hang !== hang || client.status !== 'ready') return;
+      (client as Cluster).refreshSlotsCache(() => {
+        check();
+        after(FAILOVER_POLL, followFailover, true);
+      });
+    };
+    check();
+    if (client.isCluster) after(FAILOVER_POLL, followFailover, true);
+  }
+
+  private lateness(): ProxyweaveError {
     return this.failure(`it didn't answer within ${this.timeout} ms`);
   }
 

@@ -106,12 +106,12 @@ export const DETACH: Script = script(`
   redis.call('ZREMRANGEBYRANK', KEYS[2], 0, ARGV[1] - 1)
   return members`);
 
-/** Counts a call in a fixed window. Gives 0 if it is admitted, or else the milliseconds left. */
+/** Counts a call in a fixed window and gives 0, or gives the milliseconds left and doesn't count it. */
 export const CONSUME: Script = script(`
-  local count = redis.call('INCR', KEYS[1])
+  local admitted = tonumber(redis.call('GET', KEYS[1]) or 0) < tonumber(ARGV[1])
+  if admitted then redis.call('INCR', KEYS[1]) end
   if redis.call('PTTL', KEYS[1]) < 0 then redis.call('PEXPIRE', KEYS[1], ARGV[2]) end
-  if count <= tonumber(ARGV[1]) then return 0 end
-  return math.max(1, redis.call('PTTL', KEYS[1]))`);
+  return admitted and 0 or math.max(1, redis.call('PTTL', KEYS[1]))`);
 
 /**
  * Joins a lock's line, or renews a place in it, and gives the number of places ahead; -1 if a place that should be

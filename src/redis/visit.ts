@@ -1,6 +1,6 @@
 import { ignore } from '../shared/promises';
 import type { EntryAddress, EntryVisit, Serializer, StoredValue } from '../shared/store';
-import { now, pause, within } from './clock';
+import { now, pause, waited, within } from './clock';
 import type { Evictions } from './evictions';
 import { entryText, MARKER, payloadOf, valueIn } from './format';
 import { Lease } from './lease';
@@ -23,6 +23,7 @@ export class Visit implements EntryVisit {
   private budget: number;
   private span: object | undefined;
   private lease: Lease | undefined;
+  private hasLooked = false;
   private released = false;
 
   constructor(
@@ -121,10 +122,11 @@ export class Visit implements EntryVisit {
     const begin = (): Promise<T> => {
       const pending = this.evictions.pendingFor(this.address.groups);
       this.span = subscription.span;
-      return pending === undefined ? work() : pending.then(work);
+      return pending === undefined ? link.guard(work) : pending.then(() => link.guard(work));
     };
     // Without a short wait, the first values that a process reads couldn't be kept in its memory.
-    const starting = this.budget === link.timeout ? subscription.starting : undefined;
+    const starting = this.hasLooked ? undefined : subscription.starting;
+    this.hasLooked = true;
     return this.spend(starting ? () => within(link.timeout / 2, starting, ignore).then(begin) : begin).catch(
       (error: unknown) => {
         this.release();
@@ -134,13 +136,14 @@ export class Visit implements EntryVisit {
   }
 
   private async spend<T>(work: () => Promise<T>): Promise<T> {
-    const { link, budget } = this;
-    const start = now();
-    const outcome = link.guard(work);
+    const { link } = this;
+    const refusal = link.refusal();
+    if (refusal !== undefined) throw refusal;
+    const start = waited();
     try {
-      return await (budget < link.timeout ? within(budget, outcome, () => Promise.reject(link.lateness())) : outcome);
+      return await link.limit(this.budget, work());
     } finally {
-      this.budget -= now() - start;
+      this.budget -= waited() - start;
     }
   }
 }

@@ -229,6 +229,45 @@ for (const kind of ['single', 'cluster'] as const) {
       expect(await a.find({ page: 1 })).toBe(1);
     });
 
+    test("a caller who joins a load doesn't get the result for its changed arguments", async () => {
+      const a = await startService(redis, (query) => (query as { page: number }).page);
+      const query = { page: 1 };
+      const [first, second] = [a.find(query), a.find({ page: 1 })];
+      query.page = 2;
+      await first;
+      expect(await second).toBe(1);
+    });
+
+    test('a refresh whose arguments change while it runs is not saved under the old key', async () => {
+      const slow = gate();
+      const options = { ttl: (value: unknown) => (value === 'old' ? 0 : 60_000), staleWhileRevalidate: '1h' } as const;
+      const readLate = async (query: unknown) => slow.promise.then(() => `page ${(query as { page: number }).page}`);
+      await (await startService(redis, () => 'old', options)).find({ page: 1 });
+      const a = await startService(redis, readLate, options);
+      const query = { page: 1 };
+      expect(await a.find(query)).toBe('old');
+      await eventually(() => a.runs === 1);
+      query.page = 2;
+      slow.open(undefined);
+      await eventually(async () => (await redis.dump()).every(({ key }) => !key.endsWith(':lease')));
+      expect(await holds('page 2')).toBe(false);
+      expect(await a.find({ page: 1 })).toBe('old');
+      await eventually(async () => (await a.find({ page: 1 })) === 'page 1');
+    });
+
+    test("the process's own slowness isn't taken for an outage", async () => {
+      const stall = () => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 500);
+      const a = await startService(redis, (id) => (id === 'warm' ? 'value' : stall()), {}, { timeout: 400 });
+      await a.find('warm');
+      await a.save('warm');
+      await Promise.all([a.find(1), a.find(2)]);
+      expect(a).toHaveStats('find', { size: 2 });
+      const evicted = registry.evict(a, 'find', [1]);
+      stall();
+      await evicted;
+      expect(errors).toEqual([]);
+    });
+
     test('it works under fake timers', async () => {
       const [a, b] = await pair(() => 1);
       jest.useFakeTimers({ doNotFake: ['nextTick'] });

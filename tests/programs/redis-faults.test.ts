@@ -61,6 +61,24 @@ for (const kind of ['single', 'cluster'] as const) {
       expect(a).toHaveStats('find', { size: 0 });
     });
 
+    test('a load that ends during an outage gives its lease back', async () => {
+      const slow = gate();
+      const a = await startService(
+        redis,
+        (id) => (id === 1 ? slow.promise : 'value'),
+        {},
+        { timeout: 400, lease: '1h' },
+      );
+      const result = a.find(1);
+      await eventually(() => a.runs === 1);
+      await everyServer('pause');
+      await a.find(2);
+      slow.open('value');
+      await result;
+      await everyServer('resume');
+      await eventually(async () => (await redis.dump()).every(({ key }) => !key.endsWith(':lease')));
+    });
+
     test('a read during a slow delete gets no old value, and leaves none behind', async () => {
       let value = 'old';
       const a = await startService(redis, () => value);
@@ -116,3 +134,27 @@ for (const kind of ['single', 'cluster'] as const) {
     });
   });
 }
+
+describeWithRedis('a stored cache when a Cluster master freezes for good', () => {
+  const redis = new Deployment('cluster');
+  trackErrors();
+  beforeAll(() => redis.start());
+  afterAll(() => redis.stop());
+
+  test('it follows the failover', async () => {
+    const replica = await redis.addReplica();
+    const a = await startService(redis, () => 'value', {}, { timeout: 400 });
+    let id = 0;
+    /** Whether enough new keys to reach every master are all kept. */
+    async function keepsAll() {
+      const before = registry.stats(a, 'find').size!;
+      await Promise.all(Array.from({ length: 30 }, () => a.find(id++)));
+      return registry.stats(a, 'find').size === before + 30;
+    }
+    await eventually(keepsAll);
+    redis.servers[0]!.pause();
+    expect(await keepsAll()).toBe(false);
+    await replica.cluster('FAILOVER', 'TAKEOVER');
+    await eventually(keepsAll, 20_000);
+  });
+});

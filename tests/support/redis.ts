@@ -25,6 +25,9 @@ export async function eventually(check: () => unknown, ms = 10_000): Promise<voi
   }
 }
 
+const untilClusterIsUp = (node: Redis) =>
+  eventually(async () => /cluster_state:ok/.test(await node.cluster('INFO')), 30_000);
+
 /** One server or a cluster of three, and the clients that a test makes for it. */
 export class Deployment {
   readonly servers: RedisServer[] = [];
@@ -39,21 +42,33 @@ export class Deployment {
   }
 
   async start(): Promise<void> {
-    const count = this.kind === 'cluster' ? 3 : 1;
-    const busPorts: number[] = [];
-    for (let i = 0; i < count; i++) {
-      busPorts.push(await freePort());
-      const flags = count === 1 ? [] : ['--cluster-enabled', 'yes', '--cluster-port', String(busPorts[i])];
-      this.servers.push(await new RedisServer(flags).start());
-      this.nodes.push(new Redis(this.servers[i]!.port, HOST, { retryStrategy: () => 20 }).on('error', () => {}));
-    }
-    if (count === 1) return;
-    for (const [i, node] of this.nodes.entries()) {
+    if (this.kind === 'single') return void (await this.addNode());
+    for (let i = 0; i < 3; i++) {
+      const node = await this.addNode();
       await node.call('CLUSTER', 'ADDSLOTSRANGE', i * 5462, Math.min((i + 1) * 5462, 16384) - 1);
-      for (let j = 0; j < i; j++) await node.call('CLUSTER', 'MEET', HOST, this.servers[j]!.port, busPorts[j]!);
     }
-    for (const node of this.nodes)
-      await eventually(async () => /cluster_state:ok/.test(await node.cluster('INFO')), 30_000);
+    for (const node of this.nodes) await untilClusterIsUp(node);
+  }
+
+  /** Gives a cluster's first master a replica, which every node knows of. */
+  async addReplica(): Promise<Redis> {
+    const replica = await this.addNode();
+    await untilClusterIsUp(replica);
+    await replica.cluster('REPLICATE', await this.nodes[0]!.cluster('MYID'));
+    for (const node of this.nodes) await eventually(async () => /slave/.test(String(await node.cluster('NODES'))));
+    return replica;
+  }
+
+  private async addNode(): Promise<Redis> {
+    const busPort = await freePort();
+    const flags = this.kind === 'single' ? [] : ['--cluster-enabled', 'yes', '--cluster-port', String(busPort)];
+    const server = await new RedisServer(flags).start();
+    const node = new Redis(server.port, HOST, { retryStrategy: () => 20 }).on('error', () => {});
+    const others = this.nodes.slice();
+    this.servers.push(server);
+    this.nodes.push(node);
+    for (const other of others) await other.call('CLUSTER', 'MEET', HOST, server.port, busPort);
+    return node;
   }
 
   /** A client that is ready, as an application would make it. */
@@ -82,12 +97,20 @@ export class Deployment {
 
   /** Closes the clients that `connect` made, and empties the servers. */
   async clear(): Promise<void> {
-    for (const client of this.clients.splice(0)) client.disconnect();
+    await this.closeClients();
     for (const node of this.nodes) await node.flushall();
   }
 
   async stop(): Promise<void> {
-    for (const client of [...this.clients, ...this.nodes]) client.disconnect();
-    await Promise.all(this.servers.map((server) => server.stop()));
+    for (const node of this.nodes) node.disconnect();
+    await Promise.all([this.closeClients(), ...this.servers.map((server) => server.stop())]);
+  }
+
+  /** Waits for the end, at which a store empties its memory tier: Jest warns if that comes after its own teardown. */
+  private async closeClients(): Promise<void> {
+    const clients = this.clients.splice(0);
+    const connected = clients.filter(({ status }) => status === 'ready');
+    for (const client of clients) client.disconnect();
+    await eventually(() => connected.every(({ status }) => status === 'end'));
   }
 }

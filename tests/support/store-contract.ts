@@ -139,6 +139,12 @@ export function storeContract(open: () => Promise<Store>) {
     await eventually(async () => (await b.consume('short', 1, 50.5)) === 0);
   });
 
+  test("a refused call doesn't use up a larger limit on the same key", async () => {
+    for (let i = 0; i < 5; i++) await a.consume('shared', 1, HOUR);
+    expect(await b.consume('shared', 2, HOUR)).toBe(0);
+    expect(await b.consume('shared', 2, HOUR)).toBeGreaterThan(0);
+  });
+
   test('a lock has as many holders as its concurrency, and a waiter can give up', async () => {
     const leave = await a.lock('k', request({ concurrency: 2 }));
     const leaveToo = await b.lock('k', request({ concurrency: 2, signal: AbortSignal.abort() }));
