@@ -1,15 +1,23 @@
 import { randomUUID } from 'node:crypto';
 import type { Redis } from 'ioredis';
 import { outsideAnyRequest } from '../shared/context';
+import { ProxyweaveError } from '../shared/errors';
 import { ignore } from '../shared/promises';
 import type { StoreListener } from '../shared/store';
 import { reportStoreFailure } from '../shared/stores';
+import { describeError } from '../shared/text';
 import { isStringList } from '../shared/values';
 import { after } from './clock';
 import type { Link } from './link';
 
 const HEARTBEAT = 1000;
 const RETRY = 250;
+
+function refusalOf(channel: string, cause: unknown): ProxyweaveError {
+  const problem = `Redis refused the subscription to evictions (${describeError(cause)}), so nothing is kept in memory.`;
+  const fix = `Let the client's user publish and subscribe to the channel ${channel}.`;
+  return new ProxyweaveError('STORE_UNAVAILABLE', `${problem} ${fix}`, { cause, statusCode: 503 });
+}
 
 /** Tells other processes of evictions, and hears theirs on a second connection, which ends with the client. */
 export class Subscription {
@@ -67,7 +75,7 @@ export class Subscription {
       (error: unknown) => {
         if ((error as Error).name === 'ReplyError' && !this.refused) {
           this.refused = true;
-          reportStoreFailure(error, 'redisStore');
+          reportStoreFailure(refusalOf(channel, error), 'redisStore');
         }
         throw error;
       },

@@ -103,6 +103,23 @@ for (const kind of ['single', 'cluster'] as const) {
       expect(a.runs).toBe(1);
     });
 
+    test('a user who may not subscribe is told which channel to allow', async () => {
+      const allow = (rule: string) =>
+        Promise.all(redis.nodes.map((node) => node.call('ACL', 'SETUSER', 'default', rule)));
+      await allow('resetchannels');
+      try {
+        const a = await startService(redis, () => 'value');
+        expect(await a.find(1)).toBe('value');
+        expect(errors).toMatchObject([
+          { code: 'STORE_UNAVAILABLE', message: expect.stringMatching('proxyweave:evictions:0') },
+        ]);
+        await allow('allchannels');
+        await recovered(a);
+      } finally {
+        await allow('allchannels');
+      }
+    });
+
     test('restarted: an eviction made meanwhile comes before any read, and reaches the others', async () => {
       let value = 'old';
       const [a, b] = [await start(() => value), await start(() => value)];
