@@ -28,7 +28,11 @@ import { checkFunctions } from './checks';
 import type { CacheOptions } from './plan';
 
 /** The options of `@Cached`. */
-export interface CachedOptions<Self = never, Args extends unknown[] = never[], Result = never> extends CommonOptions {
+export interface CachedOptions<
+  Self = unknown,
+  Args extends unknown[] = unknown[],
+  Result = unknown,
+> extends CommonOptions {
   /** How long a result stays fresh, from when it arrived. Default: for ever. */
   ttl?: Duration | ((this: Self, result: Result, ...args: Args) => Duration) | undefined;
   /** The most entries in one cache. Default: 1000. */

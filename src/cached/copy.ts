@@ -1,9 +1,11 @@
+import { shellOf } from '../shared/stand-in';
 import { bytesOf, isPlainObject, parentOf, symbolKeys, tagOf } from '../shared/values';
 
 type Maker = new (source?: unknown) => object;
 
 /** An object of the same kind, without its properties or items; `undefined` if it can't be copied. */
 function blankOf(value: object): object | undefined {
+  if (shellOf(value) !== undefined) return undefined;
   if (Array.isArray(value)) return Object.setPrototypeOf(new Array(value.length), parentOf(value)) as object;
   const tag = isPlainObject(value) ? 'Object' : tagOf(value);
   if (tag === 'Object') return Object.create(parentOf(value)) as object;

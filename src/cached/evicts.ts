@@ -13,7 +13,7 @@ import { badAnswer, checkFunctions } from './checks';
 import { type Tags, tagsFor } from './plan';
 
 /** The options of `@Evicts`. It needs `method` or `tags`. */
-export interface EvictsOptions<Self = never, Args extends unknown[] = never[]> extends CommonOptions {
+export interface EvictsOptions<Self = unknown, Args extends unknown[] = unknown[]> extends CommonOptions {
   /** The cached members of the same object whose entries go. */
   method?: string | symbol | readonly (string | symbol)[] | undefined;
   /** Narrows `method` to one entry, by giving the cached member's arguments. */

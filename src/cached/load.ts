@@ -71,7 +71,12 @@ export class Load {
   /** Gets the result. */
   protected fetch(): unknown {
     const { call, detached } = this;
-    const result = this.watch.run(() => call.execute(), detached, call.plan.options.per === 'everyone');
+    const execute = (): unknown => {
+      const outcome = call.execute();
+      // A query builder does its work in `then`, which must be watched as the body is.
+      return isThenable(outcome) ? Promise.resolve(outcome) : outcome;
+    };
+    const result = this.watch.run(execute, detached, call.plan.options.per === 'everyone');
     if (!detached || !isThenable(result)) return result;
     // The caller has had its answer, and is free to reuse its arguments while the refresh still reads them.
     return Promise.resolve(result).finally(() => {

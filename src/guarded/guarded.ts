@@ -14,7 +14,7 @@ import { defineAspect } from '../weaver/define-aspect';
 import { guard, type Policy } from './guard';
 
 /** The options of `@Guarded`. Every one that is given must pass. */
-export type GuardedOptions<Self = never, Args extends unknown[] = never[], Result = never> = CommonOptions & {
+export type GuardedOptions<Self = unknown, Args extends unknown[] = unknown[], Result = unknown> = CommonOptions & {
   /** The principal needs any one of these. */
   roles?: readonly string[];
   /** The principal needs all of these. */

@@ -8,7 +8,10 @@ import { aspectsOf } from '../weaver/explain';
 /** The matcher that importing `proxyweave/jest` adds to `expect`. */
 export interface StatsMatchers<Result, Target> {
   /** Passes if the member's stats have these values. Counters that aren't named may have any. */
-  toHaveStats(member: Target extends object ? MemberName<Target> : string | symbol, expected: Partial<Stats>): Result;
+  toHaveStats(
+    member: keyof Target | (Target extends object ? MemberName<Target> : string | symbol),
+    expected: Partial<Stats>,
+  ): Result;
 }
 
 declare global {

@@ -23,6 +23,9 @@ function placesOf(target: object): { start: object; subject: Subject }[] {
       ...(real ? placesOf(real) : [{ start: prototype, subject: { self: target, prototype } }]),
     ];
   }
+  // A prototype has no counters of its own, so it stands for its class.
+  if (Object.hasOwn(target, 'constructor') && target.constructor?.prototype === target)
+    return placesOf(target.constructor);
   const own = { start: target, subject: { self: target, prototype } };
   const instances: unknown = typeof target === 'function' ? target.prototype : undefined;
   return isObject(instances) ? [{ start: instances, subject: { self: undefined, prototype: instances } }, own] : [own];

@@ -12,7 +12,7 @@ export type InstanceOf<Target> = Target extends { prototype: infer Instance } ? 
 
 /** The member names of an object; for a class, those of its instances and its static ones. */
 export type MemberName<Target> =
-  Exclude<keyof Target, 'prototype'> | ([InstanceOf<Target>] extends [never] ? never : keyof InstanceOf<Target>);
+  keyof Target | ([InstanceOf<Target>] extends [never] ? never : keyof InstanceOf<Target>);
 
 /** The counters and caches of every woven member. */
 export interface Registry {

@@ -1,19 +1,34 @@
 import { currentFrame, type Frame, framesCrossAwaits, runInFrame } from './context';
 import { invalidArgument } from './errors';
 import { identityOf, type Principal, type Witness } from './principal';
-import { whenSettled } from './promises';
+import { ignore, isThenable, whenSettled } from './promises';
 import { settings } from './settings';
 import { show } from './text';
 
 let principalsTouched = false;
 let muted = false;
+let inSource = false;
 let bystander: Witness | undefined;
 let unfinishedRuns = 0;
 
 function principalIn(frame: Frame | undefined): Principal | undefined {
   if (frame !== undefined && frame.pinned) return frame.principal;
   // Code that a `runAs` lost at an await must not go on with the configured principal, who may have more rights.
-  return unfinishedRuns > 0 ? undefined : (settings.principal?.() ?? undefined);
+  return unfinishedRuns > 0 || settings.principal === undefined ? undefined : askSource(settings.principal);
+}
+
+/** Calls the configured function. It may use decorated members, which must not ask it again, so they run anonymously. */
+function askSource(source: () => Principal | null | undefined): Principal | undefined {
+  if (inSource) return undefined;
+  inSource = true;
+  try {
+    const principal = source() ?? undefined;
+    if (!isThenable(principal)) return principal;
+    principal.then(undefined, ignore);
+    throw invalidArgument('configure(): `principal` returned a promise. Make it sync, or await it and use runAs().');
+  } finally {
+    inSource = false;
+  }
 }
 
 /**
@@ -89,15 +104,29 @@ export function rememberCaller(): <T>(body: () => T) => T {
       : runInFrame({ ...frame, pinned: true, principal }, body);
 }
 
-/** Runs code whose looks at the principal can't reach a result, such as a logger. */
-export function withoutConsulting<T>(body: () => T): T {
+function withMuted<T>(value: boolean, body: () => T): T {
   const before = muted;
-  muted = true;
+  muted = value;
   try {
     return body();
   } finally {
     muted = before;
   }
+}
+
+/** Runs code whose looks at the principal can't reach a result, such as a logger. */
+export function withoutConsulting<T>(body: () => T): T {
+  return withMuted(true, body);
+}
+
+/** True inside `withoutConsulting`. */
+export function isMuted(): boolean {
+  return muted;
+}
+
+/** Runs a load that began inside `withoutConsulting`. Its own looks do reach a result. */
+export function withConsulting<T>(body: () => T): T {
+  return withMuted(false, body);
 }
 
 /** True once the program has used principals in any way. */

@@ -1,4 +1,5 @@
 import { CacheKeyError } from './errors';
+import { shellOf } from './stand-in';
 import { bytesOf, isPlainObject, parentOf, sorted, symbolKeys, tagOf } from './values';
 
 const MAX_DEPTH = 64;
@@ -8,9 +9,10 @@ const CONTENT_TYPES = /^(Date|RegExp|URL|URLSearchParams|Map|Set|Buffer|DataView
 const ids = new WeakMap<object, number>();
 let lastId = 0;
 
-/** True for a plain object that is only its fields, which a class's prototype, a module or `Math` is not. */
+/** True for a plain object that is only its fields, which a stand-in, a prototype, a module or `Math` is not. */
 export function goesByFields(value: object): boolean {
-  return isPlainObject(value) && !(Symbol.toStringTag in value) && value.constructor?.prototype !== value;
+  if (!isPlainObject(value) || shellOf(value) !== undefined) return false;
+  return !(Symbol.toStringTag in value) && value.constructor?.prototype !== value;
 }
 
 function textOfBytes(bytes: Uint8Array): string {

@@ -1,4 +1,4 @@
-import { peekIdentity, principalsInUse, setBystander } from './caller';
+import { isMuted, peekIdentity, principalsInUse, setBystander, withConsulting } from './caller';
 import { currentFrame, framesCrossAwaits, runInFrame } from './context';
 import type { Witness } from './principal';
 
@@ -42,6 +42,7 @@ export class Watch implements Witness {
    * What a `sealed` load looks at is declared not to matter, so the load around it isn't told.
    */
   run<T>(load: () => T, detached: boolean, sealed = false): T {
+    if (isMuted()) return withConsulting(() => this.run(load, detached, true));
     const frame = currentFrame();
     const framed = frame !== undefined || principalsInUse();
     if (!framed || !framesCrossAwaits) {

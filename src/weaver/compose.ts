@@ -8,6 +8,11 @@ import type { Declaration } from './declarations';
 import { counterIn, createSite } from './site';
 import type { Strand } from './strand';
 
+/** True for a subclass that replaces `then`, as API clients do. Observing it would start its work and lose its methods. */
+function hasOwnThen(promise: Promise<unknown>): boolean {
+  return promise.then !== Promise.prototype.then && promise.constructor.name !== 'Promise';
+}
+
 /** The innermost link: runs the body and counts it. */
 function execute(body: Callable, isAsync: boolean, ledger: Ledger): Invoke {
   const countExecution = counterIn(ledger, 'executions');
@@ -22,7 +27,7 @@ function execute(body: Callable, isAsync: boolean, ledger: Ledger): Invoke {
       if (isAsync) return Promise.reject(error);
       throw error;
     }
-    return isPromise(result) ? observe(result, undefined, () => countError(self, hint)) : result;
+    return isPromise(result) && !hasOwnThen(result) ? observe(result, undefined, () => countError(self, hint)) : result;
   };
 }
 

@@ -53,7 +53,10 @@ export function declareClass(use: Use, target: Class, home: Home): Class | undef
   }
   for (const key of new Set(covered)) {
     const declared = wovenMemberAt(prototype, key)?.declarations() ?? [];
-    if (declared.some((other) => !other.fromClass && areRivals(other.aspect, aspect))) continue;
+    const own = declared.filter((other) => !other.fromClass).map((other) => other.aspect);
+    if (own.some((other) => areRivals(other, aspect))) continue;
+    // A member that evicts is a write, and a cache would swallow its second call.
+    if (only.length === 0 && aspect.stage === 'cache' && own.some(({ stage }) => stage === 'evict')) continue;
     installMember(use, home, key, true);
     // The compiler can't check the members that a class decorator reaches.
     if (aspect.waits?.(options) && !memberIn(home, key)!.returnsPromise) {

@@ -1,6 +1,6 @@
 import { DeclarationError } from '../shared/errors';
 import { aFunction, aName, findOptionFault, oneOf, optional, type OptionRules, required } from '../shared/rules';
-import { isObject, isStringList } from '../shared/values';
+import { type Callable, isObject, isStringList } from '../shared/values';
 import type { Aspect } from './aspect';
 import { type Defined, STAGES } from './declarations';
 import type { DecoratorFactory } from './decorator-types';
@@ -50,7 +50,12 @@ export function defineAspect<Options = Record<string, unknown>>(
   const fault = findOptionFault(definition, RULES);
   if (fault !== undefined) throw new DeclarationError(`defineAspect(${definition?.name ?? ''}): ${fault}`);
   const { stage = 'custom', order = 0, on = ['method', 'getter', 'class'] } = definition;
-  const aspect = { ...definition, stage, order, on, serial: serial++ } as Defined;
+  // An instance of a class inherits its methods, and they need it as `this`.
+  const fields = Object.keys(RULES).map((name) => {
+    const value: unknown = Reflect.get(definition, name);
+    return [name, typeof value === 'function' ? (value as Callable).bind(definition) : value];
+  });
+  const aspect = { ...Object.fromEntries(fields), stage, order, on, serial: serial++ } as Defined;
 
   function factory(...args: unknown[]): unknown {
     if (isDecoratorCall(args)) return applyDecorator({ aspect, options: undefined }, args);

@@ -53,11 +53,14 @@ export class Member implements Listing {
   /** Whether the member is known to return a promise, whatever its aspects do. */
   get returnsPromise(): boolean {
     const { holder } = this.home;
+    // A class's option speaks of its methods. A sync getter that refused with a promise would read as truthy.
+    const isMarkedAsync = ({ options, fromClass }: Declaration): boolean =>
+      (options as CommonOptions | null)?.async === true && (!fromClass || this.strands.has('method'));
     const returnType: unknown = holder && Reflect.getMetadata('design:returntype', holder, this.key);
     return (
       (typeof returnType === 'function' && returnType.name === 'Promise') ||
       [...this.strands.values()].flat().some(({ body }) => tagOf(body) === 'AsyncFunction') ||
-      this.declarations().some(({ options }) => (options as CommonOptions | null)?.async === true) ||
+      this.declarations().some(isMarkedAsync) ||
       this.ancestry?.member.isAsync === true
     );
   }

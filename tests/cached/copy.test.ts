@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { runInNewContext } from 'node:vm';
+import { isLoaded, lazy } from 'proxyweave';
 import { cachedOver, outcomeOf, slowService, useSandbox } from './support';
 
 const reported = useSandbox();
@@ -156,4 +157,10 @@ describe('copy: a function', () => {
     expect(sync).toHaveStats('get', { size: 0 });
     expect(reported).toEqual([]);
   });
+});
+
+test('a stand-in in a result is shared, and stays unbuilt', () => {
+  const client = lazy(() => new URL('https://example.com/'));
+  expect((copyOf({ client }) as { client: URL }).client === client).toBe(true);
+  expect(isLoaded(client)).toBe(false);
 });

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { parse } from 'node:querystring';
 import { runInNewContext } from 'node:vm';
-import { Cached, CacheKeyError, registry } from 'proxyweave';
+import { Cached, CacheKeyError, isLoaded, lazy, registry } from 'proxyweave';
 import { cachedOver, slowService } from './support';
 
 function share(a: unknown[], b: unknown[]) {
@@ -307,4 +307,10 @@ describe('two argument lists share an entry exactly when they are the same key',
       { seed: 10, numRuns: 80 },
     );
   });
+});
+
+test('stand-ins go by identity, and keying builds none', () => {
+  const [one, two] = [1, 2].map((value) => lazy(() => new Map([['x', value]])));
+  expect([share([one], [two]), share([[one]], [[two]]), share([one], [one])]).toEqual([false, false, true]);
+  expect(isLoaded(one!)).toBe(false);
 });

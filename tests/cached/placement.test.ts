@@ -347,3 +347,23 @@ describe('misuse fails when the class is defined', () => {
     }, /`only` names .fnid.*Name one of: find/);
   });
 });
+
+test('on a class, it leaves out a method that evicts', () => {
+  @Cached
+  class Notes {
+    writes = 0;
+    count() {
+      return this.writes;
+    }
+    @Evicts({ method: 'count' })
+    add(_text: string) {
+      this.writes++;
+    }
+  }
+  const notes = new Notes();
+  notes.count();
+  notes.add('tea');
+  notes.add('tea');
+  expect(notes.count()).toBe(2);
+  expect(explain(Notes, 'count')).toHaveLength(1);
+});

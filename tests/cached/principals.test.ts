@@ -387,3 +387,26 @@ describe("before a program's first use of principals", () => {
     expect(library.registry.stats(service, 'get').executions).toBe(2);
   });
 });
+
+test('a thenable that consults the principal only once it is awaited is personal', async () => {
+  const service = cachedOver({}, () => ({ then: (resolve: (id: unknown) => void) => resolve(currentPrincipal()?.id) }));
+  const ask = (user: Principal) => runAs(user, async () => service.get());
+  expect([await ask(ann), await ask(bob)]).toEqual([ann.id, bob.id]);
+});
+
+test('a load that a logger starts is personal, and the load around the logger is not', () => {
+  const profiles = cachedOver({}, () => currentPrincipal()?.id);
+  let loads = 0;
+  class Work {
+    @Cached
+    outer() {
+      this.inner();
+      return ++loads;
+    }
+    @Logged({ logger: () => void profiles.get() })
+    inner() {}
+  }
+  const work = new Work();
+  expect([runAs(ann, () => work.outer()), runAs(bob, () => work.outer())]).toEqual([1, 1]);
+  expect(runAs(bob, () => profiles.get())).toBe(bob.id);
+});

@@ -1,4 +1,4 @@
-import { configure, currentPrincipal, Guarded, runAs } from 'proxyweave';
+import { Cached, configure, currentPrincipal, Guarded, Logged, registry, runAs } from 'proxyweave';
 import { admin, guest, thrownBy, unauthenticated, untyped } from '../weaver/scenery';
 
 afterEach(() => configure({ principal: undefined }));
@@ -75,4 +75,28 @@ test('after an async policy, the body runs as the principal who was judged', asy
   const pending = new Slow().who();
   user = guest;
   expect(await pending).toBe('ada');
+});
+
+test('the configured function may use a cached and logged member', () => {
+  const logger = jest.fn();
+  @Logged({ logger })
+  class Sessions {
+    @Cached
+    who(token: string) {
+      return { id: token };
+    }
+  }
+  const sessions = new Sessions();
+  configure({ principal: () => sessions.who('ada') });
+  expect(currentPrincipal()).toEqual({ id: 'ada' });
+  expect(registry.stats(sessions, 'who')).toMatchObject({ calls: 1, executions: 1, size: 1 });
+  expect(logger).toHaveBeenCalledTimes(1);
+});
+
+test('a configured function that is async refuses, and says why', () => {
+  configure({ principal: (() => Promise.reject(new Error('no session'))) as never });
+  expect(thrownBy(() => new Service().who())).toMatchObject({
+    code: 'UNAUTHENTICATED',
+    cause: { message: expect.stringContaining('Make it sync') },
+  });
 });

@@ -148,3 +148,15 @@ describe('isLoaded, preload and unload', () => {
     expect(() => untyped(control)(undefined)).toThrow('needs a lazy object');
   });
 });
+
+test('a parameter with a default is refused, since the argument would be ignored', () => {
+  expect(() => {
+    class Pages {
+      @Lazy
+      page(number = 1) {
+        return number;
+      }
+    }
+    return Pages;
+  }).toThrow(/has parameters.*@Cached/);
+});

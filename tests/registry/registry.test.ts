@@ -184,3 +184,9 @@ describe('reset', () => {
     expect(settings).toHaveStats('load', { calls: 1, executions: 0 });
   });
 });
+
+test('a prototype stands for its class', () => {
+  new Users().find(1);
+  expect(registry.stats(Users.prototype, 'find').calls).toBeGreaterThan(0);
+  expect(registry.stats(Users.prototype, 'find')).toEqual(registry.stats(Users, 'find'));
+});

@@ -52,3 +52,18 @@ expect(users).toHaveStats('fnid', { hits: 1 });
 expect(users).toHaveStats('find', { hit: 1 });
 // @ts-expect-error -- no such member
 importedExpect(users).toHaveStats('fnid', { hits: 1 });
+
+export class Refreshing {
+  find() {}
+  refresh() {
+    explain(this, 'find');
+    // @ts-expect-error -- no such member
+    explain(this, 'fnid');
+    return registry.evict(this, 'find');
+  }
+}
+
+export function hitsOf<Service extends Users>(service: Service) {
+  expect(service).toHaveStats('find', { hits: 1 });
+  return registry.stats(service, 'find').hits;
+}

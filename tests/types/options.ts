@@ -1,5 +1,18 @@
 // Compiled in both dialects, and never run.
-import { Cached, defineAspect, Evicts, Guarded, Lazy, Logged, type Principal, proxy, weave } from 'proxyweave';
+import {
+  Cached,
+  type CachedOptions,
+  defineAspect,
+  Evicts,
+  type EvictsOptions,
+  Guarded,
+  type GuardedOptions,
+  Lazy,
+  Logged,
+  type Principal,
+  proxy,
+  weave,
+} from 'proxyweave';
 import { typeOf } from './type-of';
 
 interface User {
@@ -101,4 +114,18 @@ export class Refused {
   // @ts-expect-error -- a required option is missing
   @Sampled({}) j() {}
   @Sampled({ rate: 1 }) k() {}
+}
+
+const brief: CachedOptions = { ttl: '1m' };
+const staff: GuardedOptions = { roles: ['staff'] };
+const everything: EvictsOptions = { tags: 'all' };
+
+@Guarded(staff)
+export class WithSharedOptions {
+  @Cached(brief)
+  @Guarded(staff)
+  @Evicts(everything)
+  async find(id: number) {
+    return id;
+  }
 }

@@ -207,3 +207,17 @@ test('an aspect that must wait refuses a sync method that the class hands it', (
     return Jobs;
   }).toThrow(/@Queued on Jobs.count: .*`except`/);
 });
+
+test('`async` on a class leaves a getter sync, so that its refusal is not a truthy promise', async () => {
+  @Guarded({ async: true })
+  class Session {
+    get isAdmin() {
+      return false;
+    }
+    load() {
+      return Promise.resolve();
+    }
+  }
+  expect(() => new Session().isAdmin).toThrow(unauthenticated);
+  await expect(new Session().load()).rejects.toThrow(unauthenticated);
+});

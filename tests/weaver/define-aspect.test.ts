@@ -1,4 +1,4 @@
-import { Cached, defineAspect, explain, proxy, registry, type Site, weave } from 'proxyweave';
+import { type Aspect, Cached, defineAspect, explain, type Invoke, proxy, registry, type Site, weave } from 'proxyweave';
 import { tracer, untyped } from './scenery';
 
 const Scaled = defineAspect<{ by?: number }>({
@@ -173,4 +173,15 @@ test('a wrap that returns no function stops every call, so no part of the chain 
   expect(() => service.find()).toThrow('@Forgetful on Service.find: `wrap` must return');
   expect(() => service.find()).toThrow('`wrap` must return');
   expect(trail).toEqual([]);
+});
+
+test('an aspect may be an instance of a class', () => {
+  class Adding implements Aspect<object> {
+    name = 'Adding';
+    #amount = 10;
+    wrap(next: Invoke): Invoke {
+      return (self, args) => (next(self, args) as number) + this.#amount;
+    }
+  }
+  expect(proxy({ one: () => 1 }, { one: [defineAspect(new Adding())()] }).one()).toBe(11);
 });

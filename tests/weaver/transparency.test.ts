@@ -374,3 +374,18 @@ test('a member has its full name even if the registry listed it before the first
   new Early().early();
   expect(records[0]!.name).toBe('Early.early');
 });
+
+test('a promise with a `then` of its own comes back untouched', () => {
+  const then = jest.fn();
+  class Request extends Promise<void> {}
+  Request.prototype.then = then;
+  const request = new Request(() => {});
+  class Client {
+    @Guarded
+    send() {
+      return request;
+    }
+  }
+  expect(runAs(admin, () => new Client().send()) === request).toBe(true);
+  expect(then).not.toHaveBeenCalled();
+});
