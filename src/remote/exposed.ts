@@ -5,7 +5,6 @@ import { isStringList, parentOf, tagOf } from '../shared/values';
 import type { BareDecorator, CommonOptions, Decorator } from '../weaver/decorator-types';
 import { defineAspect } from '../weaver/define-aspect';
 import { wovenMemberAt } from '../weaver/install';
-import type { Invoke } from '../weaver/aspect';
 import type { Member } from '../weaver/member';
 
 /** The options of `@Exposed`. */
@@ -21,8 +20,10 @@ export interface Exposure {
   readonly params: readonly string[] | undefined;
 }
 
-// The aspect only marks a method. Its declarations are known by this function, since any aspect may share its name.
-const mark = (next: Invoke): Invoke => next;
+// The aspect's declarations are known by this object, since any aspect may share its name.
+const RULES = {
+  params: optional('a list of distinct names', (names) => isStringList(names) && new Set(names).size === names.length),
+};
 
 /**
  * Lets `serve` reach a method, or, on a class, all of its methods.
@@ -39,25 +40,20 @@ export const Exposed: ((options?: ExposedOptions) => Decorator) & BareDecorator 
 >({
   name: 'Exposed',
   on: ['method', 'class'],
-  options: {
-    params: optional(
-      'a list of distinct names',
-      (names) => isStringList(names) && new Set(names).size === names.length,
-    ),
-  },
+  options: RULES,
   check({ params }, { kind, body, fromClass, fail }) {
     if (kind === 'class' && params !== undefined) fail('`params` names the parameters of one method. Move it there.');
     if (tagOf(body).endsWith('GeneratorFunction')) {
       fail(`a generator can't be sent. ${fromClass ? 'Leave it out with `except`' : 'Return an array'}.`);
     }
   },
-  wrap: mark,
+  wrap: (next) => next,
 });
 
 function exposureOf(member: Member | undefined): Exposure | undefined {
   // A class-level decorator weaves an inherited method anew, and it is still the method that the parent exposed.
   for (let source = member; source !== undefined; source = source['ancestry']?.member) {
-    const declaration = source.declarations().findLast(({ aspect }) => aspect.wrap === mark);
+    const declaration = source.declarations().findLast(({ aspect }) => aspect.options === RULES);
     if (declaration !== undefined)
       return { name: member!.name, params: (declaration.options as ExposedOptions).params };
   }
