@@ -1,4 +1,5 @@
 import { isPromise } from '../shared/promises';
+import { isProbe } from '../shared/stand-in';
 import { type Callable, ensure, findDescriptor, parentOf, tagOf } from '../shared/values';
 import { PoolError } from './errors';
 
@@ -12,8 +13,6 @@ export type Lease<Resource> = Resource & {
 
 const { dispose, asyncDispose } = Symbol as { dispose?: symbol; asyncDispose?: symbol };
 const RELEASERS = new Set<PropertyKey | undefined>(['release', 'close', dispose, asyncDispose]);
-// What `await` and printers look for on any object.
-const PROBES = new Set<PropertyKey>(['then', 'constructor', Symbol.toStringTag]);
 const INSPECT = Symbol.for('nodejs.util.inspect.custom');
 
 /** Makes the stand-in for one loan. */
@@ -59,7 +58,8 @@ export function createLease<Resource extends object>(
   const lease = new Proxy(target as object, {
     get(_, key): unknown {
       if (RELEASERS.has(key)) return release;
-      if (PROBES.has(key)) return Reflect.get(resource, key);
+      if (key === 'constructor' || key === Symbol.toStringTag) return Reflect.get(resource, key);
+      if (isReleased && typeof key === 'string' && isProbe(key) && !(key in resource)) return undefined;
       // Reading a method isn't yet a use, which lets an async one refuse by rejecting.
       const isMethod = isReleased && typeof findDescriptor(resource, key)?.value === 'function';
       const value: unknown = Reflect.get(isMethod ? resource : held(), key);

@@ -32,7 +32,7 @@ const PROBES = new Set<PropertyKey>([
   ...LIFECYCLE_HOOKS,
 ]);
 
-/** True for a key that a stand-in which takes any name for a method must not answer, since no call is meant by it. */
+/** True for a key that is read to learn what an object is. It is wide, for stand-ins that take any name for a method. */
 export function isProbe(key: string): boolean {
   return PROBES.has(key) || key === 'toJSON' || key.startsWith('__') || key.startsWith('@@');
 }

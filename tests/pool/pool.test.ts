@@ -387,3 +387,11 @@ describe('the registry', () => {
     expect(await pool.proxy.increment()).toBe(2);
   });
 });
+
+test("a released resource can still be asked what it is, by `await`, Vue or Jest's matchers", async () => {
+  const lease = await createPool({ create: () => ({ id: 1 }) }).acquire();
+  lease.release();
+  expect((await Promise.resolve(lease)) === lease).toBe(true);
+  expect(['__v_isRef', 'asymmetricMatch'].map((key) => Reflect.get(lease, key))).toEqual([undefined, undefined]);
+  expect(() => lease.id).toThrow('given back');
+});
