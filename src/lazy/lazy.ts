@@ -6,7 +6,7 @@ import { lazyClass } from './lazy-class';
 import { lazyMember } from './lazy-member';
 
 /** The options of `@Lazy`. */
-export interface LazyOptions<Args extends unknown[] = never[]> {
+export interface LazyOptions<Args extends unknown[] = unknown[]> {
   /** On a class: gives, from the constructor's arguments, members that are answered without building the object. */
   placeholder?: ((...args: Args) => object) | undefined;
   /** On a member: it returns a promise although it isn't `async`. */

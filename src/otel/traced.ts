@@ -13,7 +13,7 @@ import { defineAspect } from '../weaver/define-aspect';
 import { api, SCOPE } from './api';
 
 /** The options of `@Traced`. */
-export interface TracedOptions<Args extends unknown[] = never[]> extends CommonOptions {
+export interface TracedOptions<Args extends unknown[] = unknown[]> extends CommonOptions {
   /** The span's name; on a class, what stands before `.member`. Default: the member's name in the registry. */
   name?: string | undefined;
   /** Attributes for the span, or a function that makes them from the arguments. */

@@ -14,7 +14,7 @@ import { atEndOfTick } from './end-of-tick';
 import { mapKey } from './keys';
 
 /** The options of `@Batched`. */
-export interface BatchedOptions<Self = never> {
+export interface BatchedOptions<Self = unknown> {
   /** The method that takes a list of ids, and returns an array in the same order or a Map by id. It may be private. */
   via: (keyof Self & string) | (string & {}) | symbol;
   /** The most ids in one batch. Default: 1,000. */

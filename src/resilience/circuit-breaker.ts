@@ -12,7 +12,7 @@ import { ageOf, type Expiring, ExpiringTable } from './expiring-table';
 import { keyReader } from './keys';
 
 /** The options of `@CircuitBreaker`. */
-export interface CircuitBreakerOptions<Self = never, Args extends unknown[] = never[]> extends CommonOptions {
+export interface CircuitBreakerOptions<Self = unknown, Args extends unknown[] = unknown[]> extends CommonOptions {
   /** How many failures in a row open the circuit. Default: 5. */
   failures?: number | undefined;
   /** How long an open circuit refuses calls before it lets a trial through. Default: 30 s. */

@@ -20,7 +20,7 @@ import { Lease } from './lease';
 import { currentSignal, onAbort } from './signal';
 
 /** The options of `@Locked`. */
-export interface LockedOptions<Self = never, Args extends unknown[] = never[]> extends CommonOptions {
+export interface LockedOptions<Self = unknown, Args extends unknown[] = unknown[]> extends CommonOptions {
   /** Gives each value that it returns a lock of its own. Default: one lock for all calls. */
   key?: ((this: Self, ...args: Args) => unknown) | undefined;
   /** Shares the locks with all methods and instances that give this name. With `store`, it may be a function. */

@@ -11,7 +11,7 @@ import { ageOf, type Expiring, ExpiringTable } from './expiring-table';
 import { checkStoreName, keyReader, tableName } from './keys';
 
 /** The options of `@RateLimited`. */
-export interface RateLimitedOptions<Self = never, Args extends unknown[] = never[]> extends CommonOptions {
+export interface RateLimitedOptions<Self = unknown, Args extends unknown[] = unknown[]> extends CommonOptions {
   /** How many calls one window admits. */
   limit: number;
   /** How long a window lasts, from the first call in it. */

@@ -13,7 +13,7 @@ import { CircuitOpenError, RateLimitError } from './errors';
 import { currentSignal, pause } from './signal';
 
 /** The options of `@Retry`. */
-export interface RetryOptions<Self = never> extends CommonOptions {
+export interface RetryOptions<Self = unknown> extends CommonOptions {
   /** How many times the body may run, the first time included. Default: 3. */
   attempts?: number | undefined;
   /** The longest first wait; it doubles each time. A wait is between half of that and all of it. Default: 100 ms. */
