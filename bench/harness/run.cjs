@@ -14,8 +14,8 @@ function showProgress(text) {
   if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${text}`);
 }
 
-/** The run with the median value. Of an even number, it is the lower of the middle two. */
-const medianRun = (runs) => runs.toSorted((a, b) => a.value - b.value)[(runs.length - 1) >> 1];
+/** Other work on the machine can only slow a run down, so the fastest is the truest. */
+const fastestRun = (runs) => runs.toSorted((a, b) => a.value - b.value)[0];
 
 /**
  * Runs one process at a time. The subjects take turns, so that a slow spell of the machine falls on all of them and not
@@ -36,7 +36,7 @@ async function runInTurns(jobs, runs, args, results) {
       }
     }
   }
-  for (const [job, sample] of samples) results.set(job.id, medianRun(sample));
+  for (const [job, sample] of samples) results.set(job.id, fastestRun(sample));
   showProgress('');
 }
 

@@ -8,13 +8,17 @@ const WARM_UP_MS = 150;
 const FEWEST_BATCHES = 15;
 
 /** How long a subject is measured for. `--seconds` changes it. */
-const timing = { seconds: 0.25 };
+const timing = { seconds: 0.5 };
 
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+/**
+ * The time that a tenth of the samples beat. A shared machine may run at half speed for a second at a time, and a median
+ * would then compare the spells that two subjects happened to get.
+ */
+const undisturbed = (times) => times.toSorted((a, b) => a - b)[Math.floor(times.length / 10)];
 
 /**
  * Times `batch(n)`, which makes `n` calls and returns the sum of their results, call `i` giving `i % 256`. The value is
- * nanoseconds for one call, in the median batch. `calls` counts every call made, the warm-up's too. `stretch` lengthens the
+ * nanoseconds for one call, in an undisturbed batch. `calls` counts every call made, the warm-up's too. `stretch` lengthens the
  * run, for calls so slow that V8 would otherwise see too few to optimise them.
  */
 async function time(batch, stretch = 1) {
@@ -41,7 +45,7 @@ async function time(batch, stretch = 1) {
   for (let spent = 0; spent < timing.seconds * 1000 * stretch || times.length < FEWEST_BATCHES; spent += times.at(-1)) {
     times.push(await timeBatch());
   }
-  return { value: (median(times) * 1e6) / (laps * KEYS), calls };
+  return { value: (undisturbed(times) * 1e6) / (laps * KEYS), calls };
 }
 
-module.exports = { KEYS, median, time, timing };
+module.exports = { KEYS, time, timing, undisturbed };

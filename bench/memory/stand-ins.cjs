@@ -1,7 +1,7 @@
 const assert = require('node:assert/strict');
 const built = require('../harness/built.cjs');
 const { CLASSES, keepAlive } = require('../harness/crowd.cjs');
-const { median } = require('../harness/time.cjs');
+const { undisturbed } = require('../harness/time.cjs');
 const { bytesEach } = require('./heap.cjs');
 
 const MADE_IN_ALL = 2_500_000;
@@ -59,7 +59,7 @@ async function measure(Class, count) {
   // Read last, so that collecting these can't offset the bytes of those.
   assert.equal(made.at(-1).filename, names.at(-1));
   assert.equal(constructed, before + 1, 'using a stand-in must build its object');
-  return { value: (median(times) * 1e6) / count, bytes };
+  return { value: (undisturbed(times) * 1e6) / count, bytes };
 }
 
 function lazyStandIns(count) {
