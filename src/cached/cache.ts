@@ -7,7 +7,7 @@ import { type CacheOptions, Plan } from './plan';
 import { MAX_USES } from './policy';
 import { Reader } from './read';
 import { storedTier } from './stored-tier';
-import { findByPrimitives, pathOf } from './tree';
+import { type Entry, findByPrimitives, pathOf } from './tree';
 
 /** Weaves one cache. */
 export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
@@ -28,21 +28,31 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
   );
   if (plan.copy !== undefined || plan.observed) return (self, args, hint) => read(self, args, hint, undefined);
 
-  // The common hit, a fresh value for everyone under primitive keys, is answered here with no allocation.
-  const hitOrRead = (self: object, args: unknown[], hint: Hint | undefined, key: unknown[]): unknown => {
+  /** The entry of the common hit: a fresh value for everyone, under primitive keys. */
+  const hit = (self: object, hint: Hint | undefined, key: unknown[]): Entry | undefined => {
     const table = tableOf(self, hint);
     const entry = findByPrimitives(table, key);
-    if (entry === undefined || entry.uses < 0 || table.epoch !== plan.epoch || (timed && Date.now() >= entry.expires)) {
-      return read(self, args, hint, key);
-    }
+    if (entry === undefined || entry.uses < 0 || table.epoch !== plan.epoch) return undefined;
+    if (timed && Date.now() >= entry.expires) return undefined;
     if (entry.uses < MAX_USES) entry.uses++;
     countHit(self, hint);
-    return entry.value;
+    return entry;
   };
-  if (options.key === undefined && typeof options.name !== 'function') {
-    return (self, args, hint) =>
-      settings.caching === false ? read(self, args, hint, args) : hitOrRead(self, args, hint, args);
+
+  if (options.key !== undefined || typeof options.name === 'function') {
+    return (self, args, hint) => {
+      if (settings.caching === false) return next(self, args, hint);
+      const key = plan.keyOf(self, args);
+      const entry = hit(self, hint, key);
+      return entry === undefined ? read(self, args, hint, key) : entry.value;
+    };
   }
-  return (self, args, hint) =>
-    settings.caching === false ? next(self, args, hint) : hitOrRead(self, args, hint, plan.keyOf(self, args));
+  return (self, args, hint) => {
+    const entry = settings.caching === false ? undefined : hit(self, hint, args);
+    if (entry !== undefined) return entry.value;
+    // Only a copy leaves this function, made with no call, so that for a hit V8 needn't allocate `args` at all.
+    const copy = [];
+    for (let i = 0; i < args.length; i++) copy[i] = args[i];
+    return read(self, copy, hint, copy);
+  };
 }

@@ -117,9 +117,10 @@ export function pathOf(values: readonly unknown[], name: string): Path {
 /** The entry at `pathOf(values)`, if they are all primitives. Any other value is in no branch, so it needs no test. */
 export function findByPrimitives(root: Branch, values: readonly unknown[]): Entry | undefined {
   const { length } = values;
+  if (length === 1) return root.get(values[0]) as Entry | undefined;
   let node: Branch | Entry | undefined = root;
-  // One loop takes the count's step too, at -1, so that V8 inlines `get` only once.
-  for (let i = length === 1 ? 0 : -1; i < length && node !== undefined; i++) {
+  // The loop takes the count's step too, at -1, since V8 has no room to inline one more `get`.
+  for (let i = -1; i < length && node !== undefined; i++) {
     node = (node as Branch).get(i < 0 ? (BY_COUNT[length] ?? BY_COUNT) : values[i]);
   }
   return node as Entry | undefined;

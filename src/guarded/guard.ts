@@ -15,9 +15,13 @@ export interface Policy {
 }
 
 function holdsAny(held: readonly string[] | undefined, wanted: readonly string[]): boolean {
-  if (!held) return false;
+  if (held === undefined || held === null) return false;
   for (let i = 0; i < held.length; i++) for (let j = 0; j < wanted.length; j++) if (held[i] === wanted[j]) return true;
   return false;
+}
+
+function firstMissing(held: readonly string[] | undefined, wanted: readonly string[]): string | undefined {
+  return wanted.find((permission) => !held?.includes(permission));
 }
 
 /** Weaves one guard. */
@@ -26,9 +30,15 @@ export function guard(next: Invoke, site: Site<Policy>): Invoke {
   // Copied, since V8 reads a frozen list more slowly.
   const roles = site.options.roles && [...site.options.roles];
   const result = site.kind === 'setter' ? undefined : site.options.result;
+  const hasPolicies = allow !== undefined || result !== undefined;
   const countDenied = site.counter('denied');
 
-  function denial(self: object, principal: Principal | undefined, why: string, details?: { cause: unknown }): Error {
+  function denial(
+    self: object,
+    principal: Principal | undefined,
+    why: string,
+    details?: { cause: unknown },
+  ): AccessDeniedError {
     countDenied(self);
     const code = principal === undefined ? 'UNAUTHENTICATED' : 'FORBIDDEN';
     return new AccessDeniedError(code, `Access to ${site.name} is denied: ${why}.`, details);
@@ -45,7 +55,7 @@ export function guard(next: Invoke, site: Site<Policy>): Invoke {
     }
     if (roles !== undefined && !holdsAny(principal.roles, roles))
       return `it needs one of the roles ${roles.join(', ')}`;
-    const missing = permissions?.find((permission) => !principal.permissions?.includes(permission));
+    const missing = permissions === undefined ? undefined : firstMissing(principal.permissions, permissions);
     return missing === undefined ? undefined : `it needs the permission ${missing}`;
   }
 
@@ -91,17 +101,25 @@ export function guard(next: Invoke, site: Site<Policy>): Invoke {
     return ask('allow', self, [principal, ...args], site.isAsync, () => runAndJudge(self, args, principal));
   }
 
-  const hasPolicies = allow !== undefined || result !== undefined;
-  return (self, args, hint) => {
+  /** The caller, if they meet the declared requirements, or else their refusal. */
+  function screen(self: object): Principal | undefined | AccessDeniedError {
     let principal: Principal | undefined;
     let why: string | undefined;
     try {
       principal = currentPrincipal();
       why = objection(principal);
     } catch (cause) {
-      return site.refuse(denial(self, principal, "the principal couldn't be read", { cause }));
+      return denial(self, principal, "the principal couldn't be read", { cause });
     }
-    if (why !== undefined) return site.refuse(denial(self, principal, why));
-    return hasPolicies ? applyPolicies(self, args, principal) : next(self, args, hint);
+    return why === undefined ? principal : denial(self, principal, why);
+  }
+
+  // V8 can't inline a call made this way, which leaves it room to inline a cache behind the guard. `outOfLine` does
+  // the same, but is too slow for every call.
+  const unseen = [screen];
+  return (self, args, hint) => {
+    const caller = unseen[0]!.call(undefined, self);
+    if (caller instanceof AccessDeniedError) return site.refuse(caller);
+    return hasPolicies ? applyPolicies(self, args, caller) : next(self, args, hint);
   };
 }

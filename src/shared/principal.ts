@@ -1,5 +1,3 @@
-import { isStringList } from './values';
-
 /** Who is calling. Add fields of your own by augmenting this interface; caches tell principals apart by these four. */
 export interface Principal {
   readonly id: string | number;
@@ -19,14 +17,21 @@ function isId(value: unknown): boolean {
   return typeof value === 'string' ? value !== '' : Number.isFinite(value);
 }
 
+// Not `isStringList`: that sees every kind of array, so V8 reads the items slowly, and each guarded call would pay.
+function isNames(names: unknown): boolean {
+  if (!Array.isArray(names)) return names === null;
+  for (let i = 0; i < names.length; i++) if (typeof names[i] !== 'string') return false;
+  return true;
+}
+
 /** True if a principal has the documented shape. `null` counts as absent in the optional fields. */
 export function isWellFormed(principal: Principal): boolean {
   const { tenant, roles, permissions } = principal;
   return (
     isId(principal.id) &&
     (tenant === undefined || tenant === null || tenant === '' || isId(tenant)) &&
-    (roles === undefined || roles === null || isStringList(roles)) &&
-    (permissions === undefined || permissions === null || isStringList(permissions))
+    (roles === undefined || isNames(roles)) &&
+    (permissions === undefined || isNames(permissions))
   );
 }
 

@@ -49,7 +49,8 @@ function weaveFunction(strand: Strand): Callable {
         account.totals.calls++;
       }
       try {
-        return plug.chain(this as object, args, account as Hint);
+        // With `call`, this function inlines nothing by itself, and so stays small enough for its callers to inline.
+        return plug.chain.call(undefined, this as object, args, account as Hint);
       } catch (error) {
         if (plug.isAsync) return Promise.reject(error);
         throw error;
