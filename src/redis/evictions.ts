@@ -38,11 +38,19 @@ export class Evictions {
     await within(Math.max(deadline - now(), 0), emptied, ignore);
   }
 
+  /** True if no eviction is running or owed. */
+  get isIdle(): boolean {
+    return !this.owes && this.running.size === 0;
+  }
+
+  private get owes(): boolean {
+    return this.owesAll || this.owed.size > 0 || this.repaying !== undefined;
+  }
+
   /** What must be done before entries of these groups may be read, if anything. */
   pendingFor(groups: readonly string[]): Promise<unknown> | undefined {
-    const owing = this.owesAll || this.owed.size > 0 || this.repaying !== undefined;
-    if (!owing && this.running.size === 0) return undefined;
-    return Promise.all([owing && this.repay(), ...groups.map((group) => this.running.get(group))]);
+    if (this.isIdle) return undefined;
+    return Promise.all([this.owes && this.repay(), ...groups.map((group) => this.running.get(group))]);
   }
 
   private async apply(groups: readonly string[]): Promise<{ emptied: Promise<void> }> {

@@ -1,4 +1,5 @@
 import * as crypto from 'node:crypto';
+import { ensure } from '../shared/values';
 
 // The one-shot form, from Node 20.12, takes a third of the time.
 const sha256: (text: string) => string =
@@ -9,6 +10,17 @@ const sha256: (text: string) => string =
 /** Quoted first, since UTF-8 would turn every lone surrogate into the same bytes. */
 const digest = (text: string): string => sha256(JSON.stringify(text)).slice(0, 32);
 
+const MOST_REMEMBERED = 1000;
+const LONGEST_REMEMBERED = 200;
+const remembered = new Map<string, string>();
+
+/** The digest of text that many calls have in common: a cache's name, a tag or a principal. */
+function commonDigest(text: string): string {
+  if (text.length > LONGEST_REMEMBERED) return digest(text);
+  if (remembered.size >= MOST_REMEMBERED) remembered.clear();
+  return ensure(remembered, text, () => digest(text));
+}
+
 /** The names of our keys, which are part of the stored format. Users' text reaches them only as a digest. */
 export class Names {
   constructor(private readonly prefix: string) {}
@@ -18,13 +30,18 @@ export class Names {
     return `${this.prefix}{${digest(text)}}`;
   }
 
+  /** The same, for text that comes up again and again. */
+  commonStem(text: string): string {
+    return `${this.prefix}{${commonDigest(text)}}`;
+  }
+
   group(stem: string): string {
     return `${stem}:group`;
   }
 
   /** The shared entry, or with an identity that principal's own. */
   entry(stem: string, identity?: string): string {
-    return identity === undefined ? `${stem}:entry` : `${stem}:entry:${digest(identity)}`;
+    return identity === undefined ? `${stem}:entry` : `${stem}:entry:${commonDigest(identity)}`;
   }
 
   lease(entry: string): string {

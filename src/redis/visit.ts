@@ -37,7 +37,7 @@ export class Visit implements EntryVisit {
     const stem = names.stem(address.key);
     this.shared = names.entry(stem);
     this.own = names.entry(stem, address.identity);
-    this.groups = address.groups.map((group) => names.group(group === address.key ? stem : names.stem(group)));
+    this.groups = address.groups.map((group) => names.group(group === address.key ? stem : names.commonStem(group)));
     this.personal = address.personal;
     this.budget = link.timeout;
   }
@@ -117,31 +117,36 @@ export class Visit implements EntryVisit {
   }
 
   /** Looks at the entry, once this process's own evictions have reached it. */
-  private look<T>(work: () => Promise<T>): Promise<T> {
-    const { subscription, link } = this;
+  private async look<T>(work: () => Promise<T>): Promise<T> {
+    const { subscription, link, evictions, address } = this;
+    const ask = (): Promise<T> => link.guard(work);
     const begin = (): Promise<T> => {
-      const pending = this.evictions.pendingFor(this.address.groups);
       this.span = subscription.span;
-      return pending === undefined ? link.guard(work) : pending.then(() => link.guard(work));
+      return evictions.pendingFor(address.groups)?.then(ask) ?? ask();
     };
     // Without a short wait, the first values that a process reads couldn't be kept in its memory.
     const starting = this.hasLooked ? undefined : subscription.starting;
+    const isOneTrip = !this.hasLooked && starting === undefined && evictions.isIdle;
     this.hasLooked = true;
-    return this.spend(starting ? () => within(link.timeout / 2, starting, ignore).then(begin) : begin).catch(
-      (error: unknown) => {
-        this.release();
-        throw error;
-      },
-    );
+    try {
+      return await this.spend(
+        starting ? () => within(link.timeout / 2, starting, ignore).then(begin) : begin,
+        isOneTrip,
+      );
+    } catch (error) {
+      this.release();
+      throw error;
+    }
   }
 
-  private async spend<T>(work: () => Promise<T>): Promise<T> {
+  /** A visit's first round trip has the whole timeout, which `guard` enforces, so by itself it needs no second timer. */
+  private async spend<T>(work: () => Promise<T>, isOneTrip = false): Promise<T> {
     const { link } = this;
     const refusal = link.refusal();
     if (refusal !== undefined) throw refusal;
     const start = waited();
     try {
-      return await link.limit(this.budget, work());
+      return await (isOneTrip ? work() : link.limit(this.budget, work()));
     } finally {
       this.budget -= waited() - start;
     }
