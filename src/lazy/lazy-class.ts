@@ -1,6 +1,7 @@
 import { invalidArgument, ProxyweaveError } from '../shared/errors';
 import { isPromise } from '../shared/promises';
-import { createStandIn, replaceClass, type StandInKind } from '../shared/stand-in';
+import { replaceClass } from '../shared/replace-class';
+import { createStandIn, type StandInKind } from '../shared/stand-in';
 import { show } from '../shared/text';
 import { isObject } from '../shared/values';
 import { wovenMemberAt } from '../weaver/install';

@@ -1,4 +1,5 @@
-import { createStandIn, replaceClass, Shell, shellOf, type StandInKind } from '../shared/stand-in';
+import { replaceClass } from '../shared/replace-class';
+import { createStandIn, Shell, shellOf, type StandInKind } from '../shared/stand-in';
 import { ensure } from '../shared/values';
 import type { BareDecorator, Decorator } from '../weaver/decorator-types';
 import { defineAspect } from '../weaver/define-aspect';

@@ -52,7 +52,7 @@ export const Exposed: ((options?: ExposedOptions) => Decorator) & BareDecorator 
 
 function exposureOf(member: Member | undefined): Exposure | undefined {
   // A class-level decorator weaves an inherited method anew, and it is still the method that the parent exposed.
-  for (let source = member; source !== undefined; source = source['ancestry']?.member) {
+  for (let source = member; source !== undefined; source = source.ancestry?.member) {
     const declaration = source.declarations().findLast(({ aspect }) => aspect.options === RULES);
     if (declaration !== undefined)
       return { name: member!.name, params: (declaration.options as ExposedOptions).params };
