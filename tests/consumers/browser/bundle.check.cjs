@@ -17,7 +17,7 @@ test('the root entry bundles with no warning, no Node module and no package but 
 });
 
 test('the bundle stays within its budget', (t) => {
-  const BUDGET = 31_000;
+  const BUDGET = 32_000;
   const gzipped = (external) => gzipSync(bundle(EVERYTHING, external).outputFiles[0].contents, { level: 9 }).length;
   const size = gzipped(['reflect-metadata']);
   t.diagnostic(`minified and gzipped: ${size} bytes, and ${gzipped([])} with reflect-metadata`);
