@@ -102,6 +102,7 @@ test('a call that waited for a pool goes on in its own trace', async () => {
   const parents = await Promise.all([new Front().order(), new Front().order()]);
   const children = spans().filter(({ name }) => name === 'Shop.count');
   expect(children.map((span) => span.parentSpanContext?.spanId)).toEqual(parents);
+  await pool.close();
 });
 
 test('takes a name and attributes, on a class and on a member', () => {
