@@ -12,8 +12,8 @@ export class Load {
   promise: Promise<unknown> | undefined = undefined;
   protected readonly watch = new Watch();
   private readonly earlierTags: readonly string[] | undefined;
-  /** True if the arguments changed under a refresh, whose outcome may then belong to another key. */
-  private strayed = false;
+  /** True if the arguments changed under a refresh or while a store was asked, so the outcome may be another key's. */
+  protected strayed = false;
 
   constructor(
     protected readonly call: Call,
@@ -77,11 +77,11 @@ export class Load {
       return isThenable(outcome) ? Promise.resolve(outcome) : outcome;
     };
     const result = this.watch.run(execute, detached, call.plan.options.per === 'everyone');
-    if (!detached || !isThenable(result)) return result;
+    if (!detached || !isPromise(result)) return result;
     // The caller has had its answer, and is free to reuse its arguments while the refresh still reads them.
-    return Promise.resolve(result).finally(() => {
+    return result.finally(() => {
       try {
-        this.strayed = !call.keyStillHolds;
+        this.strayed ||= !call.keyStillHolds;
       } catch {
         this.strayed = true;
       }

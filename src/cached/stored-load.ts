@@ -4,7 +4,6 @@ import { ignore } from '../shared/promises';
 import { report } from '../shared/settings';
 import type { EntryAddress, EntryVisit, Store, StoredValue } from '../shared/store';
 import { reportStoreFailure } from '../shared/stores';
-import type { Audience } from '../shared/watch';
 import type { Call } from './call';
 import { Load } from './load';
 import type { Entry } from './tree';
@@ -15,8 +14,6 @@ export class StoredLoad extends Load {
   private expires: number | undefined = undefined;
   /** Lifetimes from the store count from here, so that a copy can't outlive its entry however late it is made. */
   private readonly began = Date.now();
-  /** False if the arguments changed while the store was asked, so that the result belongs to another key. */
-  private keyHeld = true;
 
   constructor(
     call: Call,
@@ -26,10 +23,6 @@ export class StoredLoad extends Load {
     private readonly address: Pick<EntryAddress, 'key' | 'personal' | 'groups'>,
   ) {
     super(call, entry, address.groups, detached);
-  }
-
-  override get audience(): Audience {
-    return this.keyHeld ? super.audience : 'nobody';
   }
 
   protected override async fetch(): Promise<unknown> {
@@ -50,7 +43,7 @@ export class StoredLoad extends Load {
         reportStoreFailure(error, plan.name);
       }
       if (found !== undefined) return asCaller(() => this.adopt(found, visit));
-      this.keyHeld = call.keyStillHolds;
+      this.strayed = !call.keyStillHolds;
       const result = await asCaller(() => super.fetch());
       await this.save(result, visit);
       return result;
