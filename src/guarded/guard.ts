@@ -15,13 +15,9 @@ export interface Policy {
 }
 
 function holdsAny(held: readonly string[] | undefined, wanted: readonly string[]): boolean {
-  if (held === undefined || held === null) return false;
+  if (!held) return false;
   for (let i = 0; i < held.length; i++) for (let j = 0; j < wanted.length; j++) if (held[i] === wanted[j]) return true;
   return false;
-}
-
-function firstMissing(held: readonly string[] | undefined, wanted: readonly string[]): string | undefined {
-  return wanted.find((permission) => !held?.includes(permission));
 }
 
 /** Weaves one guard. */
@@ -55,7 +51,7 @@ export function guard(next: Invoke, site: Site<Policy>): Invoke {
     }
     if (roles !== undefined && !holdsAny(principal.roles, roles))
       return `it needs one of the roles ${roles.join(', ')}`;
-    const missing = permissions === undefined ? undefined : firstMissing(principal.permissions, permissions);
+    const missing = permissions?.find((permission) => !principal.permissions?.includes(permission));
     return missing === undefined ? undefined : `it needs the permission ${missing}`;
   }
 
