@@ -3,10 +3,8 @@ import { isPromise } from '../shared/promises';
 import { replaceClass } from '../shared/replace-class';
 import { createStandIn, type StandInKind } from '../shared/stand-in';
 import { show } from '../shared/text';
-import { isObject } from '../shared/values';
+import { type Class, isObject } from '../shared/values';
 import { wovenMemberAt } from '../weaver/install';
-
-type Class = new (...args: never[]) => object;
 
 const building = new Set<unknown>();
 

@@ -1,12 +1,10 @@
 import { replaceClass } from '../shared/replace-class';
 import { createStandIn, Shell, shellOf, type StandInKind } from '../shared/stand-in';
-import { ensure } from '../shared/values';
+import { type Class, ensure } from '../shared/values';
 import type { BareDecorator, Decorator } from '../weaver/decorator-types';
 import { defineAspect } from '../weaver/define-aspect';
 import { construct } from './construction';
 import { vue } from './vue';
-
-type Class = new (...args: never[]) => object;
 
 const reactiveKinds = new WeakMap<StandInKind, StandInKind>();
 

@@ -1,6 +1,5 @@
 import { copyMetadata } from './metadata';
-
-type Class = new (...args: never[]) => object;
+import type { Class } from './values';
 
 /** Makes a constructor that takes the place of `target`, and leaves it to `make` what `new` gives. */
 export function replaceClass(target: Class, make: (args: never[], actual: Class) => object): Class {

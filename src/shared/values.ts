@@ -1,6 +1,9 @@
 /** Any function, as the weaver calls it. */
 export type Callable = (this: unknown, ...args: unknown[]) => unknown;
 
+/** Any class that can be constructed. */
+export type Class = new (...args: never[]) => object;
+
 /** True for objects and functions. */
 export function isObject(value: unknown): value is object {
   return (typeof value === 'object' && value !== null) || typeof value === 'function';

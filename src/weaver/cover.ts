@@ -1,14 +1,11 @@
 import type { Home } from '../registry/directory';
 import { LIFECYCLE_HOOKS } from '../shared/lifecycle';
 import { show } from '../shared/text';
-import { type Callable, findDescriptor, isRootPrototype, listOf, parentOf } from '../shared/values';
+import { type Callable, type Class, findDescriptor, isRootPrototype, listOf, parentOf } from '../shared/values';
 import type { Defined } from './declarations';
 import { areRivals } from './declarations';
 import { checkOptions, failure, memberIn, type Use } from './declare';
 import { installMember, wovenMemberAt } from './install';
-
-/** A class, as a decorator is given it. */
-export type Class = new (...args: never[]) => object;
 
 /** The own and inherited members that an aspect on the class could cover. */
 function coverable(prototype: object, aspect: Defined): (string | symbol)[] {

@@ -1,7 +1,7 @@
 import { findHome, type Home, homeFor, homeForMetadata } from '../registry/directory';
 import { show } from '../shared/text';
-import { type Callable, findDescriptor, isObject, isRootPrototype, parentOf } from '../shared/values';
-import { type Class, declareClass } from './cover';
+import { type Callable, type Class, findDescriptor, isObject, isRootPrototype, parentOf } from '../shared/values';
+import { declareClass } from './cover';
 import { CHANGED_KIND, declareMember, failure, FIELDS, FROZEN, type Functions, memberIn, type Use } from './declare';
 import { installMember } from './install';
 
