@@ -1,7 +1,6 @@
 const assert = require('node:assert/strict');
-const { readdirSync, readFileSync, statSync } = require('node:fs');
+const { readdirSync, statSync } = require('node:fs');
 const { join } = require('node:path');
-const { gunzipSync } = require('node:zlib');
 const built = require('../harness/built.cjs');
 const { decorate } = require('../harness/decorate.cjs');
 const { figure, table } = require('../harness/markdown.cjs');
@@ -14,20 +13,9 @@ const CREDIT =
   'The traces web07 and orm-busy are copyright headissue GmbH, Jens Wilke, licensed CC BY 4.0. ' +
   "They come from the Caffeine project's simulator, converted to text.";
 
-/** Calls `visit` with each line that isn't blank. Trimming also drops a carriage return and a byte-order mark. */
-function forEachKey(file, visit) {
-  const stored = readFileSync(file);
-  const bytes = stored[0] === 0x1f && stored[1] === 0x8b ? gunzipSync(stored) : stored;
-  for (let start = 0, end; start < bytes.length; start = end + 1) {
-    end = bytes.indexOf(0x0a, start);
-    if (end === -1) end = bytes.length;
-    const key = bytes.toString('utf8', start, end).trim();
-    if (key !== '') visit(key);
-  }
-}
-
 /** Hit rates in percent, counted from how often the body ran. `newCache(max, load)` gives the function to call. */
-function replay(file, newCache) {
+async function replay(file, newCache) {
+  const { readKeys } = built('./.build/demo/replay/keys.js');
   const loads = SIZES.map(() => 0);
   const caches = SIZES.map((max, i) =>
     newCache(max, (key) => {
@@ -36,10 +24,10 @@ function replay(file, newCache) {
     }),
   );
   let calls = 0;
-  forEachKey(file, (key) => {
-    calls++;
-    for (const get of caches) assert.equal(get(key), key, "a call got another key's value");
-  });
+  for await (const keys of readKeys(file)) {
+    calls += keys.length;
+    for (const key of keys) for (const get of caches) assert.equal(get(key), key, "a call got another key's value");
+  }
   assert.ok(calls > 0, `${file} has no keys. A trace has one key a line.`);
   return { calls, rates: loads.map((count) => 100 * (1 - count / calls)) };
 }
