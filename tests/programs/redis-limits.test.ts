@@ -1,9 +1,8 @@
-import { configure, currentPrincipal, registry, runAs } from 'proxyweave';
-import { redisStore } from 'proxyweave/redis';
+import { currentPrincipal, registry, runAs } from 'proxyweave';
 import { RateLimited } from 'proxyweave/resilience';
 import { outcome } from '../resilience/support';
-import { Deployment, describeWithRedis, eventually } from '../support/redis';
-import { callInFour, killWorkers } from './workers/limits-workers';
+import { describeWithRedis, eventually } from '../support/redis';
+import { callInFour, useStore } from './workers/limits-workers';
 
 jest.setTimeout(60_000);
 
@@ -32,20 +31,7 @@ test("a store that isn't configured is an error, not a limit for each process", 
 });
 
 describeWithRedis('@RateLimited on Redis', () => {
-  const redis = new Deployment();
-  const onError = jest.fn();
-  const connect = async (timeout: number) =>
-    configure({ stores: { main: redisStore(await redis.connect(), { timeout }) }, onError });
-
-  beforeAll(() => redis.start());
-  beforeEach(() => connect(5000));
-  afterEach(async () => {
-    killWorkers();
-    onError.mockClear();
-    redis.servers[0]!.resume();
-    await redis.clear();
-  });
-  afterAll(() => redis.stop());
+  const { redis, onError, connect } = useStore();
 
   /** Passes once a count outlives this process's memory of it, as only one in Redis does. */
   let probes = 0;

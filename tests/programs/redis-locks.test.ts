@@ -1,11 +1,10 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
-import { configure, currentPrincipal, runAs } from 'proxyweave';
-import { redisStore } from 'proxyweave/redis';
+import { currentPrincipal, runAs } from 'proxyweave';
 import { currentSignal, Locked, LockError, Timeout } from 'proxyweave/resilience';
 import { outcome, sleep } from '../resilience/support';
-import { Deployment, describeWithRedis, eventually } from '../support/redis';
-import { callInFour, killWorkers, startWorker } from './workers/limits-workers';
+import { describeWithRedis, eventually } from '../support/redis';
+import { callInFour, startWorker, useStore } from './workers/limits-workers';
 
 jest.setTimeout(60_000);
 
@@ -39,20 +38,7 @@ class Jobs {
 const jobs = new Jobs();
 
 describeWithRedis('@Locked on Redis', () => {
-  const redis = new Deployment();
-  const onError = jest.fn();
-  const connect = async (timeout: number) =>
-    configure({ stores: { main: redisStore(await redis.connect(), { timeout, lease: '1s' }) }, onError });
-
-  beforeAll(() => redis.start());
-  beforeEach(() => connect(5000));
-  afterEach(async () => {
-    killWorkers();
-    onError.mockClear();
-    redis.servers[0]!.resume();
-    await redis.clear();
-  });
-  afterAll(() => redis.stop());
+  const { redis, onError, connect } = useStore({ lease: '1s' });
 
   async function holderElsewhere() {
     const worker = await startWorker(redis.port);

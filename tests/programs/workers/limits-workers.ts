@@ -1,7 +1,9 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { HOST } from '../../support/redis';
+import { configure } from 'proxyweave';
+import { redisStore, type RedisStoreOptions } from 'proxyweave/redis';
+import { Deployment, HOST } from '../../support/redis';
 
 const started: ChildProcess[] = [];
 
@@ -26,6 +28,21 @@ export async function callInFour(port: number, method: string, callers: number):
   return (await Promise.all(workers.map((worker) => worker.call(method, callers)))).flat();
 }
 
-export function killWorkers(): void {
-  for (const child of started.splice(0)) child.kill('SIGKILL');
+/** Gives each test of a suite an empty Redis as the store `main`, and ends its workers. `connect` sets another timeout. */
+export function useStore(options: RedisStoreOptions = {}) {
+  const redis = new Deployment();
+  const onError = jest.fn();
+  const connect = async (timeout: number) =>
+    configure({ stores: { main: redisStore(await redis.connect(), { ...options, timeout }) }, onError });
+
+  beforeAll(() => redis.start());
+  beforeEach(() => connect(5000));
+  afterEach(async () => {
+    for (const child of started.splice(0)) child.kill('SIGKILL');
+    onError.mockClear();
+    redis.servers[0]!.resume();
+    await redis.clear();
+  });
+  afterAll(() => redis.stop());
+  return { redis, onError, connect };
 }
