@@ -106,7 +106,8 @@ async function turnover(rounds = 6) {
   return growth / 1000;
 }
 
-async function churn(calls = 20_000) {
+// The heap wanders by some 250 KB whatever the count, so there must be enough calls to spread that over.
+async function churn(calls = 100_000) {
   const calling = (options, call, body = () => 1) => {
     const service = new (cachedClass({ max: 1000, ...options }, body))();
     return (n) => call(service, n);
