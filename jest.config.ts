@@ -9,10 +9,12 @@ function dialect(displayName: string, experimentalDecorators: boolean): Config {
     modulePathIgnorePatterns: ['/tests/consumers/'],
     moduleNameMapper: {
       '^proxyweave$': '<rootDir>/src/index.ts',
-      '^proxyweave/jest/setup$': '<rootDir>/src/jest/setup.ts',
-      '^proxyweave/(.*)$': '<rootDir>/src/$1/index.ts',
+      '^proxyweave/jest/setup$': '<rootDir>/src/integrations/jest/setup.ts',
+      '^proxyweave/(.*)$': ['', 'aspects/', 'proxies/', 'integrations/'].map(
+        (folder) => `<rootDir>/src/${folder}$1/index.ts`,
+      ),
     },
-    setupFilesAfterEnv: ['<rootDir>/src/jest/setup.ts'],
+    setupFilesAfterEnv: ['<rootDir>/src/integrations/jest/setup.ts'],
     transform: {
       '\\.ts$': [
         'ts-jest',

@@ -6,14 +6,22 @@ const { tmpdir } = require('node:os');
 const { join } = require('node:path');
 
 const ROOT = join(__dirname, '..');
-const COPIED = ['src', 'tests/cached', 'tests/programs', 'scripts', 'jest.config.ts', 'package.json', 'tsconfig.json'];
+const COPIED = [
+  'src',
+  'tests/aspects/cached',
+  'tests/programs',
+  'scripts',
+  'jest.config.ts',
+  'package.json',
+  'tsconfig.json',
+];
 const TEST_NAME = 'nobody gets an evicted or expired value';
 const SYMPTOM = /served an evicted value to the call of step \d+/;
 
 const MUTATIONS = [
-  { file: 'src/cached/load.ts', from: 'return this.entry.load === this;', to: 'return true;' },
+  { file: 'src/aspects/cached/load.ts', from: 'return this.entry.load === this;', to: 'return true;' },
   // An evicted entry has left the tree, so without this the late write would crash before it could do any harm.
-  { file: 'src/cached/table.ts', from: 'entry.parent!.detach(entry);', to: 'entry.parent?.detach(entry);' },
+  { file: 'src/aspects/cached/table.ts', from: 'entry.parent!.detach(entry);', to: 'entry.parent?.detach(entry);' },
 ];
 
 function mutate(copy, { file, from, to }) {
@@ -25,7 +33,13 @@ function mutate(copy, { file, from, to }) {
 
 /** Runs the model test in the copy, and returns Jest's record of it. */
 function runModel(copy) {
-  const jest = [require.resolve('jest/bin/jest'), 'tests/cached/model', '--selectProjects=legacy', '-t', TEST_NAME];
+  const jest = [
+    require.resolve('jest/bin/jest'),
+    'tests/aspects/cached/model',
+    '--selectProjects=legacy',
+    '-t',
+    TEST_NAME,
+  ];
   const options = ['--runInBand', '--json', `--cacheDirectory=${join(copy, 'cache')}`];
   const { stdout, stderr } = spawnSync(process.execPath, [...jest, ...options], { cwd: copy, encoding: 'utf8' });
   const suite = stdout.startsWith('{') ? JSON.parse(stdout).testResults[0] : undefined;

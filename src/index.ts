@@ -1,18 +1,18 @@
-export { Cached, type CachedOptions } from './cached/cached';
-export { Evicts, type EvictsOptions } from './cached/evicts';
-export { Guarded, type GuardedOptions } from './guarded/guarded';
-export { isLoaded, preload, unload } from './lazy/control';
-export { Lazy, type LazyOptions } from './lazy/lazy';
-export { lazy } from './lazy/lazy-class';
-export { Logged, type LoggedOptions } from './logged/logged';
-export { type Registry, registry } from './registry/registry';
-export type { Stats } from './registry/stats';
-export { currentPrincipal, runAs } from './shared/caller';
-export type { Duration } from './shared/duration';
-export { AccessDeniedError, CacheKeyError, DeclarationError, ProxyweaveError } from './shared/errors';
-export type { Logger, LogLevel, LogRecord } from './shared/log-record';
-export type { Principal } from './shared/principal';
-export { configure, type Settings } from './shared/settings';
+export { Cached, type CachedOptions } from './aspects/cached/cached';
+export { Evicts, type EvictsOptions } from './aspects/cached/evicts';
+export { Guarded, type GuardedOptions } from './aspects/guarded/guarded';
+export { isLoaded, preload, unload } from './aspects/lazy/control';
+export { Lazy, type LazyOptions } from './aspects/lazy/lazy';
+export { lazy } from './aspects/lazy/lazy-class';
+export { Logged, type LoggedOptions } from './aspects/logged/logged';
+export { type Registry, registry } from './runtime/registry/registry';
+export type { Stats } from './runtime/registry/stats';
+export { currentPrincipal, runAs } from './context/caller';
+export type { Duration } from './base/duration';
+export { AccessDeniedError, CacheKeyError, DeclarationError, ProxyweaveError } from './base/errors';
+export type { Logger, LogLevel, LogRecord } from './runtime/log-record';
+export type { Principal } from './context/principal';
+export { configure, type Settings } from './runtime/settings';
 export type {
   EntryAddress,
   EntryVisit,
@@ -21,7 +21,7 @@ export type {
   Store,
   StoredValue,
   StoreListener,
-} from './shared/store';
+} from './runtime/store';
 export type { Aspect, Invoke, Site, Stage } from './weaver/aspect';
 export type { BareDecorator, CommonOptions, Decorator, DecoratorFactory } from './weaver/decorator-types';
 export { defineAspect } from './weaver/define-aspect';

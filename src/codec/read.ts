@@ -1,5 +1,5 @@
-import { ProxyweaveError } from '../shared/errors';
-import { show } from '../shared/text';
+import { ProxyweaveError } from '../base/errors';
+import { show } from '../base/text';
 import { collide, looksLikeTag, MAX_COLLISIONS, MAX_DEPTH, MAX_DIGITS } from './format';
 
 type Fields = Record<string, unknown>;

@@ -1,6 +1,6 @@
-import { ProxyweaveError } from '../shared/errors';
-import { clip, oneLine } from '../shared/text';
-import { bytesOf, isPlainObject, parentOf, symbolKeys, tagOf } from '../shared/values';
+import { ProxyweaveError } from '../base/errors';
+import { clip, oneLine } from '../base/text';
+import { bytesOf, isPlainObject, parentOf, symbolKeys, tagOf } from '../base/values';
 import { collide, looksLikeTag, MAX_COLLISIONS, MAX_DEPTH, MAX_DIGITS } from './format';
 
 /**

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { ignore } from '../shared/promises';
+import { ignore } from '../base/promises';
 import { after, now, within } from './clock';
 import type { Link } from './link';
 import { DETACH } from './scripts';

@@ -1,7 +1,7 @@
 import { decode, encode } from '../codec/codec';
-import { ProxyweaveError } from '../shared/errors';
-import type { Serializer, StoredValue } from '../shared/store';
-import { describeError, show } from '../shared/text';
+import { ProxyweaveError } from '../base/errors';
+import type { Serializer, StoredValue } from '../runtime/store';
+import { describeError, show } from '../base/text';
 
 /** Stands in the shared entry of a key whose values are personal, so that principals don't wait for each other. */
 export const MARKER = 'personal';

@@ -1,5 +1,5 @@
 import { randomInt, randomUUID } from 'node:crypto';
-import { ignore } from '../shared/promises';
+import { ignore } from '../base/promises';
 import { after, asLifetime } from './clock';
 import type { Link } from './link';
 import { CLAIM, COMMIT, JOIN, RENEW } from './scripts';

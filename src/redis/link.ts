@@ -1,6 +1,6 @@
 import type { Cluster, Redis } from 'ioredis';
-import { ProxyweaveError } from '../shared/errors';
-import { describeError } from '../shared/text';
+import { ProxyweaveError } from '../base/errors';
+import { describeError } from '../base/text';
 import { after, afterWaiting, now, within } from './clock';
 import type { Names } from './names';
 import type { Script } from './scripts';

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { ignore } from '../shared/promises';
-import type { LockRequest } from '../shared/store';
+import { ignore } from '../base/promises';
+import type { LockRequest } from '../runtime/store';
 import { after, now, pause } from './clock';
 import type { Link } from './link';
 import { ENTER } from './scripts';

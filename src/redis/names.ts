@@ -1,5 +1,5 @@
 import * as crypto from 'node:crypto';
-import { ensure } from '../shared/values';
+import { ensure } from '../base/values';
 
 // The one-shot form, from Node 20.12, takes a third of the time.
 const sha256: (text: string) => string =

@@ -1,9 +1,9 @@
 import type { Cluster, Redis } from 'ioredis';
-import { type Duration, toMilliseconds } from '../shared/duration';
-import { invalidArgument } from '../shared/errors';
-import { aSerializer, findOptionFault, optional, type OptionRules } from '../shared/rules';
-import type { Serializer, Store } from '../shared/store';
-import { show } from '../shared/text';
+import { type Duration, toMilliseconds } from '../base/duration';
+import { invalidArgument } from '../base/errors';
+import { aSerializer, findOptionFault, optional, type OptionRules } from '../base/rules';
+import type { Serializer, Store } from '../runtime/store';
+import { show } from '../base/text';
 import { asLifetime } from './clock';
 import { Evictions } from './evictions';
 import { Link } from './link';

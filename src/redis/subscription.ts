@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { Redis } from 'ioredis';
-import { outsideAnyRequest } from '../shared/context';
-import { ProxyweaveError } from '../shared/errors';
-import { ignore } from '../shared/promises';
-import type { StoreListener } from '../shared/store';
-import { reportStoreFailure } from '../shared/stores';
-import { describeError } from '../shared/text';
-import { isStringList } from '../shared/values';
+import { outsideAnyRequest } from '../context/frame';
+import { ProxyweaveError } from '../base/errors';
+import { ignore } from '../base/promises';
+import type { StoreListener } from '../runtime/store';
+import { reportStoreFailure } from '../runtime/stores';
+import { describeError } from '../base/text';
+import { isStringList } from '../base/values';
 import { after } from './clock';
 import type { Link } from './link';
 

@@ -1,5 +1,5 @@
-import { ignore } from '../shared/promises';
-import type { EntryAddress, EntryVisit, Serializer, StoredValue } from '../shared/store';
+import { ignore } from '../base/promises';
+import type { EntryAddress, EntryVisit, Serializer, StoredValue } from '../runtime/store';
 import { now, pause, waited, within } from './clock';
 import type { Evictions } from './evictions';
 import { entryText, MARKER, payloadOf, valueIn } from './format';

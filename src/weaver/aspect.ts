@@ -1,5 +1,5 @@
-import type { Controls } from '../registry/controls';
-import type { OptionRules } from '../shared/rules';
+import type { Controls } from '../runtime/registry/controls';
+import type { OptionRules } from '../base/rules';
 
 /**
  * The weaver's record of one object. Passing it on with the same `self` saves a look-up; leaving it out is always

@@ -1,12 +1,12 @@
-import type { Controls } from '../registry/controls';
-import type { Ledger } from '../registry/ledger';
-import { DeclarationError } from '../shared/errors';
-import { isPromise, observe } from '../shared/promises';
-import type { Callable } from '../shared/values';
+import type { Controls } from '../runtime/registry/controls';
+import type { Ledger } from '../runtime/registry/member-state';
+import { DeclarationError } from '../base/errors';
+import { isPromise, observe } from '../base/promises';
+import type { Callable } from '../base/values';
 import type { Invoke, Site } from './aspect';
 import type { Declaration } from './declarations';
 import { counterIn, createSite } from './site';
-import type { Strand } from './strand';
+import type { Strand } from './layer';
 
 /** True for a subclass that replaces `then`, as API clients do. Observing it would start its work and lose its methods. */
 function hasOwnThen(promise: Promise<unknown>): boolean {

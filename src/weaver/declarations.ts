@@ -1,5 +1,5 @@
 import 'reflect-metadata';
-import type { Home } from '../registry/directory';
+import type { Home } from '../runtime/registry/directory';
 import type { Aspect, Placement, Stage } from './aspect';
 
 /** The stages, outermost first. */

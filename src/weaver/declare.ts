@@ -1,8 +1,8 @@
-import type { Home } from '../registry/directory';
-import { DeclarationError } from '../shared/errors';
-import { aBoolean, findOptionFault, someMembers } from '../shared/rules';
-import { show } from '../shared/text';
-import { type Callable, isObject, isPlainObject, tagOf } from '../shared/values';
+import type { Home } from '../runtime/registry/directory';
+import { DeclarationError } from '../base/errors';
+import { aBoolean, findOptionFault, someMembers } from '../base/rules';
+import { show } from '../base/text';
+import { type Callable, isObject, isPlainObject, tagOf } from '../base/values';
 import type { Declared } from './aspect';
 import { areRivals, type Defined, readDeclarations, writeDeclaration } from './declarations';
 import type { CommonOptions } from './decorator-types';

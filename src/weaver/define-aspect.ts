@@ -1,6 +1,6 @@
-import { DeclarationError } from '../shared/errors';
-import { aFunction, aName, findOptionFault, oneOf, optional, type OptionRules, required } from '../shared/rules';
-import { type Callable, isObject, isStringList } from '../shared/values';
+import { DeclarationError } from '../base/errors';
+import { aFunction, aName, findOptionFault, oneOf, optional, type OptionRules, required } from '../base/rules';
+import { type Callable, isObject, isStringList } from '../base/values';
 import type { Aspect } from './aspect';
 import { type Defined, STAGES } from './declarations';
 import type { DecoratorFactory } from './decorator-types';

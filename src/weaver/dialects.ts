@@ -1,7 +1,7 @@
-import { findHome, type Home, homeFor, homeForMetadata } from '../registry/directory';
-import { show } from '../shared/text';
-import { type Callable, type Class, findDescriptor, isObject, isRootPrototype, parentOf } from '../shared/values';
-import { declareClass } from './cover';
+import { findHome, type Home, homeFor, homeForMetadata } from '../runtime/registry/directory';
+import { show } from '../base/text';
+import { type Callable, type Class, findDescriptor, isObject, isRootPrototype, parentOf } from '../base/values';
+import { declareClass } from './declare-class';
 import { CHANGED_KIND, declareMember, failure, FIELDS, FROZEN, type Functions, memberIn, type Use } from './declare';
 import { installMember } from './install';
 

@@ -1,6 +1,6 @@
-import { type Home, listingsAlong } from '../registry/directory';
-import { impersonate } from '../shared/metadata';
-import { type Callable, findDescriptor, parentOf } from '../shared/values';
+import { type Home, listingsAlong } from '../runtime/registry/directory';
+import { impersonate } from '../base/metadata';
+import { type Callable, findDescriptor, parentOf } from '../base/values';
 import { declareMember, failure, FIELDS, FROZEN, type Functions, type Use } from './declare';
 import type { Ancestry, Member } from './member';
 

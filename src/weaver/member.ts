@@ -1,14 +1,14 @@
-import type { Controls } from '../registry/controls';
-import type { Home, Listing } from '../registry/directory';
-import { Ledger } from '../registry/ledger';
-import { DeclarationError } from '../shared/errors';
-import { outOfLine } from '../shared/out-of-line';
-import { type Callable, ensure, tagOf } from '../shared/values';
+import type { Controls } from '../runtime/registry/controls';
+import type { Home, Listing } from '../runtime/registry/directory';
+import { Ledger } from '../runtime/registry/member-state';
+import { DeclarationError } from '../base/errors';
+import { outOfLine } from '../base/out-of-line';
+import { type Callable, ensure, tagOf } from '../base/values';
 import type { Placement } from './aspect';
 import { compose } from './compose';
 import { areRivals, type Declaration, inRunningOrder, readDeclarations } from './declarations';
 import type { CommonOptions } from './decorator-types';
-import { Strand } from './strand';
+import { Strand } from './layer';
 
 /** One function of a member: an accessor has two. */
 export type Part = Exclude<Placement, 'class'>;

@@ -1,7 +1,7 @@
-import type { Controls } from '../registry/controls';
-import type { Account, Ledger } from '../registry/ledger';
-import { sharedState } from '../registry/shared-state';
-import { outOfLine } from '../shared/out-of-line';
+import type { Controls } from '../runtime/registry/controls';
+import type { Account, Ledger } from '../runtime/registry/member-state';
+import { sharedState } from '../runtime/registry/shared-state';
+import { outOfLine } from '../base/out-of-line';
 import type { Hint, Site } from './aspect';
 import type { Declaration } from './declarations';
 

@@ -1,9 +1,9 @@
-import { Home } from '../registry/directory';
-import { DeclarationError } from '../shared/errors';
-import { impersonate } from '../shared/metadata';
-import { createOverlay, Shell, shellOf } from '../shared/stand-in';
-import { show } from '../shared/text';
-import { type Callable, findDescriptor, isObject } from '../shared/values';
+import { Home } from '../runtime/registry/directory';
+import { DeclarationError } from '../base/errors';
+import { impersonate } from '../base/metadata';
+import { createOverlay, Shell, shellOf } from '../runtime/stand-in';
+import { show } from '../base/text';
+import { type Callable, findDescriptor, isObject } from '../base/values';
 import type { Weaving } from './decorator-types';
 import { forwardTo } from './install';
 

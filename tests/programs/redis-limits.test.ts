@@ -1,6 +1,6 @@
 import { currentPrincipal, registry, runAs } from 'proxyweave';
 import { RateLimited } from 'proxyweave/resilience';
-import { outcome } from '../resilience/support';
+import { outcome } from '../aspects/resilience/support';
 import { describeWithRedis, eventually } from '../support/redis';
 import { callInFour, useStore } from './workers/limits-workers';
 

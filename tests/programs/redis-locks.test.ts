@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
 import { currentPrincipal, runAs } from 'proxyweave';
 import { currentSignal, Locked, LockError, Timeout } from 'proxyweave/resilience';
-import { outcome, sleep } from '../resilience/support';
+import { outcome, sleep } from '../aspects/resilience/support';
 import { describeWithRedis, eventually } from '../support/redis';
 import { callInFour, startWorker, useStore } from './workers/limits-workers';
 

@@ -1,0 +1,77 @@
+import { Ghosts } from './ghosts';
+import type { Entry } from '../tree';
+
+/** The most hits that an entry can save up. */
+export const MAX_USES = 3;
+
+/** A ring of entries, first in, first out. */
+class Queue {
+  oldest: Entry | undefined = undefined;
+  length = 0;
+
+  push(entry: Entry): void {
+    const oldest = (this.oldest ??= entry);
+    entry.older = oldest.older;
+    entry.newer = oldest;
+    oldest.older = entry.older.newer = entry;
+    entry.queue = this;
+    this.length++;
+  }
+
+  remove(entry: Entry): void {
+    if (this.oldest === entry) this.oldest = this.length === 1 ? undefined : entry.newer;
+    entry.older.newer = entry.newer;
+    entry.newer.older = entry.older;
+    entry.older = entry.newer = entry;
+    entry.queue = undefined;
+    this.length--;
+  }
+}
+
+/**
+ * Chooses what to evict: S3-FIFO, with a small queue that sizes itself. A new entry waits in the small queue, and
+ * moves to the main one if it is hit there or was evicted lately. A hit only counts, and moves nothing.
+ */
+export class Policy {
+  private readonly small = new Queue();
+  private readonly main = new Queue();
+  private ghosts: Ghosts | undefined = undefined;
+  private smallTarget: number;
+
+  constructor(private readonly max: number) {
+    this.smallTarget = Math.ceil(max / 4);
+  }
+
+  get size(): number {
+    return this.small.length + this.main.length;
+  }
+
+  /** Queues an entry, and returns the one that must go to make room for it, if any. */
+  admit(entry: Entry, deadBy: number): Entry | undefined {
+    const { ghosts, max } = this;
+    const age = ghosts?.recall(entry) ?? Infinity;
+    // A key that only just left shows that its queue was a little too short.
+    if (age < max / 10) {
+      const target = this.smallTarget + (ghosts!.wasInMain ? -1 : 1);
+      if (target >= max * 0.05 && target <= max * 0.9) this.smallTarget = target;
+    }
+    const victim = this.size >= max ? this.pickVictim(deadBy) : undefined;
+    (age < max * 2 ? this.main : this.small).push(entry);
+    return victim;
+  }
+
+  private pickVictim(deadBy: number): Entry {
+    const { small, main } = this;
+    for (;;) {
+      const queue = small.length >= this.smallTarget || main.length === 0 ? small : main;
+      const entry = queue.oldest!;
+      queue.remove(entry);
+      if (entry.uses === 0 || entry.expires <= deadBy) {
+        (this.ghosts ??= new Ghosts(this.max)).remember(entry, queue === main);
+        return entry;
+      }
+      entry.uses = queue === small ? 0 : entry.uses - 1;
+      main.push(entry);
+    }
+  }
+}

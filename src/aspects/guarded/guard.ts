@@ -1,0 +1,121 @@
+import { currentPrincipal, rememberCaller } from '../../context/caller';
+import { AccessDeniedError } from '../../base/errors';
+import { isWellFormed, type Principal } from '../../context/principal';
+import { ignore, isThenable } from '../../base/promises';
+import type { Callable } from '../../base/values';
+import type { Invoke, Site } from '../../weaver/aspect';
+
+/** The options of a guard, as it runs them. */
+export interface Policy {
+  roles?: readonly string[];
+  permissions?: readonly string[];
+  allow?: Callable;
+  result?: Callable;
+  anonymous?: boolean;
+}
+
+function holdsAny(held: readonly string[] | undefined, wanted: readonly string[]): boolean {
+  if (!held) return false;
+  for (let i = 0; i < held.length; i++) for (let j = 0; j < wanted.length; j++) if (held[i] === wanted[j]) return true;
+  return false;
+}
+
+/** Weaves one guard. */
+export function guard(next: Invoke, site: Site<Policy>): Invoke {
+  const { allow, anonymous, permissions } = site.options;
+  // Copied, since V8 reads a frozen list more slowly.
+  const roles = site.options.roles && [...site.options.roles];
+  const result = site.kind === 'setter' ? undefined : site.options.result;
+  const hasPolicies = allow !== undefined || result !== undefined;
+  const countDenied = site.counter('denied');
+
+  function denial(
+    self: object,
+    principal: Principal | undefined,
+    why: string,
+    details?: { cause: unknown },
+  ): AccessDeniedError {
+    countDenied(self);
+    const code = principal === undefined ? 'UNAUTHENTICATED' : 'FORBIDDEN';
+    return new AccessDeniedError(code, `Access to ${site.name} is denied: ${why}.`, details);
+  }
+
+  /** Why the principal fails the declared requirements, if it does. */
+  function objection(principal: Principal | undefined): string | undefined {
+    if (principal === undefined) {
+      const mayBeJudged = anonymous && roles === undefined && permissions === undefined;
+      return mayBeJudged ? undefined : 'there is no principal. Call it inside runAs(), or set configure({ principal })';
+    }
+    if (!isWellFormed(principal)) {
+      return 'the principal is malformed. It needs an `id`, and `roles` and `permissions` must be lists of strings';
+    }
+    if (roles !== undefined && !holdsAny(principal.roles, roles))
+      return `it needs one of the roles ${roles.join(', ')}`;
+    const missing = permissions?.find((permission) => !principal.permissions?.includes(permission));
+    return missing === undefined ? undefined : `it needs the permission ${missing}`;
+  }
+
+  /** Asks a policy, and goes on with `admit` only if it answers `true`. */
+  function ask(
+    name: 'allow' | 'result',
+    self: object,
+    args: [Principal | undefined, ...unknown[]],
+    mayWait: boolean,
+    admit: () => unknown,
+  ): unknown {
+    const refuse = (why: string, details?: { cause: unknown }): unknown =>
+      site.refuse(denial(self, args[0], `its \`${name}\` policy ${why}`, details));
+    const onFailure = (cause: unknown): unknown => refuse('failed', { cause });
+    const onVerdict = (verdict: unknown): unknown => (verdict === true ? admit() : refuse("didn't return true"));
+    let verdict: unknown;
+    try {
+      verdict = site.options[name]!.apply(self, args);
+    } catch (cause) {
+      return onFailure(cause);
+    }
+    if (!isThenable(verdict)) return onVerdict(verdict);
+    if (mayWait) {
+      const asCaller = rememberCaller();
+      return Promise.resolve(verdict).then((answer) => asCaller(() => onVerdict(answer)), onFailure);
+    }
+    verdict.then(undefined, ignore);
+    return refuse('returned a promise on a sync member. Make the member async, or give it `async: true`');
+  }
+
+  function runAndJudge(self: object, args: unknown[], principal: Principal | undefined): unknown {
+    const outcome = next(self, args);
+    if (result === undefined) return outcome;
+    const judge = (value: unknown, mayWait: boolean): unknown =>
+      ask('result', self, [principal, value], mayWait, () => value);
+    return isThenable(outcome)
+      ? Promise.resolve(outcome).then((value) => judge(value, true))
+      : judge(outcome, site.isAsync);
+  }
+
+  function applyPolicies(self: object, args: unknown[], principal: Principal | undefined): unknown {
+    if (allow === undefined) return runAndJudge(self, args, principal);
+    return ask('allow', self, [principal, ...args], site.isAsync, () => runAndJudge(self, args, principal));
+  }
+
+  /** The caller, if they meet the declared requirements, or else their refusal. */
+  function screen(self: object): Principal | undefined | AccessDeniedError {
+    let principal: Principal | undefined;
+    let why: string | undefined;
+    try {
+      principal = currentPrincipal();
+      why = objection(principal);
+    } catch (cause) {
+      return denial(self, principal, "the principal couldn't be read", { cause });
+    }
+    return why === undefined ? principal : denial(self, principal, why);
+  }
+
+  // V8 can't inline a call made this way, which leaves it room to inline a cache behind the guard. `outOfLine` does
+  // the same, but is too slow for every call.
+  const unseen = [screen];
+  return (self, args, hint) => {
+    const caller = unseen[0]!.call(undefined, self);
+    if (caller instanceof AccessDeniedError) return site.refuse(caller);
+    return hasPolicies ? applyPolicies(self, args, caller) : next(self, args, hint);
+  };
+}

@@ -1,0 +1,99 @@
+import type { ComputedRef } from '@vue/reactivity';
+import { findCacheNote } from '../../context/cache-note';
+import { isPromise } from '../../base/promises';
+import { Watch } from '../../context/watch';
+import type { Invoke, Site } from '../../weaver/aspect';
+import type { BareDecorator, Decorator } from '../../weaver/decorator-types';
+import { defineAspect } from '../../weaver/define-aspect';
+import { catchUp, isConstructing } from './construction';
+import { vue } from './vue';
+
+/** An outcome that only the read which caused it may have. To Vue each one is a new value, and so a change. */
+class SingleUse {
+  constructor(
+    readonly threw: boolean,
+    readonly outcome: unknown,
+  ) {}
+}
+
+/** One getter of one object. */
+class Cell {
+  /** Vue also runs the getter between reads, to learn whether an effect must run again. */
+  private runs = 0;
+  private runsAtLastRead = 0;
+  private ref: ComputedRef<unknown>;
+
+  constructor(private readonly getter: () => unknown) {
+    this.ref = vue.computed(() => this.run());
+  }
+
+  read(onRead: (isHit: boolean) => void): unknown {
+    const before = this.runs;
+    let result = this.ref.value;
+    if (result instanceof SingleUse && this.runs === before) {
+      this.ref = vue.computed(() => this.run());
+      result = this.ref.value;
+    }
+    onRead(this.runs === this.runsAtLastRead);
+    this.runsAtLastRead = this.runs;
+    if (!(result instanceof SingleUse)) return result;
+    if (result.threw) throw result.outcome;
+    return result.outcome;
+  }
+
+  private run(): unknown {
+    this.runs++;
+    const watch = new Watch();
+    try {
+      const value = watch.run(this.getter, false);
+      // A promise may yet reject, or consult the principal.
+      return watch.audience === 'everyone' && !isPromise(value) ? value : new SingleUse(false, value);
+    } catch (error) {
+      // Left to Vue, the next read would return the value from before the throw.
+      return new SingleUse(true, error);
+    } finally {
+      watch.end();
+    }
+  }
+}
+
+function compute(next: Invoke, site: Site<object>): Invoke {
+  const cellOf = site.local((self) => new Cell(() => next(self, [])));
+  const countHit = site.counter('hits');
+  const countMiss = site.counter('misses');
+  const observed = site.stages.includes('observe');
+
+  return (self, args, hint) => {
+    const onRead = (isHit: boolean): void => {
+      (isHit ? countHit : countMiss)(self, hint);
+      const note = observed ? findCacheNote(site.name, args) : undefined;
+      if (note !== undefined) note.cache = isHit ? 'hit' : 'miss';
+    };
+    if (isConstructing()) {
+      // The fields can't be tracked yet, so a value that was kept now would never be refreshed.
+      onRead(false);
+      return next(self, args, hint);
+    }
+    catchUp();
+    return cellOf(self, hint).read(onRead);
+  };
+}
+
+/**
+ * Caches a getter until something reactive that it read has changed.
+ *
+ * @example
+ * ```ts
+ * @Computed get total() {
+ *   return this.prices.reduce((sum, price) => sum + price, 0);
+ * }
+ * ```
+ */
+export const Computed = defineAspect<object>({
+  name: 'Computed',
+  stage: 'cache',
+  on: ['getter'],
+  repeat: 'refuse',
+  options: {},
+  wrap: compute,
+}) as (() => Decorator) & BareDecorator;

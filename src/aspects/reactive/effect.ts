@@ -1,0 +1,44 @@
+import type { ReactiveEffectRunner } from '@vue/reactivity';
+import { captureContext, currentFrame, runInFrame } from '../../context/frame';
+import { invalidArgument } from '../../base/errors';
+import { report } from '../../runtime/settings';
+import { show } from '../../base/text';
+import { afterConstruction, catchUp } from './construction';
+import { vue } from './vue';
+
+/** An effect outlives the call that made it, and with it that call's cached load, signal and locks. */
+const AFTER_THE_CALL = { witness: undefined, signal: undefined, locks: undefined };
+
+/**
+ * Runs `body` now, and again whenever something reactive that it read changes. It returns the function that stops it.
+ *
+ * @example
+ * ```ts
+ * const stop = effect(() => render(cart.total));
+ * ```
+ */
+export function effect(body: () => unknown): () => void {
+  if (typeof body !== 'function') throw invalidArgument(`effect() needs a function to run, not ${show(body)}.`);
+  const asCreator = captureContext();
+  let runner: ReactiveEffectRunner | undefined;
+  let isStopped = false;
+
+  function run(): void {
+    catchUp();
+    if (runner === undefined) return void body();
+    try {
+      // Whoever made the change lends the effect neither their rights nor their error handling.
+      asCreator(() => (currentFrame() === undefined ? body() : runInFrame(AFTER_THE_CALL, body)));
+    } catch (error) {
+      report(error, 'effect');
+    }
+  }
+
+  afterConstruction(() => {
+    if (!isStopped) runner = vue.effect(run);
+  });
+  return () => {
+    isStopped = true;
+    runner?.effect.stop();
+  };
+}

@@ -1,0 +1,56 @@
+import { replaceClass } from '../../weaver/replace-class';
+import { createStandIn, Shell, shellOf, type StandInKind } from '../../runtime/stand-in';
+import { type Class, ensure } from '../../base/values';
+import type { BareDecorator, Decorator } from '../../weaver/decorator-types';
+import { defineAspect } from '../../weaver/define-aspect';
+import { construct } from './construction';
+import { vue } from './vue';
+
+const reactiveKinds = new WeakMap<StandInKind, StandInKind>();
+
+/** A stand-in like a lazy class's, whose object becomes reactive when it is built. */
+function reactiveStandIn(inner: Shell): object {
+  const kind = Shell.kind(inner);
+  const build = (seed: unknown): object => {
+    const real = construct(() => Shell.load(seed as Shell), true);
+    // The outer stand-in alone holds the object, so that `unload` frees it.
+    Shell.unload(seed as Shell);
+    return real;
+  };
+  const placeholder = (seed: unknown): object => Shell.placeholder(seed as Shell)!;
+  return createStandIn(
+    ensure(reactiveKinds, kind, () => ({ ...kind, build, ...(kind.placeholder && { placeholder }) })),
+    inner,
+  );
+}
+
+/** A constructor that passes for `target`, but makes reactive objects. */
+function reactiveClass(target: Class): Class {
+  const prototype = target.prototype as object;
+  // The instances track themselves, so Vue must not put them behind a Proxy, which has no `#private` fields.
+  vue.markRaw(prototype);
+  return replaceClass(target, (args, actual) => {
+    const self = construct(() => Reflect.construct(target, args, actual) as object, actual.prototype === prototype);
+    const shell = shellOf(self);
+    return shell === undefined ? self : reactiveStandIn(shell);
+  });
+}
+
+/**
+ * Makes the fields of a class observable, for `effect`, `@Computed` and Vue's components.
+ *
+ * @example
+ * ```ts
+ * @Reactive
+ * class Cart {
+ *   prices: number[] = [];
+ * }
+ * ```
+ */
+export const Reactive = defineAspect<object>({
+  name: 'Reactive',
+  on: ['class'],
+  options: {},
+  wrap: (next) => next,
+  wrapClass: reactiveClass,
+}) as (() => Decorator) & BareDecorator;

@@ -1,0 +1,4 @@
+import { registry } from '../../runtime/registry/registry';
+import './index';
+
+beforeEach(() => registry.reset());

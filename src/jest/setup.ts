@@ -1,4 +1,0 @@
-import { registry } from '../registry/registry';
-import './index';
-
-beforeEach(() => registry.reset());

@@ -1,0 +1,56 @@
+import { invalidArgument } from '../../base/errors';
+import { show } from '../../base/text';
+import { proxy } from '../../weaver/weave';
+import { Borrows } from './borrows';
+import { createFront, type Pooled } from './front';
+import { createLease, type Lease } from './lease';
+import { Lender, type PoolStats } from './lender';
+import { type PoolOptions, toPlan } from './options';
+
+/** A pool of resources, each lent to one caller at a time, first come, first served. */
+export interface Pool<Resource extends object> {
+  /** The resource's own methods. Each call borrows a resource, and gives it back when its result has settled. */
+  readonly proxy: Pooled<Resource>;
+  /** Lends a resource to `work` until its result has settled. */
+  use<Result>(work: (resource: Resource) => Result): Promise<Awaited<Result>>;
+  /** Lends a resource until its `release()` or `close()` is called. */
+  acquire(): Promise<Lease<Resource>>;
+  stats(): PoolStats;
+  /** Refuses new callers, serves those that are waiting, and resolves when every resource is back and destroyed. */
+  close(): Promise<void>;
+}
+
+/**
+ * Makes a pool. Resources are created on demand, and an idle pool doesn't keep the process alive.
+ *
+ * @example
+ * ```ts
+ * const pool = createPool({ create: () => connect(url), destroy: (connection) => connection.end(), max: 5 });
+ * const rows = await pool.proxy.query('select 1');
+ * ```
+ */
+export function createPool<Resource extends object>(options: PoolOptions<Resource>): Pool<Resource> {
+  const plan = toPlan(options);
+  const { name } = plan;
+  const lender = new Lender(plan);
+  const bodies = {
+    proxy: createFront<Resource>(name, (work) => pool.use(work)),
+    async use(resource: Resource, work: (resource: Resource) => unknown): Promise<unknown> {
+      try {
+        if (typeof work !== 'function') throw invalidArgument(`${name}.use() needs a function, not ${show(work)}.`);
+        return await work(resource);
+      } finally {
+        lender.giveBack(resource);
+      }
+    },
+    acquire: (resource: Resource) => createLease(resource, name, () => lender.giveBack(resource)),
+    stats: () => lender.stats(),
+    close: () => lender.close(),
+  };
+  // The aspect supplies each body's first argument, and lists the pool in the registry.
+  const pool = proxy(bodies, {
+    use: [Borrows({ name: `${name}.use`, lender })],
+    acquire: [Borrows({ name: `${name}.acquire`, lender })],
+  }) as unknown as Pool<Resource>;
+  return pool;
+}

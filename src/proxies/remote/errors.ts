@@ -1,0 +1,24 @@
+import { ProxyweaveError } from '../../base/errors';
+
+/**
+ * A remote call failed, other than by a refusal or a timeout. For an error that the server marked as public, `message`,
+ * `code`, `statusCode` and `data` are that error's own. Otherwise `code` starts with `REMOTE_`, and the status is 502.
+ */
+export class RemoteError extends ProxyweaveError {
+  override name: string = 'RemoteError';
+  declare readonly statusCode: number;
+  /** The JSON-RPC error code, if the server answered with one. */
+  declare readonly rpcCode?: number;
+  /** What the server sent with the error. */
+  declare readonly data?: unknown;
+
+  constructor(
+    code: string,
+    message: string,
+    details: { statusCode?: number | undefined; rpcCode?: number; data?: unknown; cause?: unknown } = {},
+  ) {
+    super(code, message, { ...details, statusCode: details.statusCode ?? 502 });
+    if (details.rpcCode !== undefined) this.rpcCode = details.rpcCode;
+    if (details.data !== undefined) this.data = details.data;
+  }
+}

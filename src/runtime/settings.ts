@@ -1,0 +1,71 @@
+import { invalidArgument } from '../base/errors';
+import type { Logger } from './log-record';
+import type { Principal } from '../context/principal';
+import { ignore, isThenable } from '../base/promises';
+import { aBoolean, aFunction, findOptionFault, optional, type OptionRules } from '../base/rules';
+import type { Store } from './store';
+import { describeError, oneLine } from '../base/text';
+import { isObject } from '../base/values';
+
+/** The settings of the whole process. `undefined` puts one back to its default. */
+export interface Settings {
+  /** Receives the records of every `@Logged` that has no logger of its own. Default: one line on the console. */
+  logger?: Logger | undefined;
+  /** Reads the principal from the application's own context, wherever `runAs` hasn't set one. */
+  principal?: (() => Principal | null | undefined) | undefined;
+  /** Shared stores, by the name that a `store` option gives. They are added to those already configured. */
+  stores?: Readonly<Record<string, Store | undefined>> | undefined;
+  /** `false` bypasses every `@Cached`. */
+  caching?: boolean | undefined;
+  /** Hears failures that have no caller, with the name of the member or store. Default: one line on the console. */
+  onError?: ((error: unknown, source: { name: string }) => void) | undefined;
+}
+
+const isStore = (store: unknown): boolean =>
+  store === undefined || typeof (store as Store | null)?.visit === 'function';
+
+const RULES: OptionRules<Settings> = {
+  logger: aFunction,
+  principal: aFunction,
+  stores: optional(
+    'stores by name, as in { main: redisStore(client) }',
+    (stores) => isObject(stores) && Object.values(stores).every(isStore),
+  ),
+  caching: aBoolean,
+  onError: aFunction,
+};
+
+/** The settings in force. */
+export const settings: Settings = {
+  logger: undefined,
+  principal: undefined,
+  stores: undefined,
+  caching: undefined,
+  onError: undefined,
+};
+
+/**
+ * Merges settings into those in force.
+ *
+ * @example
+ * ```ts
+ * configure({ logger: (record) => pino[record.level](record) });
+ * ```
+ */
+export function configure(changes: Settings): void {
+  const fault = findOptionFault(changes, RULES);
+  if (fault !== undefined) throw invalidArgument(`configure(): ${fault}`);
+  const stores = changes.stores && (Object.assign(Object.create(null), settings.stores, changes.stores) as object);
+  Object.assign(settings, changes, stores && { stores });
+}
+
+/** Hands `onError` a failure that has no caller. It never throws. */
+export function report(error: unknown, name: string): void {
+  try {
+    if (settings.onError === undefined) return console.warn(oneLine(`proxyweave: ${name}: ${describeError(error)}`));
+    const outcome: unknown = settings.onError(error, { name });
+    if (isThenable(outcome)) outcome.then(undefined, ignore);
+  } catch {
+    // The last listener has failed, so there is nobody left to tell.
+  }
+}
