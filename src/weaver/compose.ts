@@ -1,12 +1,12 @@
 import type { Controls } from '../runtime/registry/controls';
-import type { Ledger } from '../runtime/registry/member-state';
+import type { MemberState } from '../runtime/registry/member-state';
 import { DeclarationError } from '../base/errors';
 import { isPromise, observe } from '../base/promises';
 import type { Callable } from '../base/values';
 import type { Invoke, Site } from './aspect';
 import type { Declaration } from './declarations';
 import { counterIn, createSite } from './site';
-import type { Strand } from './layer';
+import type { Layer } from './layer';
 
 /** True for a subclass that replaces `then`, as API clients do. Observing it would start its work and lose its methods. */
 function hasOwnThen(promise: Promise<unknown>): boolean {
@@ -14,9 +14,9 @@ function hasOwnThen(promise: Promise<unknown>): boolean {
 }
 
 /** The innermost link: runs the body and counts it. */
-function execute(body: Callable, isAsync: boolean, ledger: Ledger): Invoke {
-  const countExecution = counterIn(ledger, 'executions');
-  const countError = counterIn(ledger, 'errors');
+function execute(body: Callable, isAsync: boolean, state: MemberState): Invoke {
+  const countExecution = counterIn(state, 'executions');
+  const countError = counterIn(state, 'errors');
   return (self, args, hint) => {
     countExecution(self, hint);
     let result: unknown;
@@ -32,27 +32,27 @@ function execute(body: Callable, isAsync: boolean, ledger: Ledger): Invoke {
 }
 
 /**
- * Builds the chains of one function of a member. `strands` run from the innermost out, and `declarations` from the
+ * Builds the chains of one function of a member. `layers` run from the innermost out, and `declarations` from the
  * outermost in. An aspect stays on the side of a foreign wrapper where it was written, unless the fixed order puts it
  * outside an aspect that was written further out: then it moves out too.
  */
 export function compose(
-  strands: readonly Strand[],
+  layers: readonly Layer[],
   declarations: readonly Declaration[],
   depthOf: (declaration: Declaration) => number,
   facts: Pick<Site<unknown>, 'name' | 'key' | 'kind' | 'isAsync' | 'stages'>,
-  { ledger, controls }: { ledger: Ledger; controls: Controls[] },
+  { state, controls }: { state: MemberState; controls: Controls[] },
 ): Invoke[] {
   const replacer = declarations.findLast(({ aspect }) => aspect.body !== undefined);
   const replacement = replacer?.aspect.body!(replacer.options, facts.name) as Callable | undefined;
-  const chains = strands.map(({ body }, depth): Invoke =>
-    depth === 0 ? execute(replacement ?? body, facts.isAsync, ledger) : (self, args) => body.apply(self, args),
+  const chains = layers.map(({ body }, depth): Invoke =>
+    depth === 0 ? execute(replacement ?? body, facts.isAsync, state) : (self, args) => body.apply(self, args),
   );
   let depth = 0;
   for (const declaration of [...declarations].reverse()) {
     const { aspect } = declaration;
     depth = Math.max(depth, depthOf(declaration));
-    const chain = aspect.wrap(chains[depth]!, createSite(declaration, facts, ledger, controls));
+    const chain = aspect.wrap(chains[depth]!, createSite(declaration, facts, state, controls));
     if (typeof chain !== 'function') {
       throw new DeclarationError(`@${aspect.name} on ${facts.name}: \`wrap\` must return (self, args) => result.`);
     }

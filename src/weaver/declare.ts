@@ -112,14 +112,14 @@ export function declareMember(
     fail(`it already has @${rival.aspect.name}. Keep one of the two.`);
 
   const existing = memberIn(home, key);
-  if (existing !== undefined && existing.strands.has('method') !== (kind === 'method')) fail(CHANGED_KIND);
-  aspect.check?.(options, { kind, body: existing?.strands.get(kind)?.[0]?.body ?? functions[field]!, fromClass, fail });
+  if (existing !== undefined && existing.layers.has('method') !== (kind === 'method')) fail(CHANGED_KIND);
+  aspect.check?.(options, { kind, body: existing?.layers.get(kind)?.[0]?.body ?? functions[field]!, fromClass, fail });
 
   const member = existing ?? new Member(home, key, ancestry);
   const woven = { ...functions };
   for (const [part, name] of present) {
     // A part that this aspect leaves alone stays woven if another aspect, here or in the ancestor, has woven it.
-    const isWoven = aspect.on.includes(part) || member.strands.has(part) || ancestry?.taken;
+    const isWoven = aspect.on.includes(part) || member.layers.has(part) || ancestry?.taken;
     if (isWoven) woven[name] = member.wrap(part, functions[name]!);
   }
   writeDeclaration(home, key, { aspect, options, fromClass });

@@ -65,7 +65,7 @@ function weaveOtherHalf({ aspect }: Use, home: Home, key: string | symbol, start
   const member = memberIn(home, key)!;
   for (const [part, field] of FIELDS) {
     const current = descriptor?.[field];
-    if (current === undefined || !aspect.on.includes(part) || member.strands.has(part)) continue;
+    if (current === undefined || !aspect.on.includes(part) || member.layers.has(part)) continue;
     if (!descriptor!.configurable) {
       failure(aspect, home.nameOf(key))(`the class is sealed, so the ${part} can't be woven. Decorate it too.`);
     }
@@ -89,8 +89,8 @@ function bindFrom(instance: object, home: Home): void {
 function holdsWoven(holder: object, home: Home): boolean {
   return [...home.listings.keys()].some((key) => {
     const descriptor: Functions | undefined = Reflect.getOwnPropertyDescriptor(holder, key);
-    const { strands } = memberIn(home, key)!;
-    return FIELDS.some(([part, field]) => strands.get(part)?.some(({ woven }) => woven === descriptor?.[field]));
+    const { layers } = memberIn(home, key)!;
+    return FIELDS.some(([part, field]) => layers.get(part)?.some(({ woven }) => woven === descriptor?.[field]));
   });
 }
 

@@ -49,11 +49,11 @@ function inherit(
   const functions = forwardTo(parent, key, found);
   const member = wovenMemberAt(parent, key);
   if (member === undefined) return { functions };
-  const woven = FIELDS.filter(([part]) => member.strands.has(part));
+  const woven = FIELDS.filter(([part]) => member.layers.has(part));
   // With no foreign wrapper in the way, the two classes' aspects can run as one chain in the fixed order.
-  const taken = woven.every(([part, field]) => member.strands.get(part)![0]!.woven === found[field]);
+  const taken = woven.every(([part, field]) => member.layers.get(part)![0]!.woven === found[field]);
   for (const [part, field] of taken ? woven : []) {
-    const { body } = member.strands.get(part)![0]!;
+    const { body } = member.layers.get(part)![0]!;
     const direct = function (this: unknown, ...args: unknown[]): unknown {
       return body.apply(this, args);
     };

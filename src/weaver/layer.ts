@@ -1,13 +1,13 @@
-import type { Ledger } from '../runtime/registry/member-state';
+import type { MemberState } from '../runtime/registry/member-state';
 import { impersonate } from '../base/metadata';
 import type { Callable } from '../base/values';
 import type { Hint, Invoke } from './aspect';
 
-/** What a strand runs, once its member is composed. */
+/** What a layer runs, once its member is composed. */
 export interface Plug {
-  readonly ledger: Ledger;
+  readonly state: MemberState;
   readonly chain: Invoke;
-  /** Only the outermost strand counts calls. */
+  /** Only the outermost layer counts calls. */
   readonly counts: boolean;
   readonly isAsync: boolean;
 }
@@ -16,16 +16,16 @@ export interface Plug {
  * One woven function and the chain behind it. A member has one for each of its functions, and one more each time that
  * another library's wrapper comes between two of our decorators.
  */
-export class Strand {
+export class Layer {
   readonly woven: Callable;
   /** It has no first value: V8 takes a field that is written once for a constant, and then inlines the whole chain. */
   declare plug: Plug | undefined;
 
   constructor(
     readonly body: Callable,
-    /** How many declarations the member had when this strand was added. */
+    /** How many declarations the member had when this layer was added. */
     readonly since: number,
-    /** Composes the member, which gives this strand its plug. */
+    /** Composes the member, which gives this layer its plug. */
     readonly open: () => void,
   ) {
     this.woven = impersonate(weaveFunction(this), body);
@@ -37,20 +37,20 @@ export class Strand {
   }
 }
 
-function weaveFunction(strand: Strand): Callable {
+function weaveFunction(layer: Layer): Callable {
   // Method syntax, so that like the original it has no prototype and can't be constructed.
   return {
     woven(this: unknown, ...args: unknown[]): unknown {
-      if (strand.plug === undefined) strand.open();
-      const plug = strand.plug!;
-      const account = plug.ledger.accountOf(this as object);
+      if (layer.plug === undefined) layer.open();
+      const plug = layer.plug!;
+      const own = plug.state.of(this as object);
       if (plug.counts) {
-        account.calls++;
-        account.totals.calls++;
+        own.calls++;
+        own.totals.calls++;
       }
       try {
         // With `call`, this function inlines nothing by itself, and so stays small enough for its callers to inline.
-        return plug.chain.call(undefined, this as object, args, account as Hint);
+        return plug.chain.call(undefined, this as object, args, own as Hint);
       } catch (error) {
         if (plug.isAsync) return Promise.reject(error);
         throw error;

@@ -1,6 +1,6 @@
 import type { Controls } from '../runtime/registry/controls';
 import type { Home, Listing } from '../runtime/registry/directory';
-import { Ledger } from '../runtime/registry/member-state';
+import { MemberState } from '../runtime/registry/member-state';
 import { DeclarationError } from '../base/errors';
 import { outOfLine } from '../base/out-of-line';
 import { type Callable, ensure, tagOf } from '../base/values';
@@ -8,7 +8,7 @@ import type { Placement } from './aspect';
 import { compose } from './compose';
 import { areRivals, type Declaration, inRunningOrder, readDeclarations } from './declarations';
 import type { CommonOptions } from './decorator-types';
-import { Strand } from './layer';
+import { Layer } from './layer';
 
 /** One function of a member: an accessor has two. */
 export type Part = Exclude<Placement, 'class'>;
@@ -24,10 +24,10 @@ export interface Ancestry {
 
 /** A woven method or accessor of one class. It composes its chains from the metadata, when they are first needed. */
 export class Member implements Listing {
-  /** For each function, its strands from the innermost out. */
-  readonly strands = new Map<Part, Strand[]>();
+  /** For each function, its layers from the innermost out. */
+  readonly layers = new Map<Part, Layer[]>();
   private readonly heirs: WeakRef<Member>[] = [];
-  private composed: { ledger: Ledger; controls: Controls[] } | undefined;
+  private composed: { state: MemberState; controls: Controls[] } | undefined;
 
   constructor(
     readonly home: Home,
@@ -38,7 +38,7 @@ export class Member implements Listing {
     ancestry?.member.heirs.push(new WeakRef(this));
     // `registry.all()` may compose the member before its class, and so its full name, is known.
     home.whenBound(() => {
-      if (this.composed?.ledger.totalsOf().calls === 0) this.reset();
+      if (this.composed?.state.totalsOf().calls === 0) this.reset();
     });
   }
 
@@ -55,11 +55,11 @@ export class Member implements Listing {
     const { holder } = this.home;
     // A class's option speaks of its methods. A sync getter that refused with a promise would read as truthy.
     const isMarkedAsync = ({ options, fromClass }: Declaration): boolean =>
-      (options as CommonOptions | null)?.async === true && (!fromClass || this.strands.has('method'));
+      (options as CommonOptions | null)?.async === true && (!fromClass || this.layers.has('method'));
     const returnType: unknown = holder && Reflect.getMetadata('design:returntype', holder, this.key);
     return (
       (typeof returnType === 'function' && returnType.name === 'Promise') ||
-      [...this.strands.values()].flat().some(({ body }) => tagOf(body) === 'AsyncFunction') ||
+      [...this.layers.values()].flat().some(({ body }) => tagOf(body) === 'AsyncFunction') ||
       this.declarations().some(isMarkedAsync) ||
       this.ancestry?.member.isAsync === true
     );
@@ -83,45 +83,45 @@ export class Member implements Listing {
 
   /** Returns the woven function for `current`, which is `current` itself if it is already ours. */
   wrap(part: Part, current: Callable): Callable {
-    const strands = ensure(this.strands, part, () => []);
-    const outermost = strands.at(-1);
+    const layers = ensure(this.layers, part, () => []);
+    const outermost = layers.at(-1);
     // A descriptor that was read before the last weaving holds the bare body, which must not take the woven one's place.
     if (outermost?.woven !== current && outermost?.body !== current) {
-      strands.push(
-        new Strand(
+      layers.push(
+        new Layer(
           current,
           readDeclarations(this.home, this.key).length,
           outOfLine(() => this.open()),
         ),
       );
     }
-    return strands.at(-1)!.woven;
+    return layers.at(-1)!.woven;
   }
 
-  open(): { ledger: Ledger; controls: Controls[] } {
+  open(): { state: MemberState; controls: Controls[] } {
     if (this.composed !== undefined) return this.composed;
-    const composed = { ledger: new Ledger(this.home.isStatic), controls: [] };
+    const composed = { state: new MemberState(this.home.isStatic), controls: [] };
     const own = readDeclarations(this.home, this.key);
     if (own.length === 0) {
       throw new DeclarationError(`${this.name} has lost its decorators' metadata. Remove the code that deletes it.`);
     }
     const declarations = inRunningOrder(this.declarations());
     const stages = declarations.map(({ aspect }) => aspect.stage);
-    const plans = [...this.strands].map(([kind, strands]) => {
+    const plans = [...this.layers].map(([kind, layers]) => {
       const isAsync = kind !== 'setter' && this.isAsync;
       const chains = compose(
-        strands,
+        layers,
         declarations.filter(({ aspect }) => aspect.on.includes(kind)),
-        (declaration) => strands.findLastIndex(({ since }) => since <= own.indexOf(declaration)),
+        (declaration) => layers.findLastIndex(({ since }) => since <= own.indexOf(declaration)),
         { name: this.name, key: this.key, kind, isAsync, stages },
         composed,
       );
-      return { strands, chains, isAsync };
+      return { layers, chains, isAsync };
     });
     // Nothing is plugged in until every aspect has been woven, so a failure can't leave half a chain running.
-    for (const { strands, chains, isAsync } of plans) {
-      strands.forEach((strand, depth) => {
-        strand.plug = { ledger: composed.ledger, chain: chains[depth]!, counts: depth === strands.length - 1, isAsync };
+    for (const { layers, chains, isAsync } of plans) {
+      layers.forEach((layer, depth) => {
+        layer.plug = { state: composed.state, chain: chains[depth]!, counts: depth === layers.length - 1, isAsync };
       });
     }
     return (this.composed = composed);
@@ -129,7 +129,7 @@ export class Member implements Listing {
 
   reset(): void {
     this.composed = undefined;
-    for (const strands of this.strands.values()) for (const strand of strands) strand.unplug();
+    for (const layers of this.layers.values()) for (const layer of layers) layer.unplug();
     for (const heir of this.heirs) heir.deref()?.reset();
   }
 }

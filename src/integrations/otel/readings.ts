@@ -1,5 +1,5 @@
 import { allListings, type Listing } from '../../runtime/registry/directory';
-import type { Ledger } from '../../runtime/registry/member-state';
+import type { MemberState } from '../../runtime/registry/member-state';
 import { statsOf } from '../../runtime/registry/stats';
 import { report } from '../../runtime/settings';
 import { ensure } from '../../base/values';
@@ -19,7 +19,7 @@ function add(figures: Map<string, number>, name: string, amount: number): void {
  * nor when one of several members with the same name is collected.
  */
 export class Reader {
-  private readonly counted = new WeakMap<Ledger, Record<string, number>>();
+  private readonly counted = new WeakMap<MemberState, Record<string, number>>();
   private last = new Map<string, Reading>();
 
   read(): ReadonlyMap<string, Reading> {
@@ -40,10 +40,10 @@ export class Reader {
 
   private addTo({ counters, gauges }: Reading, listing: Listing): void {
     const { hitRate, ...stats } = statsOf(listing);
-    const { ledger } = listing.open();
-    const counts = ledger.totalsOf();
-    const before = this.counted.get(ledger);
-    this.counted.set(ledger, counts);
+    const { state } = listing.open();
+    const counts = state.totalsOf();
+    const before = this.counted.get(state);
+    this.counted.set(state, counts);
     for (const [name, value] of Object.entries(stats)) {
       if (Object.hasOwn(counts, name)) add(counters, name, counts[name]! - (before?.[name] ?? 0));
       else add(gauges, name, value);

@@ -1,6 +1,6 @@
 import { ensure, isObject, parentOf } from '../../base/values';
 import type { Controls } from './controls';
-import type { Ledger } from './member-state';
+import type { MemberState } from './member-state';
 
 /** A woven member, as the registry sees it. */
 export interface Listing {
@@ -8,7 +8,7 @@ export interface Listing {
   readonly key: string | symbol;
   readonly home: Home;
   /** Composes the member if need be, and gives its counters and controls. */
-  open(): { ledger: Ledger; controls: readonly Controls[] };
+  open(): { state: MemberState; controls: readonly Controls[] };
   /** Forgets counters and the state of aspects. */
   reset(): void;
 }

@@ -14,7 +14,7 @@ export const BASE_COUNTERS = [
 ] as const;
 
 /** One set of counters. The two that a cache hit raises are fields, which are quicker to reach than a list's items. */
-export class Tally {
+export class Counters {
   calls = 0;
   hits = 0;
   /** The others, each at its place. */
@@ -24,7 +24,7 @@ export class Tally {
     this.counts = new Array<number>(places).fill(0);
   }
 
-  add({ calls, hits, counts }: Tally): this {
+  add({ calls, hits, counts }: Counters): this {
     this.calls += calls;
     this.hits += hits;
     counts.forEach((count, place) => (this.counts[place] = (this.counts[place] ?? 0) + count));
@@ -33,29 +33,29 @@ export class Tally {
 }
 
 /** One member's record for one object. */
-export class Account extends Tally {
+export class ObjectState extends Counters {
   /** The state that aspects keep for this object. Most members have one such aspect, whose state needs no list. */
   local: unknown = undefined;
   moreLocals: unknown[] | undefined = undefined;
 
   constructor(
     /** The counters of the object's class, which outlive the object. */
-    readonly totals: Tally,
+    readonly totals: Counters,
   ) {
     super(totals.counts.length);
   }
 }
 
-const openAccount = outOfLine((ledger: Ledger, self: object) => ledger.open(self));
+const openObject = outOfLine((state: MemberState, self: object) => state.open(self));
 
 /** The counters and per-object state of one member. It keeps no object or class alive. */
-export class Ledger {
-  private readonly accounts = new WeakMap<object, Account>();
+export class MemberState {
+  private readonly objects = new WeakMap<object, ObjectState>();
   private readonly names: string[] = [...BASE_COUNTERS];
-  private readonly totalsByClass = new WeakMap<object, Tally>();
-  private classes: { owner: WeakRef<object>; totals: Tally }[] = [];
+  private readonly totalsByClass = new WeakMap<object, Counters>();
+  private classes: { owner: WeakRef<object>; totals: Counters }[] = [];
   /** The totals of classes that have been collected. */
-  private readonly retired = new Tally(0);
+  private readonly retired = new Counters(0);
   private localCount = 0;
 
   constructor(private readonly isStatic: boolean) {}
@@ -66,23 +66,23 @@ export class Ledger {
     return place < 0 ? this.names.push(counter) - 1 : place;
   }
 
-  /** Reserves a place for an aspect's state in every account. */
+  /** Reserves a place for an aspect's state for every object. */
   reserveLocal(): number {
     return this.localCount++;
   }
 
-  accountOf(self: object): Account {
-    return this.accounts.get(self) ?? openAccount(this, self);
+  of(self: object): ObjectState {
+    return this.objects.get(self) ?? openObject(this, self);
   }
 
   /** The counters of one object. */
   countsOf(self: object | undefined): Record<string, number> {
-    return this.label((self && this.accounts.get(self)) ?? new Tally(0));
+    return this.label((self && this.objects.get(self)) ?? new Counters(0));
   }
 
   /** The totals of the class whose prototype (or, for a static member, constructor) is `holder`, with its subclasses. */
   totalsOf(holder?: object): Record<string, number> {
-    const sum = holder === undefined ? new Tally(0).add(this.retired) : new Tally(0);
+    const sum = holder === undefined ? new Counters(0).add(this.retired) : new Counters(0);
     for (const { owner, totals } of this.classes) {
       const kind = owner.deref();
       if (holder === undefined || kind === holder || {}.isPrototypeOf.call(holder, kind!)) sum.add(totals);
@@ -90,24 +90,24 @@ export class Ledger {
     return this.label(sum);
   }
 
-  private label({ calls, hits, counts }: Tally): Record<string, number> {
+  private label({ calls, hits, counts }: Counters): Record<string, number> {
     return { ...Object.fromEntries(this.names.map((name, place) => [name, counts[place] ?? 0])), calls, hits };
   }
 
-  /** Makes the account of an object that has none. */
-  open(self: object): Account {
-    // A method that was taken off its object is called with no `this`; such calls share one account.
-    if (!isObject(self)) return this.accountOf(this);
+  /** Makes the state of an object that has none. */
+  open(self: object): ObjectState {
+    // A method that was taken off its object is called with no `this`; such calls share one state.
+    if (!isObject(self)) return this.of(this);
     const kind = this.isStatic ? self : (parentOf(self) ?? this);
-    const account = new Account(this.totalsByClass.get(kind) ?? this.openClass(kind));
-    this.accounts.set(self, account);
-    return account;
+    const own = new ObjectState(this.totalsByClass.get(kind) ?? this.openClass(kind));
+    this.objects.set(self, own);
+    return own;
   }
 
-  private openClass(kind: object): Tally {
+  private openClass(kind: object): Counters {
     for (const { owner, totals } of this.classes) if (owner.deref() === undefined) this.retired.add(totals);
     this.classes = this.classes.filter(({ owner }) => owner.deref());
-    const totals = new Tally(this.names.length);
+    const totals = new Counters(this.names.length);
     this.classes.push({ owner: new WeakRef(kind), totals });
     this.totalsByClass.set(kind, totals);
     return totals;

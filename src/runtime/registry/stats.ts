@@ -24,13 +24,13 @@ export interface Stats {
 
 /** One member's stats: for one object, for one class with its subclasses, or with no subject for all. */
 export function statsOf(listing: Listing, subject?: Subject): Stats {
-  const { ledger, controls } = listing.open();
+  const { state, controls } = listing.open();
   const { holder, isStatic } = listing.home;
   const about = subject ?? (holder && { self: isStatic ? holder : undefined, prototype: holder });
   // Gauges come first, since reading one may settle evictions that are still to be counted.
   const gauges = about === undefined ? [] : controls.map((control) => control.gauges?.(about));
   const whole = subject === undefined || subject.prototype === holder;
-  const counts = subject?.self ? ledger.countsOf(subject.self) : ledger.totalsOf(whole ? undefined : subject.prototype);
+  const counts = subject?.self ? state.countsOf(subject.self) : state.totalsOf(whole ? undefined : subject.prototype);
   const { hits = 0, misses = 0 } = counts;
   return Object.assign(counts, { hitRate: hits && hits / (hits + misses) }, ...gauges) as Stats;
 }
