@@ -17,6 +17,14 @@ export interface Settings {
   stores?: Readonly<Record<string, Store | undefined>> | undefined;
   /** `false` bypasses every `@Cached`. */
   caching?: boolean | undefined;
+  /** Makes a cached result follow what it was made from: its evictions and its policies. */
+  follow?: boolean | undefined;
+  /** Turns `follow` on, and shares a result between principals only where `per` says so. */
+  strict?: boolean | undefined;
+  /** Gives the value that tells principals apart, in place of their fields. */
+  principalKey?: ((principal: Principal) => unknown) | undefined;
+  /** The share of fresh hits, from 0 to 1, on which the body runs too, so that a wrong value is reported. */
+  verify?: boolean | number | undefined;
   /** Hears failures that have no caller, with the name of the member or store. Default: one line on the console. */
   onError?: ((error: unknown, source: { name: string }) => void) | undefined;
 }
@@ -32,6 +40,13 @@ const RULES: OptionRules<Settings> = {
     (stores) => isObject(stores) && Object.values(stores).every(isStore),
   ),
   caching: aBoolean,
+  follow: aBoolean,
+  strict: aBoolean,
+  principalKey: aFunction,
+  verify: optional(
+    'true, false or a share from 0 to 1',
+    (share) => typeof share === 'boolean' || (typeof share === 'number' && share >= 0 && share <= 1),
+  ),
   onError: aFunction,
 };
 
@@ -41,6 +56,10 @@ export const settings: Settings = {
   principal: undefined,
   stores: undefined,
   caching: undefined,
+  follow: undefined,
+  strict: undefined,
+  principalKey: undefined,
+  verify: undefined,
   onError: undefined,
 };
 

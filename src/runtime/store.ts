@@ -26,18 +26,38 @@ export interface StoredValue {
   /** How long the store keeps it, stale time included. */
   readonly keptMs: number;
   readonly personal: boolean;
+  /**
+   * What else it was made from, as `sourceOf` names those groups. Evicting any of them drops it. Each has the version
+   * that it had when it was read. In `save`, `undefined` stands for the version that it has now.
+   */
+  readonly sources?: ReadonlyMap<string, string | undefined> | undefined;
+  /** From `claim`: what is left of a `pause`. The value is then stale, and nobody is to load. */
+  readonly pausedMs?: number | undefined;
 }
 
 /** One call's dealings with one entry. All its steps together wait on the store no longer than the store's timeout. */
 export interface EntryVisit {
   /** True if the listeners will hear of every eviction since the last read or claim, so that a copy may be kept. */
   readonly watched: boolean;
+  /** The version of each of the address's groups, as of the last value that was found or saved, or the last claim. */
+  readonly versions?: readonly string[] | undefined;
   /** The shared value, or else the caller's own, fresh or stale. */
   read(): Promise<StoredValue | undefined>;
   /** Waits while another process loads the entry. It gives that fresh value, or `undefined` if this call is to load. */
   claim(): Promise<StoredValue | undefined>;
-  /** Stores the result of a claim. It gives `false` if the claim was lost, as it is by an eviction. */
-  save(stored: StoredValue): Promise<boolean>;
+  /**
+   * Claims the entry although it may be fresh, and leaves it to its readers meanwhile. A `save` then evicts the key's
+   * group and stores the new value, in one step.
+   */
+  reclaim?(): Promise<void>;
+  /**
+   * Stores the result of a claim. It gives `false` if the claim was lost, as it is by an eviction, or if a source has
+   * been evicted. Where a source has no version, the store takes its present one, lets the listeners hear of every
+   * earlier eviction, and stores the value only if `isCurrent` then says so.
+   */
+  save(stored: StoredValue, isCurrent?: () => boolean): Promise<boolean>;
+  /** Gives up the claim, and for this long has every process's `claim` answered with the stale value, if there is one. */
+  pause?(ms: number): void;
   /** Ends the visit, and gives up a claim that wasn't saved. It never throws. */
   release(): void;
 }
@@ -67,6 +87,8 @@ export interface Store {
   visit(address: EntryAddress): EntryVisit;
   /** Drops the entries of the groups, and any claim on them. If it rejects, it still does so before the next read. */
   evict(groups: readonly string[]): Promise<void>;
+  /** A short name for a group, equal in every process. Only a store that has this is given values with `sources`. */
+  sourceOf?(group: string): string;
   /** Adds a listener for the life of the store. */
   subscribe(listener: StoreListener): void;
   /** Counts a call in the key's fixed window. It gives 0 if the call is admitted, or else the milliseconds left. */

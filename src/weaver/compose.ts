@@ -48,11 +48,15 @@ export function compose(
   const chains = layers.map(({ body }, depth): Invoke =>
     depth === 0 ? execute(replacement ?? body, facts.isAsync, state) : (self, args) => body.apply(self, args),
   );
+  const uses = [...declarations]
+    .reverse()
+    .map((declaration) => ({ declaration, site: createSite(declaration, facts, state, controls) }));
+  for (const { declaration, site } of uses) chains[0] = declaration.aspect.aroundBody?.(chains[0]!, site) ?? chains[0]!;
   let depth = 0;
-  for (const declaration of [...declarations].reverse()) {
+  for (const { declaration, site } of uses) {
     const { aspect } = declaration;
     depth = Math.max(depth, depthOf(declaration));
-    const chain = aspect.wrap(chains[depth]!, createSite(declaration, facts, state, controls));
+    const chain = aspect.wrap(chains[depth]!, site);
     if (typeof chain !== 'function') {
       throw new DeclarationError(`@${aspect.name} on ${facts.name}: \`wrap\` must return (self, args) => result.`);
     }

@@ -1,6 +1,6 @@
 import 'reflect-metadata';
 import type { Home } from '../runtime/registry/directory';
-import type { Aspect, Placement, Stage } from './aspect';
+import type { Aspect, Invoke, Placement, Site, Stage } from './aspect';
 
 /** The stages, outermost first. */
 export const STAGES: readonly Stage[] = [
@@ -24,7 +24,11 @@ export interface Defined extends Aspect<unknown> {
   readonly on: readonly Placement[];
   /** How many aspects were defined before it. */
   readonly serial: number;
+  readonly aroundBody?: AroundBody<unknown> | undefined;
 }
+
+/** A second link of a built-in aspect, inside every aspect's own. It is given the same site as `wrap`, and first. */
+export type AroundBody<Options> = (body: Invoke, site: Site<Options>) => Invoke;
 
 /** The record that a decorator writes, and all that the weaver knows of it. */
 export interface Declaration {

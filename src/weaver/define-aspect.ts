@@ -2,7 +2,7 @@ import { DeclarationError } from '../base/errors';
 import { aFunction, aName, findOptionFault, oneOf, optional, type OptionRules, required } from '../base/rules';
 import { type Callable, isObject, isStringList } from '../base/values';
 import type { Aspect } from './aspect';
-import { type Defined, STAGES } from './declarations';
+import { type AroundBody, type Defined, STAGES } from './declarations';
 import type { DecoratorFactory } from './decorator-types';
 import { applyDecorator, isDecoratorCall } from './dialects';
 
@@ -47,6 +47,14 @@ let serial = 0;
 export function defineAspect<Options = Record<string, unknown>>(
   definition: Aspect<Options>,
 ): DecoratorFactory<Options> {
+  return defineBuiltIn(definition);
+}
+
+/** `defineAspect`, with the hook that isn't public. */
+export function defineBuiltIn<Options>(
+  definition: Aspect<Options>,
+  aroundBody?: AroundBody<Options>,
+): DecoratorFactory<Options> {
   const fault = findOptionFault(definition, RULES);
   if (fault !== undefined) throw new DeclarationError(`defineAspect(${definition?.name ?? ''}): ${fault}`);
   const { stage = 'custom', order = 0, on = ['method', 'getter', 'class'] } = definition;
@@ -55,7 +63,7 @@ export function defineAspect<Options = Record<string, unknown>>(
     const value: unknown = Reflect.get(definition, name);
     return [name, typeof value === 'function' ? (value as Callable).bind(definition) : value];
   });
-  const aspect = { ...Object.fromEntries(fields), stage, order, on, serial: serial++ } as Defined;
+  const aspect = { ...Object.fromEntries(fields), stage, order, on, aroundBody, serial: serial++ } as Defined;
 
   function factory(...args: unknown[]): unknown {
     if (isDecoratorCall(args)) return applyDecorator({ aspect, options: undefined }, args);

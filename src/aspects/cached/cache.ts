@@ -4,10 +4,10 @@ import type { Hint, Invoke, Site } from '../../weaver/aspect';
 import { Call } from './call';
 import { localTier } from './local-tier';
 import { type CacheOptions, Plan } from './plan';
-import { MAX_USES } from './eviction/policy';
 import { Reader } from './read';
 import { storedTier } from './stored-tier';
-import { type Entry, findByPrimitives, pathOf } from './tree';
+import { pathOf } from '../../keys/path';
+import { type Entry, findByPrimitives } from './tree';
 
 /** Weaves one cache. */
 export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
@@ -32,9 +32,9 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
   const hit = (self: object, hint: Hint | undefined, key: unknown[]): Entry | undefined => {
     const table = tableOf(self, hint);
     const entry = findByPrimitives(table, key);
-    if (entry === undefined || entry.uses < 0 || table.epoch !== plan.epoch) return undefined;
+    if (entry === undefined || !entry.hasValue || table.epoch !== plan.epoch) return undefined;
     if (timed && Date.now() >= entry.expires) return undefined;
-    if (entry.uses < MAX_USES) entry.uses++;
+    entry.touch();
     countHit(self, hint);
     return entry;
   };

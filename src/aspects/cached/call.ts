@@ -2,7 +2,7 @@ import { type CacheNote, findCacheNote } from '../../context/cache-note';
 import type { Hint } from '../../weaver/aspect';
 import type { Plan } from './plan';
 import type { Table } from './table';
-import { type Path, pathOf } from './tree';
+import { type Path, pathOf } from '../../keys/path';
 
 /** One call of a cached member. It counts as one hit or one miss, however often it has to look. */
 export class Call {

@@ -141,7 +141,7 @@ export class Load {
     if (!this.mayWrite) throw error;
     entry.load = undefined;
     // A refusal is an answer, and the old value must not stand in for it.
-    if (entry.uses < 0 || error instanceof AccessDeniedError) {
+    if (!entry.hasValue || error instanceof AccessDeniedError) {
       table.empty(entry);
       throw error;
     }

@@ -5,7 +5,7 @@ import { Load } from './load';
 import { type Plan, tagsFor } from './plan';
 import { Table } from './table';
 import { classOf, keyFor, type Tier } from './tier';
-import { pathOf } from './tree';
+import { pathOf } from '../../keys/path';
 
 /** Keeps values in this process: a table for each object, or for each concrete class. */
 export function localTier(plan: Plan, site: Site<unknown>): Tier {

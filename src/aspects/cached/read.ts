@@ -3,7 +3,6 @@ import { isPromise } from '../../base/promises';
 import { report } from '../../runtime/settings';
 import type { Call } from './call';
 import type { Load } from './load';
-import { MAX_USES } from './eviction/policy';
 import { Entry, personalBranch, personalPath } from './tree';
 
 /** Makes the load for an entry. It may throw, so it is called before the entry joins the tree. */
@@ -17,7 +16,7 @@ function handOut({ plan: { copy } }: Call, value: unknown): unknown {
 
 /** How long ago an entry's value expired: below 0 while it is fresh, and Infinity if there is none. */
 function overdueOf({ plan }: Call, entry: Entry | undefined): number {
-  if (entry === undefined || entry.uses < 0) return Infinity;
+  if (entry === undefined || !entry.hasValue) return Infinity;
   return plan.timed ? Date.now() - entry.expires : -1;
 }
 
@@ -54,7 +53,7 @@ export class Reader {
 
   private serve(call: Call, entry: Entry, stale: boolean, personal: boolean): unknown {
     const { value } = entry;
-    if (entry.uses < MAX_USES) entry.uses++;
+    entry.touch();
     call.count('hit');
     try {
       if (stale && entry.load === undefined) this.makeLoad(call, entry, true, personal).startUnattended();

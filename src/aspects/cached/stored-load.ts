@@ -81,7 +81,7 @@ export class StoredLoad extends Load {
     if (visit.watched) this.expires = expires;
     if (found.freshMs > 0) return found.value;
     this.promise!.then(() => {
-      if (entry.uses >= 0 && entry.load === undefined)
+      if (entry.hasValue && entry.load === undefined)
         new StoredLoad(call, entry, true, store, address).startUnattended();
     }, ignore);
     return found.value;

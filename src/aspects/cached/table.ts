@@ -1,7 +1,8 @@
 import { type TagHolder, type TagIndex, TagSubscription } from '../../runtime/registry/tags';
 import { ensure } from '../../base/values';
 import { Policy } from './eviction/policy';
-import { Branch, type Entry, type Path, personalBranch } from './tree';
+import type { Path } from '../../keys/path';
+import { Branch, type Entry, personalBranch } from './tree';
 
 /** What all the tables of one member have in common. */
 export interface TableRules {
@@ -20,7 +21,7 @@ const FIRST_SWEEP = 32;
 /** One cache: the root of a tree of entries, with their eviction order and their tags. */
 export class Table extends Branch implements TagHolder {
   epoch: number;
-  private readonly policy: Policy;
+  private readonly policy: Policy<Entry>;
   private untilSweep = FIRST_SWEEP;
   private tagged: { entries: Map<string, Set<Entry>>; subscription: TagSubscription } | undefined = undefined;
 
@@ -53,12 +54,12 @@ export class Table extends Branch implements TagHolder {
   fill(entry: Entry, value: unknown, expires: number, self: object): void {
     entry.value = value;
     entry.expires = expires;
-    if (entry.uses >= 0) return;
-    entry.uses = 0;
+    if (entry.hasValue) return;
+    entry.hasValue = true;
     // One sweep for as many new entries as survived the last keeps the cost constant, and needs no timer.
     if (this.rules.timed && --this.untilSweep <= 0) this.sweep(entry);
     const deadBy = this.policy.size >= this.rules.max ? this.deadBy() : -Infinity;
-    const victim = this.policy.admit(entry, deadBy);
+    const victim = this.policy.admit(entry, ({ expires }) => expires <= deadBy);
     if (victim === undefined) return;
     if (victim.expires > deadBy) this.rules.countEviction(self);
     this.empty(victim);
@@ -66,8 +67,8 @@ export class Table extends Branch implements TagHolder {
 
   /** Takes an entry's value away. The entry itself stays only if a load is on its way. */
   empty(entry: Entry): void {
-    entry.queue?.remove(entry);
-    entry.uses = -1;
+    this.policy.remove(entry);
+    entry.hasValue = false;
     entry.value = undefined;
     if (entry.load !== undefined) return;
     entry.parent?.detach(entry);
@@ -115,7 +116,7 @@ export class Table extends Branch implements TagHolder {
   private evictEach(entries: readonly Entry[], self: object): void {
     const deadBy = this.deadBy();
     for (const entry of entries) {
-      if (entry.uses >= 0 && entry.expires > deadBy) this.rules.countEviction(self);
+      if (entry.hasValue && entry.expires > deadBy) this.rules.countEviction(self);
       this.remove(entry);
     }
   }
@@ -135,7 +136,7 @@ export class Table extends Branch implements TagHolder {
     if (!this.rules.timed) return;
     const deadBy = this.deadBy();
     for (const entry of this.entries()) {
-      if (entry.uses >= 0 && entry.expires <= deadBy && entry !== spared) this.empty(entry);
+      if (entry.hasValue && entry.expires <= deadBy && entry !== spared) this.empty(entry);
     }
     this.untilSweep = Math.max(FIRST_SWEEP, this.policy.size);
   }

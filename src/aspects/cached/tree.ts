@@ -1,25 +1,18 @@
-import { goesByFields, keyText } from '../../keys/key-text';
-import { isObject, sorted, symbolKeys } from '../../base/values';
-
-/** The steps from the root of a cache's tree to an entry. */
-export type Path = readonly unknown[];
+import { BY_COUNT, type Path } from '../../keys/path';
+import { Resident } from './eviction/resident';
 
 /** A cached value, or the place kept for one while it loads. */
-export class Entry {
+export class Entry extends Resident {
   /** `undefined` once the entry has left the tree. */
   parent: Branch | undefined = undefined;
   key: unknown = undefined;
-  /** Hits that the eviction policy hasn't yet spent; -1 while there is no value. */
-  uses = -1;
+  hasValue = false;
   /** What a hit returns: the result, or a resolved promise of it. */
   value: unknown = undefined;
   expires = 0;
   /** The load that may write here. */
   load: object | undefined = undefined;
   tags: readonly string[] | undefined = undefined;
-  queue: { remove(entry: Entry): void } | undefined = undefined;
-  older: Entry = this;
-  newer: Entry = this;
 }
 
 /** An inner node. Most have one child, which is kept inline, since an empty Map alone takes about 200 bytes. */
@@ -83,36 +76,7 @@ export class Branch {
   }
 }
 
-// Steps that no argument can equal, since an object is never a step. Each says how many more follow.
-const marks = (): readonly object[] => Array.from({ length: 9 }, () => ({}));
-const BY_COUNT = marks();
-const BY_FIELDS = marks();
-const BY_TEXT = {};
 const PERSONAL = {};
-/** Each step may cost a branch, so past this many, text is the smaller key. */
-const MOST_STEPS = 20;
-
-/** Adds the steps for a primitive or a small plain object. For anything else it gives false. */
-function addSteps(path: unknown[], value: unknown): boolean {
-  // A Map and `===` disagree on NaN, and both take -0 for 0.
-  if (!isObject(value)) return value === value && !Object.is(value, -0) && path.push(value) <= MOST_STEPS;
-  if (typeof value === 'function' || Array.isArray(value) || !goesByFields(value)) return false;
-  const keys = Object.keys(value);
-  const mark = BY_FIELDS[keys.length];
-  if (mark === undefined || path.push(mark) > MOST_STEPS || symbolKeys(value).length > 0) return false;
-  // The names come first, so that objects of one shape share those steps.
-  for (const key of sorted(keys)) path.push(key);
-  for (const key of keys) if (!addSteps(path, (value as Record<string, unknown>)[key])) return false;
-  return true;
-}
-
-/** Where the entry for these values belongs. Small keys are walked as they are, so that a hit builds no text. */
-export function pathOf(values: readonly unknown[], name: string): Path {
-  const path: unknown[] = values.length === 1 ? [] : [BY_COUNT[values.length]];
-  let small = values.length < BY_COUNT.length;
-  for (let i = 0; small && i < values.length; i++) small = addSteps(path, values[i]);
-  return small ? path : [BY_TEXT, keyText(values, name)];
-}
 
 /** The entry at `pathOf(values)`, if they are all primitives. Any other value is in no branch, so it needs no test. */
 export function findByPrimitives(root: Branch, values: readonly unknown[]): Entry | undefined {

@@ -1,11 +1,11 @@
-import type { Branch, Entry } from '../tree';
+import type { Keyed } from './resident';
 
 const SAMPLED = 64;
 
 /** A hash of an entry's path. Long text is sampled: a collision can misplace an entry, but never confuse two. */
-function fingerprint(entry: Entry): number {
+function fingerprint(entry: Keyed): number {
   let hash = 0x811c9dc5;
-  for (let node: Branch | Entry = entry; node.parent !== undefined; node = node.parent) {
+  for (let node = entry; node.parent !== undefined; node = node.parent) {
     const { key } = node;
     if (typeof key === 'number' && (key | 0) === key) {
       hash = Math.imul(hash ^ key, 0x01000193);
@@ -36,7 +36,7 @@ export class Ghosts {
     this.shift = 32 - bits;
   }
 
-  remember(entry: Entry, inMain: boolean): void {
+  remember(entry: Keyed, inMain: boolean): void {
     const hash = fingerprint(entry) | 2;
     const at = (hash >>> this.shift) * 2;
     const queue = inMain ? 1 : 0;
@@ -45,7 +45,7 @@ export class Ghosts {
   }
 
   /** Forgets the key, and gives the number of evictions from its queue since its own; Infinity if it is unknown. */
-  recall(entry: Entry): number {
+  recall(entry: Keyed): number {
     const hash = fingerprint(entry) | 2;
     const at = (hash >>> this.shift) * 2;
     const found = this.slots[at]!;

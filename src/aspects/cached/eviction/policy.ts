@@ -1,15 +1,12 @@
 import { Ghosts } from './ghosts';
-import type { Entry } from '../tree';
-
-/** The most hits that an entry can save up. */
-export const MAX_USES = 3;
+import type { Resident } from './resident';
 
 /** A ring of entries, first in, first out. */
 class Queue {
-  oldest: Entry | undefined = undefined;
+  oldest: Resident | undefined = undefined;
   length = 0;
 
-  push(entry: Entry): void {
+  push(entry: Resident): void {
     const oldest = (this.oldest ??= entry);
     entry.older = oldest.older;
     entry.newer = oldest;
@@ -18,7 +15,7 @@ class Queue {
     this.length++;
   }
 
-  remove(entry: Entry): void {
+  remove(entry: Resident): void {
     if (this.oldest === entry) this.oldest = this.length === 1 ? undefined : entry.newer;
     entry.older.newer = entry.newer;
     entry.newer.older = entry.older;
@@ -32,7 +29,7 @@ class Queue {
  * Chooses what to evict: S3-FIFO, with a small queue that sizes itself. A new entry waits in the small queue, and
  * moves to the main one if it is hit there or was evicted lately. A hit only counts, and moves nothing.
  */
-export class Policy {
+export class Policy<Entry extends Resident> {
   private readonly small = new Queue();
   private readonly main = new Queue();
   private ghosts: Ghosts | undefined = undefined;
@@ -47,7 +44,8 @@ export class Policy {
   }
 
   /** Queues an entry, and returns the one that must go to make room for it, if any. */
-  admit(entry: Entry, deadBy: number): Entry | undefined {
+  admit(entry: Entry, isDead: (entry: Entry) => boolean): Entry | undefined {
+    entry.uses = 0;
     const { ghosts, max } = this;
     const age = ghosts?.recall(entry) ?? Infinity;
     // A key that only just left shows that its queue was a little too short.
@@ -55,18 +53,23 @@ export class Policy {
       const target = this.smallTarget + (ghosts!.wasInMain ? -1 : 1);
       if (target >= max * 0.05 && target <= max * 0.9) this.smallTarget = target;
     }
-    const victim = this.size >= max ? this.pickVictim(deadBy) : undefined;
+    const victim = this.size >= max ? this.pickVictim(isDead) : undefined;
     (age < max * 2 ? this.main : this.small).push(entry);
     return victim;
   }
 
-  private pickVictim(deadBy: number): Entry {
+  /** Forgets an entry that leaves for another reason. */
+  remove(entry: Entry): void {
+    entry.queue?.remove(entry);
+  }
+
+  private pickVictim(isDead: (entry: Entry) => boolean): Entry {
     const { small, main } = this;
     for (;;) {
       const queue = small.length >= this.smallTarget || main.length === 0 ? small : main;
-      const entry = queue.oldest!;
+      const entry = queue.oldest as Entry;
       queue.remove(entry);
-      if (entry.uses === 0 || entry.expires <= deadBy) {
+      if (entry.uses === 0 || isDead(entry)) {
         (this.ghosts ??= new Ghosts(this.max)).remember(entry, queue === main);
         return entry;
       }

@@ -1,0 +1,1 @@
+export { Logged, type LoggedOptions } from './logged';
