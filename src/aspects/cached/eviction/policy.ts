@@ -33,11 +33,11 @@ export class Policy<Entry extends Resident> {
   private readonly small = new Queue();
   private readonly main = new Queue();
   private ghosts: Ghosts | undefined = undefined;
-  private smallTarget: number;
+  private smallTarget = 0;
+  /** The number of entries at the first eviction, which is `max` unless the cache is bounded by size. */
+  private room = 0;
 
-  constructor(private readonly max: number) {
-    this.smallTarget = Math.ceil(max / 4);
-  }
+  constructor(private readonly max: number) {}
 
   get size(): number {
     return this.small.length + this.main.length;
@@ -46,15 +46,24 @@ export class Policy<Entry extends Resident> {
   /** Queues an entry, and returns the one that must go to make room for it, if any. */
   admit(entry: Entry, isDead: (entry: Entry) => boolean): Entry | undefined {
     entry.uses = 0;
-    const { ghosts, max } = this;
+    const { ghosts, room: max } = this;
     const age = ghosts?.recall(entry) ?? Infinity;
     // A key that only just left shows that its queue was a little too short.
     if (age < max / 10) {
       const target = this.smallTarget + (ghosts!.wasInMain ? -1 : 1);
       if (target >= max * 0.05 && target <= max * 0.9) this.smallTarget = target;
     }
-    const victim = this.size >= max ? this.pickVictim(isDead) : undefined;
+    const victim = this.size >= this.max ? this.pickVictim(isDead) : undefined;
     (age < max * 2 ? this.main : this.small).push(entry);
+    return victim;
+  }
+
+  /** Takes out the next victim other than `spared`, for a cache that is bounded by size. `undefined` if there is none. */
+  evictOne(isDead: (entry: Entry) => boolean, spared?: Entry): Entry | undefined {
+    const queue = spared?.queue as Queue | undefined;
+    queue?.remove(spared!);
+    const victim = this.size > 0 ? this.pickVictim(isDead) : undefined;
+    queue?.push(spared!);
     return victim;
   }
 
@@ -65,12 +74,17 @@ export class Policy<Entry extends Resident> {
 
   private pickVictim(isDead: (entry: Entry) => boolean): Entry {
     const { small, main } = this;
+    if (this.ghosts === undefined) {
+      this.room = this.size;
+      this.smallTarget = Math.ceil(this.room / 4);
+      this.ghosts = new Ghosts(this.room);
+    }
     for (;;) {
       const queue = small.length >= this.smallTarget || main.length === 0 ? small : main;
       const entry = queue.oldest as Entry;
       queue.remove(entry);
       if (entry.uses === 0 || isDead(entry)) {
-        (this.ghosts ??= new Ghosts(this.max)).remember(entry, queue === main);
+        this.ghosts.remember(entry, queue === main);
         return entry;
       }
       entry.uses = queue === small ? 0 : entry.uses - 1;
