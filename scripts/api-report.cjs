@@ -15,6 +15,7 @@ const CURRENT = join(SCRATCH, 'reports');
 
 const entries = Object.entries(manifest.exports)
   .filter(([, target]) => target.types !== undefined)
+  .filter(([, { types }]) => fs.existsSync(join(ROOT, types.replace('dist', 'src').replace('.d.ts', '.ts'))))
   .map(([subpath, { types }]) => ({
     report: `${manifest.name}${subpath.slice(1).replaceAll('/', '-')}.api.md`,
     types: join(TYPES, relative('dist', types)),
