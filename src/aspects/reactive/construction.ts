@@ -9,7 +9,7 @@ let postponed: (() => void)[] | undefined;
 const unfinished = new Set<object>();
 /** Those of them that `catchUp` hasn't seen. */
 const unseen = new Set<object>();
-let lastLook: Promise<void> | undefined;
+let finalPass: Promise<void> | undefined;
 
 /** True while a reactive constructor is running. Until it returns, reading its fields can't be tracked. */
 export function isConstructing(): boolean {
@@ -40,11 +40,11 @@ export function catchUp(): void {
 }
 
 function finishLater(self: object): void {
-  // `catchUp` may run between two constructors of one object, so each gets a last look. Jest fakes `queueMicrotask`.
-  lastLook ??= Promise.resolve().then(() => {
+  // `catchUp` may run between two constructors of one object, so each gets a final pass. Jest fakes `queueMicrotask`.
+  finalPass ??= Promise.resolve().then(() => {
     unseen.clear();
     observeLateFields(unfinished);
-    lastLook = undefined;
+    finalPass = undefined;
   });
   unfinished.add(self);
   unseen.add(self);

@@ -1,5 +1,5 @@
 import { defineAspect } from '../../weaver/define-aspect';
-import type { Lender, Setback } from './lender';
+import type { Resources, Failure } from './resources';
 
 declare module '../../runtime/registry/stats' {
   interface Stats {
@@ -21,21 +21,21 @@ declare module '../../runtime/registry/stats' {
 }
 
 /** Borrows a resource, and passes it to the body before the caller's arguments. The body must give it back. */
-export const Borrows = defineAspect<{ name: string; lender: Pick<Lender<unknown>, 'borrow' | 'stats'> }>({
+export const Borrows = defineAspect<{ name: string; resources: Pick<Resources<unknown>, 'borrow' | 'stats'> }>({
   name: 'Pooled',
   on: ['method'],
   waits: () => true,
   label: ({ name }) => name,
   wrap(next, site) {
-    const { lender } = site.options;
-    const count: Record<Setback, (self: object) => void> = {
+    const { resources } = site.options;
+    const count: Record<Failure, (self: object) => void> = {
       timeouts: site.counter('timeouts'),
       refused: site.counter('refused'),
       createErrors: site.counter('createErrors'),
     };
-    site.expose({ gauges: () => ({ ...lender.stats() }) });
+    site.expose({ gauges: () => ({ ...resources.stats() }) });
     // `then` resumes in the context of the caller who waits, not of the one who gave the resource back.
     return (self, args, hint) =>
-      lender.borrow((setback) => count[setback](self)).then((resource) => next(self, [resource, ...args], hint));
+      resources.borrow((failure) => count[failure](self)).then((resource) => next(self, [resource, ...args], hint));
   },
 });

@@ -2,8 +2,8 @@
 import './borrows';
 
 export { PoolError } from './errors';
-export type { Pooled } from './front';
+export type { Pooled } from './pool-proxy';
 export type { Lease } from './lease';
-export type { PoolStats } from './lender';
+export type { PoolStats } from './resources';
 export type { PoolOptions } from './options';
 export { createPool, type Pool } from './pool';

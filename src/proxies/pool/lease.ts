@@ -41,14 +41,14 @@ export function createLease<Resource extends object>(
   }
 
   // A fluent method would otherwise hand out the resource itself, which outlives the loan.
-  const disguise = (value: unknown): unknown => (value === resource ? lease : value);
+  const hideResource = (value: unknown): unknown => (value === resource ? lease : value);
 
   /** Calls on the resource itself, whose `#private` fields and internal slots a Proxy doesn't have. */
   function call(method: Callable, _self: unknown, args: unknown[]): unknown {
     const isAsync = tagOf(method) === 'AsyncFunction';
     if (isAsync && isReleased) return Promise.reject(refusal());
     const result = Reflect.apply(method, held(), args);
-    return isAsync && isPromise(result) ? result.then(disguise) : disguise(result);
+    return isAsync && isPromise(result) ? result.then(hideResource) : hideResource(result);
   }
 
   // Node's inspector skips the traps and looks at the target, and `typeof` does too.
@@ -63,7 +63,7 @@ export function createLease<Resource extends object>(
       // Reading a method isn't yet a use, which lets an async one refuse by rejecting.
       const isMethod = isReleased && typeof findDescriptor(resource, key)?.value === 'function';
       const value: unknown = Reflect.get(isMethod ? resource : held(), key);
-      if (typeof value !== 'function') return disguise(value);
+      if (typeof value !== 'function') return hideResource(value);
       return ensure(forwarders, value as Callable, () => new Proxy(value as Callable, { apply: call }));
     },
     set: (_, key, value) => Reflect.set(held(), key, value),

@@ -39,7 +39,7 @@ export interface PoolOptions<Resource extends object> {
 }
 
 /** The options, checked and with their defaults. Only `create` can reject. */
-export interface Plan<Resource> {
+export interface PoolConfig<Resource> {
   readonly name: string;
   readonly min: number;
   readonly max: number;
@@ -71,14 +71,14 @@ const NOBODY = { pinned: true, principal: undefined, witness: undefined, signal:
  * Runs a hook as an anonymous caller. A socket keeps the context that it was opened in, so a resource made as its
  * first borrower would run every later borrower's callbacks with that one's rights, and die with that one's signal.
  */
-function asNobody<T>(hook: () => T | PromiseLike<T>): Promise<T> {
+function anonymously<T>(hook: () => T | PromiseLike<T>): Promise<T> {
   // Awaited inside the context, since a thenable may start its work in `then`.
   const run = async (): Promise<T> => await hook();
   return outsideAnyRequest(() => (currentFrame() !== undefined || principalsInUse() ? runInFrame(NOBODY, run) : run()));
 }
 
 /** Checks the options of `createPool`. */
-export function toPlan<Resource extends object>(options: PoolOptions<Resource>): Plan<Resource> {
+export function toConfig<Resource extends object>(options: PoolOptions<Resource>): PoolConfig<Resource> {
   const fault = findOptionFault(options, RULES);
   if (fault !== undefined) throw invalidArgument(`createPool(): ${fault}`);
   const { create, destroy, validate, name = 'Pool', min = 0, max = 10, maxWaiting = Infinity } = options;
@@ -91,17 +91,18 @@ export function toPlan<Resource extends object>(options: PoolOptions<Resource>):
     acquireTimeoutMs: toMilliseconds(options.acquireTimeout ?? '30s'),
     idleTimeoutMs: toMilliseconds(options.idleTimeout ?? '30s'),
     async create() {
-      const resource = await asNobody(() => create.call(options));
+      const resource = await anonymously(() => create.call(options));
       if (isObject(resource)) return resource;
       throw invalidArgument(`${name}: \`create\` returned ${show(resource)}. Return the resource, as an object.`);
     },
     async destroy(resource) {
       try {
-        await asNobody(() => destroy?.call(options, resource));
+        await anonymously(() => destroy?.call(options, resource));
       } catch (error) {
         report(error, name);
       }
     },
-    validate: validate && ((resource) => asNobody(() => validate.call(options, resource)).then(Boolean, () => false)),
+    validate:
+      validate && ((resource) => anonymously(() => validate.call(options, resource)).then(Boolean, () => false)),
   };
 }

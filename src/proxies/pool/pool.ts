@@ -2,10 +2,10 @@ import { invalidArgument } from '../../base/errors';
 import { show } from '../../base/text';
 import { proxy } from '../../weaver/weave';
 import { Borrows } from './borrows';
-import { createFront, type Pooled } from './front';
+import { createPoolProxy, type Pooled } from './pool-proxy';
 import { createLease, type Lease } from './lease';
-import { Lender, type PoolStats } from './lender';
-import { type PoolOptions, toPlan } from './options';
+import { Resources, type PoolStats } from './resources';
+import { type PoolOptions, toConfig } from './options';
 
 /** A pool of resources, each lent to one caller at a time, first come, first served. */
 export interface Pool<Resource extends object> {
@@ -30,27 +30,27 @@ export interface Pool<Resource extends object> {
  * ```
  */
 export function createPool<Resource extends object>(options: PoolOptions<Resource>): Pool<Resource> {
-  const plan = toPlan(options);
-  const { name } = plan;
-  const lender = new Lender(plan);
+  const config = toConfig(options);
+  const { name } = config;
+  const resources = new Resources(config);
   const bodies = {
-    proxy: createFront<Resource>(name, (work) => pool.use(work)),
+    proxy: createPoolProxy<Resource>(name, (work) => pool.use(work)),
     async use(resource: Resource, work: (resource: Resource) => unknown): Promise<unknown> {
       try {
         if (typeof work !== 'function') throw invalidArgument(`${name}.use() needs a function, not ${show(work)}.`);
         return await work(resource);
       } finally {
-        lender.giveBack(resource);
+        resources.giveBack(resource);
       }
     },
-    acquire: (resource: Resource) => createLease(resource, name, () => lender.giveBack(resource)),
-    stats: () => lender.stats(),
-    close: () => lender.close(),
+    acquire: (resource: Resource) => createLease(resource, name, () => resources.giveBack(resource)),
+    stats: () => resources.stats(),
+    close: () => resources.close(),
   };
   // The aspect supplies each body's first argument, and lists the pool in the registry.
   const pool = proxy(bodies, {
-    use: [Borrows({ name: `${name}.use`, lender })],
-    acquire: [Borrows({ name: `${name}.acquire`, lender })],
+    use: [Borrows({ name: `${name}.use`, resources })],
+    acquire: [Borrows({ name: `${name}.acquire`, resources })],
   }) as unknown as Pool<Resource>;
   return pool;
 }

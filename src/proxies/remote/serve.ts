@@ -11,7 +11,7 @@ import { isObject } from '../../base/values';
 import { dispatch, type Encoding, failure } from './dispatch';
 import { mayExposeAny } from './exposed';
 import { faultFor } from './faults';
-import { takeIn } from './intake';
+import { readRequest } from './request';
 import {
   type Call,
   CODEC_HEADER,
@@ -107,10 +107,10 @@ export function serve<Request extends IncomingMessage = IncomingMessage>(
   }
 
   async function handle(request: Request, response: ServerResponse): Promise<void> {
-    const intake = await takeIn(request, maxBodyBytes);
-    if (intake === undefined) return;
-    if ('error' in intake) return send(request, response, intake.status, replyTo(null, { error: intake.error }));
-    const reply = await answerAsCaller(request, intake.json);
+    const parsed = await readRequest(request, maxBodyBytes);
+    if (parsed === undefined) return;
+    if ('error' in parsed) return send(request, response, parsed.status, replyTo(null, { error: parsed.error }));
+    const reply = await answerAsCaller(request, parsed.json);
     send(request, response, reply === undefined ? 204 : 200, reply);
   }
 

@@ -19,7 +19,7 @@ export type Pooled<Resource> = {
 class PoolProxy {}
 
 /** Makes `pool.proxy`. */
-export function createFront<Resource extends object>(
+export function createPoolProxy<Resource extends object>(
   poolName: string,
   use: (work: (resource: Resource) => unknown) => Promise<unknown>,
 ): Pooled<Resource> {
@@ -34,15 +34,15 @@ export function createFront<Resource extends object>(
       }
       const result: unknown = await Reflect.apply(method, resource, args);
       // A fluent method would otherwise hand out a resource that is back in the pool.
-      return result === resource ? front : result;
+      return result === resource ? poolProxy : result;
     });
   }
 
-  const front: object = new Proxy(new PoolProxy(), {
+  const poolProxy: object = new Proxy(new PoolProxy(), {
     get(target, key): unknown {
       if (typeof key === 'symbol' || key in target || isProbe(key)) return Reflect.get(target, key);
       return (...args: unknown[]) => call(key, args);
     },
   });
-  return front as Pooled<Resource>;
+  return poolProxy as Pooled<Resource>;
 }

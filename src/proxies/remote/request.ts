@@ -12,9 +12,9 @@ const OTHER_CHARSET = /;\s*charset=(?!"?utf-?8\b)/i;
 const [QUOTE, BACKSLASH, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('"\\[]{}');
 
 /** The JSON of an HTTP request, or why none of it will be run. */
-export type Intake = { readonly json: unknown } | { readonly status: number; readonly error: Fault };
+export type ParsedRequest = { readonly json: unknown } | { readonly status: number; readonly error: Fault };
 
-function refuse(status: number, reason?: string): Intake {
+function refuse(status: number, reason?: string): ParsedRequest {
   return { status, ...standard('request', reason) };
 }
 
@@ -34,7 +34,7 @@ function isTooDeep(body: Uint8Array): boolean {
   return depth > MAX_NESTING;
 }
 
-function checkHead({ method, headers, readableEnded }: IncomingMessage): Intake | undefined {
+function checkHead({ method, headers, readableEnded }: IncomingMessage): ParsedRequest | undefined {
   if (method !== 'POST') return refuse(405, 'Use POST.');
   const type = headers['content-type'] ?? '';
   if (!JSON_TYPE.test(type) || OTHER_CHARSET.test(type)) {
@@ -64,7 +64,7 @@ function bodyLeftOn(request: IncomingMessage): Buffer | undefined {
 }
 
 /** Reads an HTTP request and applies the limits. It gives `undefined` if the client has gone. */
-export async function takeIn(request: IncomingMessage, maxBodyBytes: number): Promise<Intake | undefined> {
+export async function readRequest(request: IncomingMessage, maxBodyBytes: number): Promise<ParsedRequest | undefined> {
   const refusal = checkHead(request);
   if (refusal !== undefined) return refusal;
   let body: Buffer | undefined | null;

@@ -1,4 +1,4 @@
-/** A place in a line. */
+/** A place in a queue. */
 export interface Place<T> {
   readonly item: T;
   ahead: Place<T> | undefined;
@@ -6,7 +6,7 @@ export interface Place<T> {
 }
 
 /** A queue that anyone can leave in constant time, however long it is. */
-export class Line<T> {
+export class Queue<T> {
   length = 0;
   private head: Place<T> | undefined;
   private tail: Place<T> | undefined;
@@ -15,15 +15,15 @@ export class Line<T> {
     return this.head?.item;
   }
 
-  joinBack(item: T): Place<T> {
+  push(item: T): Place<T> {
     return this.link({ item, ahead: this.tail, behind: undefined });
   }
 
-  joinFront(item: T): Place<T> {
+  unshift(item: T): Place<T> {
     return this.link({ item, ahead: undefined, behind: this.head });
   }
 
-  leave({ ahead, behind }: Place<T>): void {
+  remove({ ahead, behind }: Place<T>): void {
     if (ahead === undefined) this.head = behind;
     else ahead.behind = behind;
     if (behind === undefined) this.tail = ahead;
