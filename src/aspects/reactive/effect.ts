@@ -1,8 +1,8 @@
 import type { ReactiveEffectRunner } from '@vue/reactivity';
-import { captureContext, currentFrame, runInFrame } from '../../context/frame';
 import { invalidArgument } from '../../base/errors';
-import { report } from '../../runtime/settings';
 import { show } from '../../base/text';
+import { captureContext, currentFrame, runInFrame } from '../../context/frame';
+import { report } from '../../runtime/settings';
 import { afterConstruction, catchUp } from './construction';
 import { vue } from './vue';
 

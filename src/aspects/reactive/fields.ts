@@ -1,6 +1,6 @@
 import { DeclarationError } from '../../base/errors';
-import { shellOf } from '../../runtime/stand-in';
 import { isPlainObject, tagOf } from '../../base/values';
+import { shellOf } from '../../runtime/stand-in';
 import { vue } from './vue';
 
 const { TrackOpTypes, TriggerOpTypes, track, trigger } = vue;

@@ -1,8 +1,8 @@
-import { replaceClass } from '../../weaver/replace-class';
-import { createStandIn, Shell, shellOf, type StandInKind } from '../../runtime/stand-in';
 import { type Class, ensure } from '../../base/values';
+import { createStandIn, Shell, shellOf, type StandInKind } from '../../runtime/stand-in';
 import type { BareDecorator, Decorator } from '../../weaver/decorator-types';
 import { defineAspect } from '../../weaver/define-aspect';
+import { replaceClass } from '../../weaver/replace-class';
 import { construct } from './construction';
 import { vue } from './vue';
 

@@ -1,9 +1,9 @@
 import type { BatchObservableResult, Meter, Observable } from '@opentelemetry/api';
-import type { BASE_COUNTERS } from '../../runtime/registry/member-state';
 import { invalidArgument, ProxyweaveError } from '../../base/errors';
 import { findOptionFault, optional } from '../../base/rules';
-import { report } from '../../runtime/settings';
 import { ensure } from '../../base/values';
+import type { BASE_COUNTERS } from '../../runtime/registry/member-state';
+import { report } from '../../runtime/settings';
 import { api, SCOPE } from './api';
 import { Reader } from './readings';
 

@@ -1,8 +1,8 @@
+import { ensure } from '../../base/values';
 import { allListings, type Listing } from '../../runtime/registry/directory';
 import type { MemberState } from '../../runtime/registry/member-state';
 import { statsOf } from '../../runtime/registry/stats';
 import { report } from '../../runtime/settings';
-import { ensure } from '../../base/values';
 
 /** The figures of all the members that have one name. */
 export interface Reading {

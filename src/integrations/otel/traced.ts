@@ -1,12 +1,12 @@
 import type { Attributes, Span, Tracer } from '@opentelemetry/api';
-import { findCacheNote, withCacheNote } from '../../context/cache-note';
-import { withoutConsulting } from '../../context/caller';
 import { AccessDeniedError } from '../../base/errors';
 import { whenSettled } from '../../base/promises';
 import { aName, optional, orFunction } from '../../base/rules';
-import { report } from '../../runtime/settings';
 import { show } from '../../base/text';
 import { isObject, isPlainObject } from '../../base/values';
+import { findCacheNote, withCacheNote } from '../../context/cache-note';
+import { withoutConsulting } from '../../context/caller';
+import { report } from '../../runtime/settings';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { ArgsOf, BareDecorator, CommonOptions, Decorator, MemberOf } from '../../weaver/decorator-types';
 import { defineAspect } from '../../weaver/define-aspect';

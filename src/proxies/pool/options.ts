@@ -1,5 +1,3 @@
-import { principalsInUse } from '../../context/caller';
-import { currentFrame, outsideAnyRequest, runInFrame } from '../../context/frame';
 import { type Duration, toMilliseconds } from '../../base/duration';
 import { invalidArgument } from '../../base/errors';
 import {
@@ -12,9 +10,11 @@ import {
   type OptionRules,
   required,
 } from '../../base/rules';
-import { report } from '../../runtime/settings';
 import { show } from '../../base/text';
 import { isObject } from '../../base/values';
+import { principalsInUse } from '../../context/caller';
+import { currentFrame, outsideAnyRequest, runInFrame } from '../../context/frame';
+import { report } from '../../runtime/settings';
 
 /** The options of `createPool`. */
 export interface PoolOptions<Resource extends object> {

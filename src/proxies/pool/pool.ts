@@ -2,10 +2,10 @@ import { invalidArgument } from '../../base/errors';
 import { show } from '../../base/text';
 import { proxy } from '../../weaver/weave';
 import { Borrows } from './borrows';
-import { createPoolProxy, type Pooled } from './pool-proxy';
 import { createLease, type Lease } from './lease';
-import { Resources, type PoolStats } from './resources';
 import { type PoolOptions, toConfig } from './options';
+import { createPoolProxy, type Pooled } from './pool-proxy';
+import { Resources, type PoolStats } from './resources';
 
 /** A pool of resources, each lent to one caller at a time, first come, first served. */
 export interface Pool<Resource extends object> {

@@ -1,8 +1,8 @@
-import { report } from '../../runtime/settings';
 import { startTimer } from '../../base/timers';
+import { report } from '../../runtime/settings';
 import { PoolError } from './errors';
-import { Queue, type Place } from './queue';
 import type { PoolConfig } from './options';
+import { Queue, type Place } from './queue';
 
 /** A snapshot of a pool. */
 export interface PoolStats {

@@ -1,15 +1,15 @@
 import { type OutgoingHttpHeaders, validateHeaderName, validateHeaderValue } from 'node:http';
-import { fromJson } from '../../codec/read';
-import { toJson } from '../../codec/write';
 import { TimeoutError } from '../../aspects/resilience/errors';
 import { currentSignal, onAbort } from '../../aspects/resilience/signal';
 import { type Duration, toMilliseconds } from '../../base/duration';
 import { invalidArgument } from '../../base/errors';
 import { aCount, aDuration, findOptionFault, optional, orFunction } from '../../base/rules';
-import { isProbe } from '../../runtime/stand-in';
 import { show } from '../../base/text';
 import { startTimer } from '../../base/timers';
 import { isObject, isPlainObject } from '../../base/values';
+import { fromJson } from '../../codec/read';
+import { toJson } from '../../codec/write';
+import { isProbe } from '../../runtime/stand-in';
 import { parseBody } from './body';
 import { RemoteError } from './errors';
 import { errorFor } from './faults';

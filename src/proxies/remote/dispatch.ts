@@ -1,8 +1,8 @@
+import { show } from '../../base/text';
+import type { Callable } from '../../base/values';
 import { fromJson } from '../../codec/read';
 import { toJson } from '../../codec/write';
 import { report } from '../../runtime/settings';
-import { show } from '../../base/text';
-import type { Callable } from '../../base/values';
 import { type Exposure, findExposure } from './exposed';
 import { faultFor } from './faults';
 import { type Call, type Outcome, standard } from './protocol';

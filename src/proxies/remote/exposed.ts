@@ -1,7 +1,7 @@
-import { matchesOf } from '../../runtime/registry/look-up';
 import { optional } from '../../base/rules';
-import { Shell, shellOf } from '../../runtime/stand-in';
 import { isStringList, parentOf, tagOf } from '../../base/values';
+import { matchesOf } from '../../runtime/registry/look-up';
+import { Shell, shellOf } from '../../runtime/stand-in';
 import type { BareDecorator, CommonOptions, Decorator } from '../../weaver/decorator-types';
 import { defineAspect } from '../../weaver/define-aspect';
 import { wovenMemberAt } from '../../weaver/install';

@@ -1,17 +1,16 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { principalsInUse, runAs } from '../../context/caller';
-import { currentFrame, runInFrame } from '../../context/frame';
 import { AccessDeniedError, invalidArgument } from '../../base/errors';
-import type { Principal } from '../../context/principal';
 import { aCount, aFunction, findOptionFault } from '../../base/rules';
-import { report } from '../../runtime/settings';
 import { show } from '../../base/text';
 import { startTimer } from '../../base/timers';
 import { isObject } from '../../base/values';
+import { principalsInUse, runAs } from '../../context/caller';
+import { currentFrame, runInFrame } from '../../context/frame';
+import type { Principal } from '../../context/principal';
+import { report } from '../../runtime/settings';
 import { dispatch, type Encoding, failure } from './dispatch';
 import { mayExposeAny } from './exposed';
 import { faultFor } from './faults';
-import { readRequest } from './request';
 import {
   type Call,
   CODEC_HEADER,
@@ -23,6 +22,7 @@ import {
   replyTo,
   standard,
 } from './protocol';
+import { readRequest } from './request';
 
 /** The options of `serve`. */
 export interface ServeOptions<Request extends IncomingMessage = IncomingMessage> {
