@@ -10,6 +10,17 @@ export function isPromise(value: unknown): value is Promise<unknown> {
   return value instanceof Promise || (isThenable(value) && tagOf(value) === 'Promise');
 }
 
+/** True for a subclass that replaces `then`, as API clients do. Observing it would start its work and lose its methods. */
+export function hasOwnThen(promise: Promise<unknown>): boolean {
+  return promise.then !== Promise.prototype.then && promise.constructor.name !== 'Promise';
+}
+
+/** Gives a promise the handles, such as `cancel`, that a library has hung on the one that it was made from. */
+export function keepHandles<T>(derived: Promise<T>, original: PromiseLike<unknown>): Promise<T> {
+  if (isPromise(original)) for (const key in original) Reflect.set(derived, key, Reflect.get(original, key));
+  return derived;
+}
+
 /** Does nothing. */
 export function ignore(): void {}
 
@@ -33,9 +44,7 @@ export function observe(
       throw error;
     },
   );
-  // Some libraries hang handles such as `cancel` on their promises.
-  for (const key in promise) Reflect.set(observed, key, Reflect.get(promise, key));
-  return observed;
+  return keepHandles(observed, promise);
 }
 
 /** Runs `body`, and tells the listeners how it ends: at once, or when the promise that it returns settles. */

@@ -1,17 +1,12 @@
 import type { Controls } from '../runtime/registry/controls';
 import type { MemberState } from '../runtime/registry/member-state';
 import { DeclarationError } from '../base/errors';
-import { isPromise, observe } from '../base/promises';
+import { hasOwnThen, isPromise, observe } from '../base/promises';
 import type { Callable } from '../base/values';
 import type { Invoke, Site } from './aspect';
 import type { Declaration } from './declarations';
 import { counterIn, createSite } from './site';
 import type { Layer } from './layer';
-
-/** True for a subclass that replaces `then`, as API clients do. Observing it would start its work and lose its methods. */
-function hasOwnThen(promise: Promise<unknown>): boolean {
-  return promise.then !== Promise.prototype.then && promise.constructor.name !== 'Promise';
-}
 
 /** The innermost link: runs the body and counts it. */
 function execute(body: Callable, isAsync: boolean, state: MemberState): Invoke {
