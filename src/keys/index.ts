@@ -1,1 +1,2 @@
-export {};
+export { byIdentity } from './identity';
+export { keyBy } from './key-by';

@@ -1,13 +1,18 @@
 import { CacheKeyError } from '../base/errors';
-import { shellOf } from '../runtime/stand-in';
+import { ignore, isPromise } from '../base/promises';
 import { bytesOf, isPlainObject, parentOf, sorted, symbolKeys, tagOf } from '../base/values';
+import { report } from '../runtime/settings';
+import { shellOf } from '../runtime/stand-in';
+import { identityTarget, idOf } from './identity';
+import { baseRuleFor, claimName, type ClassRule, objectIdDigits, ruleFor } from './key-by';
+import { classNameOf, type KeyRules, Refusals } from './refusals';
 
 const MAX_DEPTH = 64;
 const MAX_VALUES = 100_000;
 const CONTENT_TYPES = /^(Date|RegExp|URL|URLSearchParams|Map|Set|Buffer|DataView|ArrayBuffer|\w+\d+(Clamped)?Array)$/;
 
-const ids = new WeakMap<object, number>();
-let lastId = 0;
+/** The classes of which it is known that no base class has a rule, or `onError` has heard that one does. */
+const checkedForBase = /* @__PURE__ */ new WeakSet<object>();
 
 /** True for a plain object that is only its fields, which a stand-in, a prototype, a module or `Math` is not. */
 export function goesByFields(value: object): boolean {
@@ -30,10 +35,11 @@ class KeyWriter {
   constructor(
     private readonly name: string,
     private readonly portable: boolean,
+    private readonly rules: KeyRules | undefined,
   ) {}
 
   write(value: unknown, depth: number): string {
-    if (++this.values > MAX_VALUES) this.refuse(`its arguments hold more than ${MAX_VALUES} values`);
+    if (++this.values > MAX_VALUES) throw this.refusals.tooLarge(`takes the key past ${MAX_VALUES} values`);
     if (typeof value === 'string') return `s${value.length}:${value}`;
     if (typeof value === 'number') return Object.is(value, -0) ? 'n-0;' : `n${value};`;
     if (typeof value === 'object') return value === null ? 'z' : this.writeObject(value, depth + 1);
@@ -41,11 +47,13 @@ class KeyWriter {
     if (typeof value === 'bigint') return `b${value};`;
     if (value === undefined) return 'u';
     const registered = typeof value === 'symbol' ? Symbol.keyFor(value) : undefined;
-    return registered === undefined ? this.writeIdentity(value) : `y${registered.length}:${registered}`;
+    return registered === undefined
+      ? this.writeIdentity(value as object | symbol)
+      : `y${registered.length}:${registered}`;
   }
 
   private writeObject(value: object, depth: number): string {
-    if (depth > MAX_DEPTH) this.refuse(`an argument is cyclic, or more than ${MAX_DEPTH} levels deep`);
+    if (depth > MAX_DEPTH) throw this.refusals.tooLarge(`is cyclic, or more than ${MAX_DEPTH} levels deep`);
     // The prototype of a subclass of Array is no array, while that of Array itself is one in any realm.
     if (Array.isArray(value) && Array.isArray(parentOf(value))) {
       let text = '[';
@@ -58,9 +66,25 @@ class KeyWriter {
       return `${text}]${named.length === 0 ? '' : `+${this.writeFields(value, named, depth)}`}`;
     }
     if (goesByFields(value)) return this.writeFields(value, Object.keys(value), depth);
+    return this.writeInstance(value, depth);
+  }
+
+  private writeInstance(value: object, depth: number): string {
+    const prototype = parentOf(value);
+    // Reading a stand-in would build it.
+    if (prototype === null || shellOf(value) !== undefined) return this.writeIdentity(value);
+    const rule = ruleFor(prototype);
+    if (rule !== undefined) return this.writeByRule(value, prototype, rule, depth);
+    const digits = objectIdDigits(value, prototype);
+    if (digits !== undefined) return `<ObjectId:${digits.length}:${digits}>`;
+    const target = identityTarget(value);
+    if (target !== undefined) {
+      if (!this.portable) return `#${idOf(target)};`;
+      throw this.refusals.because('other processes have no way to match byIdentity(). Key on an id in its place');
+    }
 
     // A subclass may hold state of its own, so only the built-in type itself goes by content.
-    const type = (parentOf(value) as { constructor?: { name?: string } } | null)?.constructor?.name ?? '';
+    const type = (prototype as { constructor?: { name?: string } }).constructor?.name ?? '';
     if (!CONTENT_TYPES.test(type) || tagOf(value) !== (type === 'Buffer' ? 'Uint8Array' : type)) {
       return this.writeIdentity(value);
     }
@@ -85,21 +109,48 @@ class KeyWriter {
     return `${text}${sorted(symbols.map((key) => this.write(key, depth) + this.write(record[key], depth))).join('')}}`;
   }
 
-  private writeIdentity(value: unknown): string {
-    if (this.portable) {
-      this.refuse(
-        'an argument is a class instance, a function or a symbol, which other processes have no way to match',
+  private writeByRule(value: object, prototype: object, rule: ClassRule, depth: number): string {
+    const { className, read } = rule;
+    const content = read(value);
+    // With the first, all instances would be one key; with the second, none would.
+    if (content === undefined || isPromise(content)) {
+      content?.then(undefined, ignore);
+      const given = content === undefined ? 'undefined' : 'a promise';
+      throw this.refusals.because(
+        `the function of keyBy(${className}) returned ${given}. Make it return what tells one from another`,
       );
     }
-    let id = ids.get(value as object);
-    if (id === undefined) ids.set(value as object, (id = ++lastId));
-    return `#${id};`;
+    if (!this.portable) return `@${idOf(rule)};${this.write(content, depth)}`;
+    if (className === '' || !claimName(this.name, className, prototype)) {
+      const flaw = className === '' ? 'this one has none' : `it has met two that are called ${className}`;
+      throw this.refusals.because(
+        `a store knows a class by its name, and ${flaw}. Give each class a name of its own, or use a \`key\` that tells them apart`,
+      );
+    }
+    return `@${className.length}:${className}${this.write(content, depth)}`;
   }
 
-  private refuse(cause: string): never {
-    throw new CacheKeyError(
-      `${this.name} can't make a key: ${cause}. Give it a \`key\` option that picks what matters, such as an id.`,
-    );
+  private writeIdentity(value: object | symbol): string {
+    const prototype = typeof value === 'object' && shellOf(value) === undefined ? parentOf(value) : null;
+    // A symbol is a primitive, which has no content that its identity could hide.
+    if (this.portable || (this.rules?.strict && typeof value !== 'symbol')) {
+      throw this.refusals.noContent(value, prototype === null ? undefined : baseRuleFor(prototype)?.className);
+    }
+    if (prototype !== null && !checkedForBase.has(prototype)) this.tellOfBaseRule(value as object, prototype);
+    return `#${idOf(value)};`;
+  }
+
+  private tellOfBaseRule(value: object, prototype: object): void {
+    checkedForBase.add(prototype);
+    const base = baseRuleFor(prototype)?.className;
+    if (base === undefined) return;
+    const own = classNameOf(value);
+    const message = `${this.name} keys ${own} by identity, since keyBy(${base}) doesn't cover a subclass, which may hold more. Call keyBy(${own}, …) too.`;
+    report(new CacheKeyError(message), this.name);
+  }
+
+  private get refusals(): Refusals {
+    return new Refusals(this.name, this.portable, this.rules);
   }
 }
 
@@ -107,8 +158,8 @@ class KeyWriter {
  * Text that is equal for two lists of values exactly when they are the same key. A `portable` key means the same in
  * every process, so it refuses what goes by identity; its text is part of the stored format, and must never change.
  */
-export function keyText(values: readonly unknown[], name: string, portable = false): string {
-  const writer = new KeyWriter(name, portable);
+export function keyText(values: readonly unknown[], name: string, portable = false, rules?: KeyRules): string {
+  const writer = new KeyWriter(name, portable, rules);
   let text = '';
   for (let i = 0; i < values.length; i++) text += writer.write(values[i], 0);
   return text;

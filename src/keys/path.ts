@@ -1,5 +1,8 @@
 import { isObject, sorted, symbolKeys } from '../base/values';
 import { goesByFields, keyText } from './key-text';
+import type { KeyRules } from './refusals';
+
+export type { KeyRules };
 
 /** A key as steps through a tree of Maps. No path is the start of another. */
 export type Path = readonly unknown[];
@@ -28,9 +31,9 @@ function addSteps(path: unknown[], value: unknown): boolean {
 }
 
 /** Where the entry for these values belongs. Small keys are walked as they are, so that a hit builds no text. */
-export function pathOf(values: readonly unknown[], name: string): Path {
+export function pathOf(values: readonly unknown[], name: string, rules?: KeyRules): Path {
   const path: unknown[] = values.length === 1 ? [] : [BY_COUNT[values.length]];
   let small = values.length < BY_COUNT.length;
   for (let i = 0; small && i < values.length; i++) small = addSteps(path, values[i]);
-  return small ? path : [BY_TEXT, keyText(values, name)];
+  return small ? path : [BY_TEXT, keyText(values, name, false, rules)];
 }

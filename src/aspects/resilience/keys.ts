@@ -1,6 +1,8 @@
 import { peekPrincipal } from '../../context/caller';
 import { CacheKeyError, invalidArgument } from '../../base/errors';
 import { keyText } from '../../keys/key-text';
+import { type KeyRules, undefinedKey } from '../../keys/refusals';
+import { settings } from '../../runtime/settings';
 import { isWellFormed, type Principal } from '../../context/principal';
 import { ignore, isPromise } from '../../base/promises';
 import { show } from '../../base/text';
@@ -20,11 +22,13 @@ export type KeyReader = (self: object, args: unknown[]) => unknown;
 
 // Sets the text made for other values apart from strings, which stand for themselves.
 const MARK = '\0';
+const FROM_ARGUMENT: KeyRules = { takesNoKey: true };
+const FROM_KEY: KeyRules = { hasKey: true };
 
 /** A `Map` key that is equal for equal primitives, and for objects that a cache would take for the same argument. */
-export function mapKey(value: unknown, member: string): unknown {
+export function mapKey(value: unknown, member: string, source: KeyRules = FROM_ARGUMENT): unknown {
   const needsText = typeof value === 'string' ? value.charCodeAt(0) === 0 : isObject(value);
-  return needsText ? MARK + keyText([value], member) : value;
+  return needsText ? MARK + keyText([value], member, false, { ...source, strict: settings.strict }) : value;
 }
 
 /** Whose quota a call uses. Roles are left out, so that a token with other rights doesn't bring a new one. */
@@ -58,6 +62,7 @@ export function tableName({ name, per, store }: Keying, ...facts: unknown[]): st
 export function keyReader({ key, name, per, store }: Keying, member: string): KeyReader {
   function chosen(self: object, args: unknown[]): unknown {
     const value = key?.apply(self, args);
+    if (value === undefined && key !== undefined && settings.strict) throw undefinedKey(member);
     if (typeof value !== 'object' || !isPromise(value)) return value;
     // Each promise would be a new key, so nothing would ever be limited or locked.
     value.then(undefined, ignore);
@@ -73,9 +78,10 @@ export function keyReader({ key, name, per, store }: Keying, member: string): Ke
 
   if (store !== undefined) {
     return (self, args) =>
-      keyText([nameFor(self), chosen(self, args), ...(per ? [accountOfCaller()] : [])], member, true);
+      keyText([nameFor(self), chosen(self, args), ...(per ? [accountOfCaller()] : [])], member, true, FROM_KEY);
   }
-  if (per === undefined) return key === undefined ? ignore : (self, args) => mapKey(chosen(self, args), member);
+  if (per === undefined)
+    return key === undefined ? ignore : (self, args) => mapKey(chosen(self, args), member, FROM_KEY);
   if (key === undefined) return () => mapKey(accountOfCaller(), member);
-  return (self, args) => mapKey([chosen(self, args), accountOfCaller()], member);
+  return (self, args) => mapKey([chosen(self, args), accountOfCaller()], member, FROM_KEY);
 }
