@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { ignore } from '../base/promises';
 import { after, now, within } from './clock';
 import type { Link } from './link';
+import { digest } from './names';
 import { DETACH } from './scripts';
 import type { Subscription } from './subscription';
 
@@ -28,9 +29,10 @@ export class Evictions {
     if (groups.length === 0) return;
     const deadline = now() + this.link.timeout;
     const applied = this.apply(groups);
-    for (const group of groups) this.running.set(group, applied);
+    const sources = groups.map(digest);
+    for (const source of sources) this.running.set(source, applied);
     const forget = (): void => {
-      for (const group of groups) if (this.running.get(group) === applied) this.running.delete(group);
+      for (const source of sources) if (this.running.get(source) === applied) this.running.delete(source);
     };
     applied.then(forget, forget);
     const { emptied } = await this.link.limit(this.link.timeout, applied);
@@ -48,9 +50,9 @@ export class Evictions {
   }
 
   /** What must be done before entries of these groups may be read, if anything. */
-  pendingFor(groups: readonly string[]): Promise<unknown> | undefined {
+  pendingFor(sources: readonly string[]): Promise<unknown> | undefined {
     if (this.isIdle) return undefined;
-    return Promise.all([this.owes && this.repay(), ...groups.map((group) => this.running.get(group))]);
+    return Promise.all([this.owes && this.repay(), ...sources.map((source) => this.running.get(source))]);
   }
 
   private async apply(groups: readonly string[]): Promise<{ emptied: Promise<void> }> {
@@ -69,11 +71,13 @@ export class Evictions {
   private async detach(keys: readonly string[], announced?: readonly string[]): Promise<{ emptied: Promise<void> }> {
     const { link } = this;
     const suffix = `:${randomUUID()}`;
-    const take = (key: string, first: boolean): Promise<string[]> =>
-      link.run(DETACH, [key, key + suffix], [BATCH, first ? 1 : 0]);
-    const batches = await link.guard(() => Promise.all(keys.map((key) => take(key, true))));
+    const take = (key: string, first: boolean, group?: string): Promise<string[]> => {
+      const notice = group === undefined ? [] : this.subscription.notice([group]);
+      return link.run(DETACH, [key, key + suffix], [BATCH, first ? 1 : 0, ...notice]);
+    };
+    const batches = await link.guard(() => Promise.all(keys.map((key, at) => take(key, true, announced?.[at]))));
     await link.guard(() =>
-      Promise.all([announced && this.subscription.publish(announced), this.delete(batches.flat())]),
+      Promise.all([announced && keys.length > 1 && this.subscription.publish(announced), this.delete(batches.flat())]),
     );
     const emptyRest = async (): Promise<void> => {
       for (const [at, key] of keys.entries()) {

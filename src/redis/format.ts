@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import { decode, encode } from '../codec/codec';
 import { ProxyweaveError } from '../base/errors';
 import type { Serializer, StoredValue } from '../runtime/store';
@@ -6,8 +7,27 @@ import { describeError, show } from '../base/text';
 /** Stands in the shared entry of a key whose values are personal, so that principals don't wait for each other. */
 export const MARKER = 'personal';
 
-/** An entry is "1 versions grace kind payload". Stored text outlives releases, so a change needs a new first field. */
-const ENTRY = /^([12]) (\d+) (\S*) 1 (\S+) (\d+) ([jc]) /;
+/**
+ * An entry is "1 versions grace kind payload", or "2 versions grace sources kind payload". Stored text outlives
+ * releases, so a change needs a new first field.
+ */
+const ENTRY = /^([12]) (\d+) (\S*) (?:1 (\S*) (\d+)|2 (\S*) (\d+) (\S{34,})) ([jc]) /;
+const DIGEST_LENGTH = 32;
+
+/** An entry whose groups have the versions that it was written with. Its sources are still to be checked. */
+export interface Found extends StoredValue {
+  readonly sources?: ReadonlyMap<string, string>;
+}
+
+/** A version for a new group. It is odd, since some servers write a round number with an exponent. */
+export function newVersion(): string {
+  return String(-2 * randomInt(1, 2 ** 47) - 1);
+}
+
+/** The versions in a text of them. Each is a negative number. */
+export function splitVersions(versions: string): string[] {
+  return versions.match(/-[^-]+/g) ?? [];
+}
 
 /** A result as text, marked with whether a custom serializer wrote it. */
 export function payloadOf(value: unknown, serializer: Serializer | undefined): string {
@@ -26,8 +46,19 @@ export function payloadOf(value: unknown, serializer: Serializer | undefined): s
 }
 
 /** The text of an entry that holds while its groups have these versions. */
-export function entryText(payload: string, versions: string, { freshMs, keptMs }: StoredValue): string {
-  return `1 ${versions} ${Math.ceil(Math.min(keptMs - freshMs, 1e14))} ${payload}`;
+export function entryText(
+  payload: string,
+  versions: string,
+  sources: ReadonlyMap<string, string>,
+  { freshMs, keptMs }: StoredValue,
+): string {
+  const grace = Math.ceil(Math.min(keptMs - freshMs, 1e14));
+  if (sources.size === 0) return `1 ${versions} ${grace} ${payload}`;
+  return `2 ${versions} ${grace} ${Array.from(sources, ([source, version]) => source + version).join()} ${payload}`;
+}
+
+function sourcesIn(text: string): Map<string, string> {
+  return new Map(text.split(',').map((each) => [each.slice(0, DIGEST_LENGTH), each.slice(DIGEST_LENGTH)]));
 }
 
 /**
@@ -39,17 +70,18 @@ export function valueIn(
   versions: string,
   ageMs: number,
   serializer: Serializer | undefined,
-): StoredValue | undefined {
+): { found: Found; versions: string } | undefined {
   const match = ENTRY.exec(reply);
   if (match === null) return undefined;
-  const [head, place, ttl, current, written, grace, kind] = match;
+  const [head, place, ttl, current, written1, grace1, written2, grace2, sources, kind] = match;
   // Both clocks count in whole milliseconds.
   const keptMs = Number(ttl) - ageMs - 1;
-  if (current + versions !== written || keptMs <= 0) return undefined;
+  if (current + versions !== (written1 ?? written2) || keptMs <= 0) return undefined;
   try {
     const payload = reply.slice(head.length);
     const value = kind === 'j' ? decode(payload) : serializer!.parse(payload);
-    return { value, keptMs, freshMs: keptMs - Number(grace), personal: place === '2' };
+    const found = { value, keptMs, freshMs: keptMs - Number(grace1 ?? grace2), personal: place === '2' };
+    return { found: sources ? { ...found, sources: sourcesIn(sources) } : found, versions: current + versions };
   } catch {
     return undefined;
   }

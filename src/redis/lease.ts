@@ -1,8 +1,17 @@
-import { randomInt, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { ignore } from '../base/promises';
 import { after, asLifetime } from './clock';
+import { newVersion } from './format';
 import type { Link } from './link';
-import { CLAIM, COMMIT, JOIN, RENEW } from './scripts';
+import { CLAIM, COMMIT, JOIN, KEEP, RENEW, REPLACE, SAVE } from './scripts';
+
+/** A group's move to a new version, and the channel and message that announce it. */
+export interface Replacement {
+  readonly group: string;
+  readonly from: string;
+  readonly to: string;
+  readonly notice: readonly [string, string];
+}
 
 /** One try for the sole right to load an entry. While it is held, it renews itself. */
 export class Lease {
@@ -23,43 +32,61 @@ export class Lease {
     this.key = link.names.lease(entry);
   }
 
-  /** Gives what the entries hold now, and the other holder's token if the lease is taken. */
-  async ask(entries: readonly string[]): Promise<{ reply: string; rival: string | undefined }> {
+  /** Gives what the entries hold now, and the other holder's token if the lease is taken and isn't to be seized. */
+  async ask(
+    entries: readonly string[],
+    seize: boolean,
+  ): Promise<{ reply: string; rival: string | undefined; pausedMs: number }> {
     const { link, token } = this;
     const joined = this.join([this.entry], link.lease, true);
-    const claimed = (this.last = link.run<[string, string]>(CLAIM, [...entries, this.key], [token, link.lease]));
-    const [versions, [holder, reply]] = await Promise.all([joined, claimed]);
+    const keys = [...entries, this.key, link.names.pause(this.entry)];
+    const claimed = (this.last = link.run<[string, string, number]>(CLAIM, keys, [token, link.lease, seize ? 1 : 0]));
+    const [versions, [holder, reply, pausedMs]] = await Promise.all([joined, claimed]);
     this.versions = versions;
     if (holder !== token) this.state = 'over';
     else if (this.state === 'asked') this.hold();
-    return { reply, rival: holder === token ? undefined : holder };
+    return { reply, rival: holder === token ? undefined : holder, pausedMs: Number(pausedMs) };
+  }
+
+  /** Lists entries in their groups, which must outlive them. It gives `false` if one has been evicted. */
+  async enlist(entries: readonly string[], keptMs: number): Promise<boolean> {
+    return (await this.join(entries, keptMs + this.link.lease, false)) === this.versions;
   }
 
   /** Writes entries, unless an eviction or the clock has taken the lease. */
-  async commit(entries: ReadonlyMap<string, string>, keptMs: number): Promise<boolean> {
+  async commit(entries: ReadonlyMap<string, string>, keptMs: number, replacement?: Replacement): Promise<boolean> {
     const { link } = this;
-    const keys = [...entries.keys()];
-    // The groups must outlive the entries, which are written a little later.
-    if ((await link.guard(() => this.join(keys, keptMs + link.lease, false))) !== this.versions) return false;
-    const args = [this.token, asLifetime(keptMs), ...entries.values()];
-    const written = await link.guard(() => (this.last = link.run(COMMIT, [this.key, ...keys], args)));
-    this.state = 'over';
-    return Number(written) === 1;
+    const keys = [this.key, link.names.pause(this.entry)];
+    const args: (string | number)[] = [this.token, asLifetime(keptMs)];
+    if (replacement !== undefined) {
+      keys.push(replacement.group);
+      args.push(replacement.from, replacement.to, ...replacement.notice);
+    }
+    this.last = link.run(replacement ? REPLACE : SAVE, [...keys, ...entries.keys()], [...args, ...entries.values()]);
+    const written = Number(await this.last) === 1;
+    if (written) this.state = 'over';
+    return written;
   }
 
-  release(): void {
+  /** Gives the lease up, if it is still held, and may leave a pause in its place. */
+  release(pauseMs = 0): void {
+    const { link } = this;
     this.cancelRenewal();
     const giveUp = (): void => {
-      // Sent even during an outage: once that is over, every caller would wait for the lease to run out.
-      if (this.state !== 'over') this.link.run(COMMIT, [this.key], [this.token]).catch(ignore);
+      if (this.state === 'over') return;
       this.state = 'over';
       this.cancelRenewal();
+      // Sent even during an outage: once that is over, every caller would wait for the lease to run out.
+      const keys = pauseMs > 0 ? [this.key, link.names.pause(this.entry)] : [this.key];
+      link.run(COMMIT, keys, [this.token, asLifetime(pauseMs), '']).catch(ignore);
+      // A load around this one may still name these versions as its sources.
+      link.runOnEach(KEEP, this.groups, () => [link.lease, ...this.groups.map(() => '')]).catch(ignore);
     };
     this.last.then(giveUp, giveUp);
   }
 
   private async join(entries: readonly string[], ms: number, create: boolean): Promise<string> {
-    const offer = (): string => (create ? String(-randomInt(1, 2 ** 48)) : '');
+    const offer = (): string => (create ? newVersion() : '');
     const replies = this.groups.map((group) =>
       this.link.run<string>(JOIN, [group], [offer(), asLifetime(ms), ...entries]),
     );

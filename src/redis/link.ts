@@ -53,6 +53,20 @@ export class Link {
     }) as Promise<T>;
   }
 
+  /** Runs a script that gives one answer for each key: in a few calls, or in a Cluster in one for each, side by side. */
+  async runOnEach(
+    script: Script,
+    keys: readonly string[],
+    argsFor: (start: number, end: number) => (string | number)[] = () => [],
+  ): Promise<string[]> {
+    const size = this.client.isCluster ? 1 : 250;
+    const calls: Promise<string[]>[] = [];
+    for (let at = 0; at < keys.length; at += size) {
+      calls.push(this.run(script, keys.slice(at, at + size), argsFor(at, at + size)));
+    }
+    return (await Promise.all(calls)).flat();
+  }
+
   /** The error for every command, while Redis is known to be down. */
   refusal(): ProxyweaveError | undefined {
     const { status } = this.client;

@@ -8,7 +8,7 @@ const sha256: (text: string) => string =
     : (text) => crypto.createHash('sha256').update(text).digest('base64url');
 
 /** Quoted first, since UTF-8 would turn every lone surrogate into the same bytes. */
-const digest = (text: string): string => sha256(JSON.stringify(text)).slice(0, 32);
+export const digest = (text: string): string => sha256(JSON.stringify(text)).slice(0, 32);
 
 const MOST_REMEMBERED = 1000;
 const LONGEST_REMEMBERED = 200;
@@ -35,6 +35,11 @@ export class Names {
     return `${this.prefix}{${commonDigest(text)}}`;
   }
 
+  /** The key of the group with this digest. */
+  source(source: string): string {
+    return `${this.prefix}{${source}}:group`;
+  }
+
   group(stem: string): string {
     return `${stem}:group`;
   }
@@ -46,6 +51,10 @@ export class Names {
 
   lease(entry: string): string {
     return `${entry}:lease`;
+  }
+
+  pause(entry: string): string {
+    return `${entry}:pause`;
   }
 
   limit(key: string): string {

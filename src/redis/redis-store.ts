@@ -8,7 +8,7 @@ import { asLifetime } from './clock';
 import { Evictions } from './evictions';
 import { Link } from './link';
 import { lock } from './lock';
-import { Names } from './names';
+import { digest, Names } from './names';
 import { CONSUME } from './scripts';
 import { Subscription } from './subscription';
 import { Visit } from './visit';
@@ -71,6 +71,7 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
   return {
     visit: (address) => new Visit(link, subscription, evictions, address, address.serializer ?? serializer),
     evict: (groups) => evictions.evict(groups),
+    sourceOf: digest,
     subscribe: (listener) => subscription.add(listener),
     consume: (key, limit, windowMs) =>
       link

@@ -43,21 +43,42 @@ export const READ: Script = script(
   return found .. ' ' .. text`,
 );
 
-/** Gives a group's version. */
-export const VERSION: Script = script(`
-  local version = redis.pcall('ZSCORE', KEYS[1], '')
-  return type(version) == 'string' and version or '?'`);
+/** Gives the version of each group. */
+export const VERSIONS: Script = script(`
+  local versions = {}
+  for i, key in ipairs(KEYS) do
+    local version = redis.pcall('ZSCORE', key, '')
+    versions[i] = type(version) == 'string' and version or '?'
+  end
+  return versions`);
 
-/** Tries for the lease in the third key. Gives its holder, and the entry as READ does but with no versions. */
+/** Keeps each group for some milliseconds, and gives its version. One that is missing is made if a version is offered. */
+export const KEEP: Script = script(
+  KEEP_FOR,
+  `
+  local versions = {}
+  for i, key in ipairs(KEYS) do
+    if type(redis.pcall('ZSCORE', key, '')) ~= 'string' and ARGV[i + 1] ~= '' then
+      redis.call('UNLINK', key)
+      redis.call('ZADD', key, ARGV[i + 1], '')
+    end
+    local version = redis.pcall('ZSCORE', key, '')
+    versions[i] = type(version) == 'string' and version or '?'
+    keepFor(key, ARGV[1])
+  end
+  return versions`,
+);
+
+/** Tries for the lease in the third key. Gives its holder, the entry with no versions, and the fourth key's pause. */
 export const CLAIM: Script = script(
   FIND,
   `
   local holder = redis.pcall('GET', KEYS[3])
-  if type(holder) ~= 'string' or redis.call('PTTL', KEYS[3]) < 0 then
+  if ARGV[3] == '1' or type(holder) ~= 'string' or redis.call('PTTL', KEYS[3]) < 0 then
     holder = ARGV[1]
     redis.call('SET', KEYS[3], holder, 'PX', ARGV[2])
   end
-  return { holder, found .. ' ' .. text }`,
+  return { holder, found .. ' ' .. text, redis.call('PTTL', KEYS[4]) }`,
 );
 
 /**
@@ -95,9 +116,34 @@ export const COMMIT: Script = script(
   return redis.call('DEL', KEYS[1])`,
 );
 
-/** Moves a group aside if asked, which outdates all its entries at once, and takes some of their keys from it. */
+/** Like COMMIT, but the first key after the lease is a pause, which it ends. */
+export const SAVE: Script = script(
+  IF_HOLDER,
+  `
+  for i = 3, #KEYS do redis.call('SET', KEYS[i], ARGV[i], 'PX', ARGV[2]) end
+  redis.call('DEL', KEYS[1], KEYS[2])
+  return 1`,
+);
+
+/** Like SAVE, but it also moves the group in the third key from one version to another, and announces that. */
+export const REPLACE: Script = script(
+  IF_HOLDER,
+  `
+  if redis.pcall('ZSCORE', KEYS[3], '') ~= ARGV[3] then return 0 end
+  redis.call('ZADD', KEYS[3], ARGV[4], '')
+  for i = 4, #KEYS do redis.call('SET', KEYS[i], ARGV[i + 3], 'PX', ARGV[2]) end
+  redis.call('DEL', KEYS[1], KEYS[2])
+  redis.call('PUBLISH', ARGV[5], ARGV[6])
+  return 1`,
+);
+
+/**
+ * Moves a group aside if asked, which outdates all its entries at once, and takes some of their keys from it. A message
+ * is published in the same step, so that whoever finds the group gone has been told, or is about to be.
+ */
 export const DETACH: Script = script(`
   if ARGV[2] == '1' and redis.call('EXISTS', KEYS[1]) == 1 then redis.call('RENAME', KEYS[1], KEYS[2]) end
+  if ARGV[3] then redis.call('PUBLISH', ARGV[3], ARGV[4]) end
   if redis.call('TYPE', KEYS[2]).ok ~= 'zset' then
     redis.call('UNLINK', KEYS[2])
     return {}

@@ -31,6 +31,7 @@ export class Subscription {
   private connection: Redis | undefined;
   private cancelTimer: () => void = ignore;
   private refused = false;
+  private readonly echoes = new Map<unknown, () => void>();
 
   constructor(private readonly link: Link) {}
 
@@ -45,7 +46,31 @@ export class Subscription {
 
   /** `undefined` stands for every group. */
   publish(groups: readonly string[] | undefined): Promise<unknown> {
-    return this.link.client.publish(this.link.channel, JSON.stringify([this.id, groups ?? null]));
+    return this.link.client.publish(...this.notice(groups));
+  }
+
+  /** The channel and the message that announce an eviction. */
+  notice(groups: readonly string[] | undefined): [string, string] {
+    return [this.link.channel, JSON.stringify([this.id, groups ?? null])];
+  }
+
+  /** Resolves once the listeners have heard all that any node has published so far, with whether none was missed. */
+  async catchUp(span: object | undefined): Promise<boolean> {
+    if (this.listeners.length === 0) return true;
+    if (span === undefined || span !== this.span) return false;
+    const { link } = this;
+    const echoes = link.nodes.map((node) => ({ node, token: randomUUID() }));
+    const echo = ({ node, token }: (typeof echoes)[number]): Promise<unknown> =>
+      Promise.all([
+        new Promise<void>((resolve) => this.echoes.set(token, resolve)),
+        node.publish(link.channel, JSON.stringify([token, []])),
+      ]);
+    try {
+      await link.guard(() => Promise.all(echoes.map(echo)));
+    } finally {
+      for (const { token } of echoes) this.echoes.delete(token);
+    }
+    return span === this.span;
   }
 
   private connect(): void {
@@ -122,6 +147,8 @@ export class Subscription {
     } catch {
       // A message that we can't read may still be an eviction, so it counts as one of everything.
     }
+    this.echoes.get(sender)?.();
+    if (isStringList(groups) && groups.length === 0) return;
     if (sender !== this.id) this.tell(isStringList(groups) ? groups : undefined);
   }
 

@@ -1,11 +1,12 @@
 import { ignore } from '../base/promises';
 import type { EntryAddress, EntryVisit, Serializer, StoredValue } from '../runtime/store';
-import { now, pause, waited, within } from './clock';
+import { asLifetime, now, pause, waited, within } from './clock';
 import type { Evictions } from './evictions';
-import { entryText, MARKER, payloadOf, valueIn } from './format';
-import { Lease } from './lease';
+import { entryText, type Found, MARKER, newVersion, payloadOf, splitVersions, valueIn } from './format';
+import { Lease, type Replacement } from './lease';
 import type { Link } from './link';
-import { READ, VERSION } from './scripts';
+import { digest } from './names';
+import { KEEP, READ, VERSIONS } from './scripts';
 import type { Subscription } from './subscription';
 
 /** After this many other loads have ended with no value, the key is taken to yield none, and the call stops waiting. */
@@ -25,6 +26,8 @@ export class Visit implements EntryVisit {
   private lease: Lease | undefined;
   private hasLooked = false;
   private released = false;
+  private replaces = false;
+  private versionText: string | undefined;
 
   constructor(
     private readonly link: Link,
@@ -46,27 +49,35 @@ export class Visit implements EntryVisit {
     return this.span !== undefined && this.span === this.subscription.span;
   }
 
-  read(): Promise<StoredValue | undefined> {
+  get versions(): string[] | undefined {
+    return this.versionText === undefined ? undefined : splitVersions(this.versionText);
+  }
+
+  async read(): Promise<StoredValue | undefined> {
     const { link, groups } = this;
-    return this.look(async () => {
+    const found = await this.look(async () => {
       const start = now();
       if (!link.client.isCluster) return this.valueIn(await link.run(READ, [...this.entries, ...groups]), '', start);
       // A script reaches one slot, so here the groups are read side by side.
-      const replies = [
-        link.run<string>(READ, this.entries),
-        ...groups.map((group) => link.run<string>(VERSION, [group])),
-      ];
-      const [reply, ...versions] = await Promise.all(replies);
-      return this.valueIn(reply!, versions.join(''), start);
+      const replies = [link.run<string>(READ, this.entries), link.runOnEach(VERSIONS, groups)] as const;
+      const [reply, versions] = await Promise.all(replies);
+      return this.valueIn(reply, versions.join(''), start);
     });
+    return found?.sources === undefined || (await this.sourcesHold(found.sources)) ? found : undefined;
   }
 
   async claim(): Promise<StoredValue | undefined> {
     const rivals = new Set<string>();
-    for (let poll = 2; rivals.size <= MOST_RIVALS; poll = Math.min(poll * 2, LONGEST_POLL)) {
-      const { found, rival } = await this.look(() => this.tryLease());
-      if (found !== undefined || this.lease !== undefined) return found;
-      if (rival === undefined) continue;
+    for (let poll = 2; !this.released; poll = Math.min(poll * 2, LONGEST_POLL)) {
+      const isTired = rivals.size > MOST_RIVALS;
+      if (isTired && !this.replaces) break;
+      const wasPersonal = this.personal;
+      const { found, rival } = await this.look(() => this.tryLease(isTired));
+      const answers = found !== undefined && (found.sources === undefined || (await this.sourcesHold(found.sources)));
+      if (!answers && rival === undefined && this.personal === wasPersonal) break;
+      this.dropLease();
+      if (answers) return found;
+      if (rival === undefined || this.personal !== wasPersonal) continue;
       rivals.add(rival);
       await pause(poll);
       this.budget = this.link.timeout;
@@ -74,13 +85,39 @@ export class Visit implements EntryVisit {
     return undefined;
   }
 
-  async save(stored: StoredValue): Promise<boolean> {
-    const { lease } = this;
+  async reclaim(): Promise<void> {
+    this.replaces = true;
+    await this.claim();
+  }
+
+  async save(stored: StoredValue, isCurrent?: () => boolean): Promise<boolean> {
+    const { lease, link } = this;
     if (lease === undefined) return false;
-    const text = entryText(payloadOf(stored.value, this.serializer), lease.versions, stored);
-    const entries = new Map([[stored.personal ? this.own : this.shared, text]]);
-    if (stored.personal && lease.entry === this.shared) entries.set(this.shared, MARKER);
-    return this.spend(() => lease.commit(entries, stored.keptMs));
+    const payload = payloadOf(stored.value, this.serializer);
+    const entry = stored.personal ? this.own : this.shared;
+    const marks = stored.personal && lease.entry === this.shared ? [this.shared] : [];
+    const wanted = [...(stored.sources ?? [])];
+    return this.spend(async () => {
+      const [isListed, sources] = await link.guard(() =>
+        Promise.all([lease.enlist([entry, ...marks], stored.keptMs), this.keepSources(wanted, stored.keptMs)]),
+      );
+      if (!isListed || sources === undefined) return false;
+      if (wanted.some(([, version]) => version === undefined)) {
+        if (!(await this.subscription.catchUp(this.span)) || isCurrent?.() === false) return false;
+      }
+      const versions = splitVersions(lease.versions);
+      const replacement = this.replaces ? this.replaceKeyGroup(versions, sources) : undefined;
+      const entries = new Map([[entry, entryText(payload, versions.join(''), sources, stored)]]);
+      for (const mark of marks) entries.set(mark, MARKER);
+      if (!(await link.guard(() => lease.commit(entries, stored.keptMs, replacement)))) return false;
+      this.versionText = versions.join('');
+      return true;
+    });
+  }
+
+  pause(ms: number): void {
+    this.lease?.release(ms);
+    this.lease = undefined;
   }
 
   release(): void {
@@ -93,16 +130,53 @@ export class Visit implements EntryVisit {
     return [this.address.personal ? this.own : this.shared, this.own];
   }
 
-  private async tryLease(): Promise<{ found?: StoredValue; rival?: string | undefined }> {
+  /** Asks for the lease, and gives the value too if it would answer a claim. */
+  private async tryLease(seize: boolean): Promise<{ found?: Found; rival?: string | undefined }> {
     if (this.released) return {};
     const lease = (this.lease = new Lease(this.link, this.personal ? this.own : this.shared, this.groups));
     const start = now();
-    const wasPersonal = this.personal;
-    const { reply, rival } = await lease.ask(this.entries);
+    const { reply, rival, pausedMs } = await lease.ask(this.entries, seize);
     const found = this.valueIn(reply, lease.versions, start);
-    const isFresh = found !== undefined && found.freshMs > 0;
-    if (isFresh || rival !== undefined || this.personal !== wasPersonal) this.dropLease();
-    return isFresh ? { found } : { rival: this.personal === wasPersonal ? rival : undefined };
+    this.versionText = lease.versions;
+    if (found === undefined || this.replaces) return { rival };
+    if (found.freshMs > 0) return { found, rival };
+    return pausedMs > 0 ? { found: { ...found, pausedMs }, rival } : { rival };
+  }
+
+  private async sourcesHold(sources: ReadonlyMap<string, string>): Promise<boolean> {
+    const { link, evictions } = this;
+    const names = [...sources.keys()];
+    const keys = names.map((source) => link.names.source(source));
+    const versions = await this.spend(async () => {
+      await evictions.pendingFor(names);
+      return link.guard(() => link.runOnEach(VERSIONS, keys));
+    });
+    return names.every((source, at) => versions[at] === sources.get(source));
+  }
+
+  /** Makes the sources outlive the entry, and gives their versions; `undefined` if one has been evicted. */
+  private async keepSources(
+    wanted: readonly (readonly [string, string | undefined])[],
+    keptMs: number,
+  ): Promise<Map<string, string> | undefined> {
+    const { link } = this;
+    const keys = wanted.map(([source]) => link.names.source(source));
+    const offers = wanted.map(([, version]) => (version === undefined ? newVersion() : ''));
+    const ms = asLifetime(keptMs + link.lease);
+    const versions = await link.runOnEach(KEEP, keys, (start, end) => [ms, ...offers.slice(start, end)]);
+    if (wanted.some(([, version], at) => versions[at] === '?' || (version ?? versions[at]) !== versions[at])) return;
+    return new Map(wanted.map(([source], at) => [source, versions[at]!]));
+  }
+
+  /** Gives the key's own group a new version among `versions`, and among `sources` if the value was made from itself. */
+  private replaceKeyGroup(versions: string[], sources: Map<string, string>): Replacement | undefined {
+    const { key, groups } = this.address;
+    const at = groups.indexOf(key);
+    if (at < 0) return undefined;
+    const [from, to] = [versions[at]!, newVersion()];
+    versions[at] = to;
+    if (sources.has(digest(key))) sources.set(digest(key), to);
+    return { group: this.groups[at]!, from, to, notice: this.subscription.notice([key]) };
   }
 
   private dropLease(): void {
@@ -110,10 +184,12 @@ export class Visit implements EntryVisit {
     this.lease = undefined;
   }
 
-  private valueIn(reply: string, versions: string, start: number): StoredValue | undefined {
+  private valueIn(reply: string, versions: string, start: number): Found | undefined {
     if (reply[0] === 'm' || reply[0] === '2') this.personal = true;
-    const found = valueIn(reply, versions, now() - start, this.serializer);
-    return found && this.address.personal ? { ...found, personal: true } : found;
+    const read = valueIn(reply, versions, now() - start, this.serializer);
+    if (read === undefined) return undefined;
+    this.versionText = read.versions;
+    return this.address.personal ? { ...read.found, personal: true } : read.found;
   }
 
   /** Looks at the entry, once this process's own evictions have reached it. */
@@ -122,7 +198,7 @@ export class Visit implements EntryVisit {
     const ask = (): Promise<T> => link.guard(work);
     const begin = (): Promise<T> => {
       this.span = subscription.span;
-      return evictions.pendingFor(address.groups)?.then(ask) ?? ask();
+      return evictions.isIdle ? ask() : evictions.pendingFor(address.groups.map(digest))!.then(ask);
     };
     // Without a short wait, the first values that a process reads couldn't be kept in its memory.
     const starting = this.hasLooked ? undefined : subscription.starting;

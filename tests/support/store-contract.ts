@@ -1,4 +1,4 @@
-import type { EntryAddress, Store } from 'proxyweave';
+import type { EntryAddress, Store, StoredValue } from 'proxyweave';
 import { eventually } from './redis';
 
 const HOUR = 3_600_000;
@@ -12,11 +12,12 @@ const address = (more: Partial<EntryAddress> = {}): EntryAddress => ({
 });
 const request = (more = {}) => ({ concurrency: 1, signal: new AbortController().signal, onLost() {}, ...more });
 
-async function put(store: Store, at: EntryAddress, stored: ReturnType<typeof fresh>) {
+async function put(store: Store, at: EntryAddress, stored: StoredValue) {
   const visit = store.visit(at);
   expect(await visit.claim()).toBeUndefined();
   expect(await visit.save(stored)).toBe(true);
   visit.release();
+  return visit.versions!;
 }
 
 /** What every store must do. Each store that `open` gives stands for one process, and all share one empty server. */
@@ -110,6 +111,165 @@ export function storeContract(open: () => Promise<Store>) {
     });
     await a.evict(['x\n"', 'y']);
     await eventually(() => expect(heard).toContainEqual(['x\n"', 'y']));
+  });
+
+  /** Has a store listen, and gives all that it hears. */
+  async function listen(store: Store) {
+    const heard: (string | undefined)[] = [];
+    store.subscribe((groups) => heard.push(...(groups ?? [undefined])));
+    await eventually(async () => {
+      const visit = store.visit(address());
+      await visit.read();
+      return visit.watched;
+    });
+    heard.length = 0;
+    return heard;
+  }
+
+  describe('sources', () => {
+    const inner = address({ key: 'inner', groups: ['inner', 'prices'] });
+    const madeFrom = (groups: readonly string[], versions: readonly string[] = []) => ({
+      ...fresh('outer'),
+      sources: new Map(groups.map((group, at) => [a.sourceOf!(group), versions[at]])),
+    });
+
+    test('have a short name that is equal in every process', () => {
+      expect(a.sourceOf!('secret'.repeat(99))).toMatch(/^.{1,64}$/);
+      expect(a.sourceOf!('x')).toBe(b.sourceOf!('x'));
+      expect(a.sourceOf!('x')).not.toBe(a.sourceOf!('y'));
+    });
+
+    test('a claim, a save and a read agree on the versions, until an eviction', async () => {
+      const saved = await put(a, inner, fresh(1));
+      const [reader, claimer] = [b.visit(inner), b.visit(inner)];
+      await Promise.all([reader.read(), claimer.claim()]);
+      expect([saved.length, reader.versions, claimer.versions]).toEqual([2, saved, saved]);
+      await a.evict(['inner']);
+      const again = await put(a, inner, fresh(2));
+      expect(again.map((version, at) => version === saved[at])).toEqual([false, true]);
+    });
+
+    test.each(inner.groups)('evicting the source %s drops the value', async (group) => {
+      const outer = madeFrom(inner.groups, await put(a, inner, fresh(1)));
+      await put(a, address(), outer);
+      expect(await b.visit(address()).read()).toMatchObject({ value: 'outer', sources: outer.sources });
+      expect(await b.visit(address()).claim()).toMatchObject({ value: 'outer', sources: outer.sources });
+      const evicted = b.evict([group]);
+      expect(await read()).toBeUndefined();
+      await evicted;
+      await put(a, inner, fresh(2));
+      await put(b, address(), fresh('new'));
+    });
+
+    test('a value is refused if a source was evicted since it was read, even if that has been loaded again', async () => {
+      const outer = madeFrom(inner.groups, await put(a, inner, fresh(1)));
+      const visit = a.visit(address());
+      await visit.claim();
+      await b.evict(['inner']);
+      expect(await visit.save(outer)).toBe(false);
+      await put(b, inner, fresh(2));
+      expect(await visit.save(outer)).toBe(false);
+      visit.release();
+      expect(await read()).toBeUndefined();
+    });
+
+    test('the versions of a claim that was given up can still be named', async () => {
+      const failed = a.visit(inner);
+      await failed.claim();
+      failed.release();
+      await put(a, address(), madeFrom(inner.groups, failed.versions));
+      expect(await read()).toBe('outer');
+    });
+
+    test('a thousand with no version get their present ones', async () => {
+      const tags = Array.from({ length: 1000 }, (_, i) => `tag ${i}`);
+      await listen(a);
+      await put(a, address(), madeFrom(tags));
+      const { sources } = (await b.visit(address()).read())!;
+      expect([...sources!.values()].filter((version) => typeof version === 'string')).toHaveLength(1000);
+      await b.evict(['tag 999']);
+      expect(await read()).toBeUndefined();
+    });
+
+    test('an eviction that races a save is heard before `isCurrent` is asked, or else drops the value', async () => {
+      const heard = await listen(a);
+      for (let round = 0; round < 30; round++) {
+        const visit = a.visit(address());
+        await visit.claim();
+        const evicted = b.evict([`tag ${round}`]);
+        if (round % 3 === 0) await evicted;
+        if (round % 3 === 1) await new Promise(setImmediate);
+        const saved = await visit.save(madeFrom([`tag ${round}`]), () => !heard.includes(`tag ${round}`));
+        visit.release();
+        await evicted;
+        if (round % 3 === 0) expect(saved).toBe(false);
+        expect(await read()).toBeUndefined();
+      }
+    });
+  });
+
+  describe('reclaim', () => {
+    test('leaves the old value to its readers, then replaces it and evicts what was made from it', async () => {
+      const heard = await listen(b);
+      const [old] = await put(a, address(), fresh('old'));
+      const outer = address({ key: 'outer' });
+      await put(a, outer, { ...fresh('outer'), sources: new Map([[a.sourceOf!('key'), old]]) });
+      const visit = a.visit(address());
+      await visit.reclaim!();
+      expect([await read(), (await b.visit(address()).claim())?.value]).toEqual(['old', 'old']);
+      expect(await visit.save(fresh('new'))).toBe(true);
+      const reader = b.visit(address());
+      expect([(await reader.read())?.value, await read(outer)]).toEqual(['new', undefined]);
+      expect(reader.versions).toEqual(visit.versions);
+      await eventually(() => expect(heard).toEqual(['key']));
+    });
+
+    test('waits for a load under way, and is lost by an eviction', async () => {
+      const [first, second] = [a.visit(address()), b.visit(address())];
+      await first.claim();
+      const reclaimed = second.reclaim!();
+      expect(await first.save(fresh('first'))).toBe(true);
+      await reclaimed;
+      await a.evict(['tag']);
+      expect(await second.save(fresh('late'))).toBe(false);
+      second.release();
+      expect(await read()).toBeUndefined();
+    });
+  });
+
+  describe('pause', () => {
+    async function pause(ms: number) {
+      const visit = a.visit(address());
+      await visit.claim();
+      visit.pause!(ms);
+      visit.release();
+    }
+    const stale = { ...fresh('stale'), freshMs: 0 };
+
+    test('has claims answered with the stale value, until an eviction', async () => {
+      await put(a, address(), stale);
+      await pause(HOUR);
+      const found = (await b.visit(address()).claim())!;
+      expect(found.value).toBe('stale');
+      expect(found.pausedMs).toBeGreaterThan(HOUR / 2);
+      await b.evict(['key']);
+      await put(b, address(), stale);
+      await put(b, address(), fresh('new'));
+    });
+
+    test('ends by itself', async () => {
+      await put(a, address(), stale);
+      await pause(50);
+      await eventually(async () => {
+        const visit = b.visit(address());
+        return visit.claim().then((found) => (visit.release(), found === undefined));
+      });
+    });
+
+    test('holds nobody up when there is no value', async () => {
+      await pause(HOUR);
+      await put(b, address(), fresh('new'));
+    });
   });
 
   test('no text can pose as another key or identity', async () => {
