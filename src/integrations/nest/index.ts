@@ -1,0 +1,87 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { DynamicModule, FactoryProvider, ModuleMetadata, NestModule } from '@nestjs/common';
+import { APP_FILTER, APP_INTERCEPTOR, HttpAdapterHost } from '@nestjs/core';
+import { invalidArgument } from '../../base/errors';
+import type { Principal } from '../../context/principal';
+import { checked, type PrincipalOptions } from '../http/principal';
+import { principalInterceptor, setPrincipalOnArrival } from './principal';
+import { refusalFilter } from './refusals';
+
+/** What the requests of both adapters have. Annotate the parameter of `principal` to get your adapter's own type. */
+export interface NestRequest {
+  readonly headers: IncomingHttpHeaders;
+  readonly method: string;
+  readonly url: string;
+  /** Where Passport, and most guards, put the user. */
+  readonly user?: Principal | undefined;
+}
+
+/** The options of `ProxyweaveModule.forRoot`. */
+export type ProxyweaveOptions<Request = NestRequest> = PrincipalOptions<Request>;
+
+/** The options of `ProxyweaveModule.forRootAsync`. */
+export interface ProxyweaveAsyncOptions<Request = NestRequest> {
+  imports?: ModuleMetadata['imports'];
+  inject?: FactoryProvider['inject'];
+  useFactory: (...injected: never[]) => ProxyweaveOptions<Request> | Promise<ProxyweaveOptions<Request>>;
+}
+
+const OPTIONS = 'proxyweave:options';
+
+/**
+ * Runs each request as its principal, and answers our errors with their status, `Retry-After` and `{ code }`, on the
+ * Express and the Fastify adapter. Import it once, in the root module.
+ *
+ * @example
+ * ```ts
+ * @Module({ imports: [ProxyweaveModule.forRoot({ principal: (request) => request.user })] })
+ * class AppModule {}
+ * ```
+ */
+export class ProxyweaveModule implements NestModule {
+  /** Sets the module up. */
+  static forRoot<Request = NestRequest>(options: ProxyweaveOptions<Request>): DynamicModule {
+    checked('ProxyweaveModule.forRoot()', options);
+    return ProxyweaveModule.forRootAsync({ useFactory: () => options });
+  }
+
+  /** Sets the module up with a `principal` that needs providers. */
+  static forRootAsync<Request = NestRequest>(options: ProxyweaveAsyncOptions<Request>): DynamicModule {
+    const caller = 'ProxyweaveModule.forRootAsync()';
+    if (typeof options?.useFactory !== 'function') {
+      throw invalidArgument(`${caller} needs a \`useFactory\` that returns { principal }.`);
+    }
+    const { imports = [], inject = [], useFactory } = options;
+    const makeOptions = async (...injected: never[]): Promise<unknown> =>
+      checked(caller, await useFactory(...injected));
+    return {
+      module: ProxyweaveModule,
+      imports,
+      providers: [
+        { provide: OPTIONS, inject, useFactory: makeOptions as FactoryProvider['useFactory'] },
+        {
+          // In the place of the module's own class, which has no decorators to say what it injects.
+          provide: ProxyweaveModule,
+          inject: [OPTIONS, HttpAdapterHost],
+          useFactory: (found: PrincipalOptions<unknown>, host: HttpAdapterHost) => new ProxyweaveModule(found, host),
+        },
+        { provide: APP_INTERCEPTOR, inject: [OPTIONS, HttpAdapterHost], useFactory: principalInterceptor },
+        { provide: APP_FILTER, inject: [HttpAdapterHost], useFactory: refusalFilter },
+      ],
+    };
+  }
+
+  constructor(
+    private readonly options: PrincipalOptions<unknown>,
+    private readonly host: HttpAdapterHost,
+  ) {
+    if (options === undefined) {
+      throw invalidArgument('ProxyweaveModule was imported bare. Import ProxyweaveModule.forRoot({ principal }).');
+    }
+  }
+
+  /** Nest calls this before it adds the routes, and only in an application that serves HTTP. */
+  configure(): void {
+    setPrincipalOnArrival(this.options, this.host);
+  }
+}
