@@ -1,4 +1,12 @@
 import { registry } from '../../runtime/registry/registry';
+import { Mismatches } from '../testing/mismatches';
 import './index';
 
-beforeEach(() => registry.reset());
+const mismatches = new Mismatches();
+
+beforeEach(() => {
+  registry.reset();
+  mismatches.startTest();
+});
+afterEach(() => mismatches.endTest(expect.getState().currentTestName));
+afterAll(() => mismatches.endFile());
