@@ -1,13 +1,18 @@
-import { shellOf } from '../../runtime/stand-in';
+import { isObservable } from '../../base/observables';
 import { bytesOf, isPlainObject, parentOf, symbolKeys, tagOf } from '../../base/values';
+import { shellOf } from '../../runtime/stand-in';
+import { type Copier, copyDocument, isDocument } from './results/documents';
+import { isNodeStream } from './results/streams';
 
 type Maker = new (source?: unknown) => object;
 
 /** An object of the same kind, without its properties or items; `undefined` if it can't be copied. */
 function blankOf(value: object): object | undefined {
-  if (shellOf(value) !== undefined) return undefined;
   if (Array.isArray(value)) return Object.setPrototypeOf(new Array(value.length), parentOf(value)) as object;
-  const tag = isPlainObject(value) ? 'Object' : tagOf(value);
+  if (isPlainObject(value)) return Object.create(parentOf(value)) as object;
+  // A copy of one of these would be cut off from its source.
+  if (isObservable(value) || isNodeStream(value)) return undefined;
+  const tag = tagOf(value);
   if (tag === 'Object') return Object.create(parentOf(value)) as object;
   if (tag === 'ArrayBuffer') return (value as ArrayBuffer).slice(0);
   if (tag === 'URL' || tag === 'URLSearchParams') return new (value.constructor as Maker)(String(value));
@@ -43,15 +48,26 @@ function fill(blank: object, original: object, copyOf: (value: unknown) => unkno
  */
 export function deepCopy(root: unknown): unknown {
   if (typeof root !== 'object') return root;
-  const copies = new Map<object, object>();
+  const copies = new Map<object, unknown>();
+  const blanks: [blank: object, original: object][] = [];
   const copyOf = (value: unknown): unknown => {
     if (typeof value !== 'object' || value === null) return value;
-    const copy = copies.get(value) ?? blankOf(value);
-    if (copy !== undefined) copies.set(value, copy);
-    return copy ?? value;
+    const known = copies.get(value);
+    if (known !== undefined || shellOf(value) !== undefined) return known ?? value;
+    if (isDocument(value)) return copyDocument(value, copier);
+    const blank = blankOf(value);
+    if (blank === undefined) return value;
+    copies.set(value, blank);
+    blanks.push([blank, value]);
+    return blank;
+  };
+  const copier: Copier = {
+    copyOf,
+    copied: (original) => copies.get(original),
+    adopt: (original, copy) => void copies.set(original, copy),
   };
   const copy = copyOf(root);
-  // A Map's iterator reaches what is added on the way, so no depth of data can overflow the stack.
-  for (const [original, blank] of copies) fill(blank, original, copyOf);
+  // The loop reaches what is added on the way, so no depth of data can overflow the stack.
+  for (const [blank, original] of blanks) fill(blank, original, copyOf);
   return copy;
 }
