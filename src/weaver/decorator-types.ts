@@ -18,36 +18,76 @@ export type Decorator<Target = object | undefined, Key = unknown, Descriptor = u
   descriptor?: Descriptor,
 ) => void;
 
+/**
+ * `NoInfer`, for compilers before 5.4. The place of a decorator decides its types; without this, the annotations of a
+ * callback in its options would.
+ */
+export type Given<Type> = [Type][Type extends unknown ? 0 : never];
+
+/** The shape of an Observable, which needs no import of RxJS. */
+export interface ObservableLike<Value = unknown> {
+  subscribe(...args: never[]): unknown;
+  forEach(next: (value: Value) => void, ...rest: never[]): unknown;
+}
+
+/** True for a getter with no setter. With `experimentalDecorators`, nothing else tells an accessor from a method. */
+type IsReadonly<Target, Key> = Key extends keyof Target ? Same<Pick<Target, Key>, Readonly<Pick<Target, Key>>> : false;
+
+type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
+
+/** A getter's value, kept from being taken for a method if it is a function. */
+type Gotten<Value> = [Value] extends [(...args: never[]) => unknown] ? (...args: never[]) => Value : Value;
+
 /** The decorated method, or the value of the decorated getter; `unknown` on a class. */
 export type MemberOf<Target, Key, Descriptor> = Descriptor extends { value?: infer Value }
-  ? Exclude<Value, undefined>
+  ? IsReadonly<Target, Key> extends true
+    ? Gotten<Exclude<Value, undefined>>
+    : Exclude<Value, undefined>
   : Key extends { kind: 'method' }
     ? Target
     : Key extends { kind: 'getter'; access: { get(self: never): infer Value } }
-      ? Value
+      ? Gotten<Value>
       : unknown;
 
 /** The type of `this` in the decorated member. */
-export type SelfOf<Target, Key> = Key extends { access: { has(self: infer Self): boolean } }
-  ? Self
-  : Key extends string | symbol
-    ? Target
-    : Target extends { prototype: infer Instance }
-      ? Instance
-      : never;
+export type SelfOf<Target, Key> = Given<
+  Key extends { access: { has(self: infer Self): boolean } }
+    ? Self
+    : Key extends string | symbol
+      ? Target
+      : Target extends { prototype: infer Instance }
+        ? Instance
+        : never
+>;
 
 /** The parameters of the decorated method. Where they aren't known, a callback may declare any. */
 export type ArgsOf<Member> = [Member] extends [(...args: infer Args) => unknown] ? Args : never[];
 
-/** The awaited result of the decorated member. Where it isn't known, a callback may declare any. */
-export type ResultOf<Member> = [Member] extends [(...args: never[]) => infer Result]
-  ? Awaited<Result>
-  : unknown extends Member
-    ? never
-    : Awaited<Member>;
+/**
+ * What callbacks are given for a result. For an Observable that is each value under `@OnSubscribe`, and otherwise the
+ * Observable itself; one decorator's types can't see another decorator, so they allow both.
+ */
+type Settled<Result> =
+  Result extends ObservableLike<infer Value>
+    ? Result extends { next: unknown }
+      ? Result
+      : (Value & Result) | Extract<Value, null | undefined>
+    : Awaited<Result>;
 
-/** Turns into a compile error unless the decorated method returns a promise. */
-export type MustWait<Member> = [Member] extends [PromiseLike<unknown> | ((...args: never[]) => PromiseLike<unknown>)]
+/** The awaited result of the decorated member. Where it isn't known, a callback may declare any. */
+export type ResultOf<Member> = Given<
+  [Member] extends [(...args: never[]) => infer Result]
+    ? Settled<Result>
+    : unknown extends Member
+      ? never
+      : Settled<Member>
+>;
+
+/** A result that can be waited for: a promise, or an Observable under `@OnSubscribe`. */
+type Pending = PromiseLike<unknown> | ObservableLike;
+
+/** Turns into a compile error unless the decorated method returns a promise, or an Observable. */
+export type MustWait<Member> = [Member] extends [Pending | ((...args: never[]) => Pending)]
   ? unknown
   : [unknown extends Member ? true : false] extends [true]
     ? unknown
@@ -68,9 +108,13 @@ export interface BareDecorator {
 /** What every object literal inherits, and so seems to give for a member such as `toString`. */
 type Inherited<Key> = Key extends keyof typeof Object.prototype ? (typeof Object.prototype)[Key] : never;
 
-/** For each member, the decorators to apply, in the order in which they would be written. */
-export type Weaving<Owner> = {
+/**
+ * For each member, the decorators to apply, in the order in which they would be written. On a class, a
+ * read-only member is a getter; on an object, it may be a method.
+ */
+export type Weaving<Owner, OnClass extends boolean = false> = {
   // The `& PropertyKey` keeps this an object where the owner is an array.
   readonly [Key in keyof Owner & PropertyKey]?:
-    readonly (Decorator<Owner, string, { value?: Owner[Key] }> | BareDecorator)[] | Inherited<Key>;
+    | readonly (Decorator<Owner, OnClass extends true ? Key : string, { value?: Owner[Key] }> | BareDecorator)[]
+    | Inherited<Key>;
 };

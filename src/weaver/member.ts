@@ -4,6 +4,7 @@ import { MemberState } from '../runtime/registry/member-state';
 import { DeclarationError } from '../base/errors';
 import { outOfLine } from '../base/out-of-line';
 import { type Callable, ensure, tagOf } from '../base/values';
+import { isAdapting } from './adapter';
 import type { Placement } from './aspect';
 import { compose } from './compose';
 import { areRivals, type Declaration, inRunningOrder, readDeclarations } from './declarations';
@@ -26,6 +27,8 @@ export interface Ancestry {
 export class Member implements Listing {
   /** For each function, its layers from the innermost out. */
   readonly layers = new Map<Part, Layer[]>();
+  /** For a member of a `proxy`, the woven one that it calls. */
+  overlaid: Member | undefined;
   private readonly heirs: WeakRef<Member>[] = [];
   private composed: { state: MemberState; controls: Controls[] } | undefined;
 
@@ -50,7 +53,7 @@ export class Member implements Listing {
     return this.home.nameOf(this.key);
   }
 
-  /** Whether the member is known to return a promise, whatever its aspects do. */
+  /** Whether its aspects are known to get a promise from the body, whatever they do. */
   get returnsPromise(): boolean {
     const { holder } = this.home;
     // A class's option speaks of its methods. A sync getter that refused with a promise would read as truthy.
@@ -60,9 +63,15 @@ export class Member implements Listing {
     return (
       (typeof returnType === 'function' && returnType.name === 'Promise') ||
       [...this.layers.values()].flat().some(({ body }) => tagOf(body) === 'AsyncFunction') ||
-      this.declarations().some(isMarkedAsync) ||
+      this.declarations().some((declaration) => isMarkedAsync(declaration) || isAdapting(declaration)) ||
+      this.overlaid?.givesPromise === true ||
       this.ancestry?.member.isAsync === true
     );
+  }
+
+  /** Whether its callers are known to get a promise. */
+  private get givesPromise(): boolean {
+    return this.isAsync && !this.declarations().some(isAdapting);
   }
 
   private get isAsync(): boolean {
@@ -74,7 +83,8 @@ export class Member implements Listing {
     const own = readDeclarations(this.home, this.key);
     let inherited = this.ancestry?.member.declarations() ?? [];
     // The ancestor still runs its own; its guards run here too, so that nothing here can answer before them.
-    if (!this.ancestry?.taken) inherited = inherited.filter(({ aspect }) => aspect.stage === 'guard');
+    // So does its adapter, since the member still returns what it did.
+    if (!this.ancestry?.taken) inherited = inherited.filter((one) => one.aspect.stage === 'guard' || isAdapting(one));
     const all = [...inherited, ...own];
     const rank = (declaration: Declaration): number =>
       (declaration.fromClass ? 0 : 2) + (own.includes(declaration) ? 1 : 0);

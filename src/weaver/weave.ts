@@ -4,8 +4,10 @@ import { impersonate } from '../base/metadata';
 import { createOverlay, Shell, shellOf } from '../runtime/stand-in';
 import { show } from '../base/text';
 import { type Callable, findDescriptor, isObject } from '../base/values';
+import { memberIn } from './declare';
 import type { Weaving } from './decorator-types';
-import { forwardTo } from './install';
+import { forwardTo, wovenMemberAt } from './install';
+import type { Member } from './member';
 
 function entriesOf(caller: string, weaving: unknown): [string | symbol, Callable[]][] {
   if (!isObject(weaving)) throw new DeclarationError(`${caller} needs members, as in { find: [Cached()] }.`);
@@ -44,7 +46,7 @@ function decorate(caller: string, holder: object, key: string | symbol, decorato
  */
 export function weave<Target extends { readonly prototype: object }>(
   target: Target,
-  members: Weaving<Target['prototype'] & Omit<Target, 'prototype'>>,
+  members: Weaving<Target['prototype'] & Omit<Target, 'prototype'>, true>,
 ): Target {
   const owner: unknown = target;
   if (typeof owner !== 'function' || !isObject(target.prototype)) {
@@ -69,6 +71,16 @@ function describe(target: object, key: string | symbol): PropertyDescriptor {
   const unbuilt = shell !== undefined && Shell.peek(shell) === undefined ? Shell.kind(shell).prototype : undefined;
   // An object that is itself a Proxy may have members that only reading reveals.
   return findDescriptor(unbuilt ?? null, key) ?? findDescriptor(target, key) ?? { value: Reflect.get(target, key) };
+}
+
+/** The woven member that a call to an object's `key` reaches, through any stand-ins. It builds nothing. */
+function memberBehind(target: object, key: string | symbol): Member | undefined {
+  const shell = shellOf(target);
+  if (shell === undefined) return wovenMemberAt(target, key);
+  const { overlay, prototype = null } = Shell.kind(shell);
+  if (overlay !== undefined && Object.hasOwn(overlay, key)) return wovenMemberAt(overlay, key);
+  const real = Shell.peek(shell);
+  return real === undefined ? wovenMemberAt(prototype, key) : memberBehind(real, key);
 }
 
 /**
@@ -99,6 +111,8 @@ export function proxy<Target extends object>(target: Target, members: Weaving<Ta
       ...(functions.value && { writable: true }),
     });
     decorate('proxy()', overlay, key, decorators);
+    const member = memberIn(home, key);
+    if (member !== undefined) member.overlaid = memberBehind(target, key);
     if (functions.value === undefined) continue;
     const woven = overlay[key] as Callable;
     // Bound, since functions of a plain object are often taken off it.

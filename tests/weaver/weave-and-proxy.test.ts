@@ -190,3 +190,15 @@ describe('proxy', () => {
     expect(() => proxy(untyped(target), untyped(members))).toThrow(problem);
   });
 });
+
+test('a proxy refuses with a rejection where the member behind it is known to be async', async () => {
+  class Files {
+    @Cached({ async: true })
+    read() {
+      return Promise.resolve('text');
+    }
+  }
+  const direct = proxy(new Files(), { read: [Guarded()] });
+  const twice = proxy(proxy(new Files(), { read: [Cached()] }), { read: [Guarded()] });
+  for (const files of [direct, twice]) await expect(files.read()).rejects.toMatchObject({ code: 'UNAUTHENTICATED' });
+});

@@ -1,0 +1,1 @@
+export { OnSubscribe } from './on-subscribe';
