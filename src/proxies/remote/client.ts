@@ -1,9 +1,9 @@
-import { type OutgoingHttpHeaders, validateHeaderName, validateHeaderValue } from 'node:http';
+import { type Agent, type OutgoingHttpHeaders, validateHeaderName, validateHeaderValue } from 'node:http';
 import { TimeoutError } from '../../aspects/resilience/errors';
 import { currentSignal, onAbort } from '../../aspects/resilience/signal';
 import { type Duration, toMilliseconds } from '../../base/duration';
 import { invalidArgument } from '../../base/errors';
-import { aCount, aDuration, findOptionFault, optional, orFunction } from '../../base/rules';
+import { aBoolean, aCount, aDuration, findOptionFault, optional, orFunction } from '../../base/rules';
 import { show } from '../../base/text';
 import { startTimer } from '../../base/timers';
 import { isObject, isPlainObject } from '../../base/values';
@@ -11,6 +11,7 @@ import { fromJson } from '../../codec/read';
 import { toJson } from '../../codec/write';
 import { isProbe } from '../../runtime/stand-in';
 import { parseBody } from './body';
+import { describeReply, httpFacts } from './diagnosis';
 import { RemoteError } from './errors';
 import { errorFor } from './faults';
 import { CODEC_HEADER, CODEC_VERSION, outcomeIn } from './protocol';
@@ -39,12 +40,24 @@ export interface RemoteOptions {
   timeout?: Duration | undefined;
   /** The largest reply body. Default: 64 MiB. */
   maxBodyBytes?: number | undefined;
+  /** Makes the connections: for a private CA, a client certificate or a proxy. Default: Node's global agent. */
+  agent?: Agent | undefined;
+  /** Sends arguments as plain JSON, with no tags, for a server other than `serve`. Default: `false`. */
+  plainJson?: boolean | undefined;
 }
 
-const OWN_HEADERS = { 'content-type': 'application/json', accept: 'application/json', [CODEC_HEADER]: CODEC_VERSION };
+// A request with no `Accept-Encoding` allows any compression.
+const JSON_HEADERS = { 'content-type': 'application/json', accept: 'application/json', 'accept-encoding': 'identity' };
 
 const isRecord = (value: unknown): value is object => isObject(value) && isPlainObject(value);
-const RULES = { headers: orFunction(optional('a plain object', isRecord)), timeout: aDuration, maxBodyBytes: aCount };
+const RULES = {
+  headers: orFunction(optional('a plain object', isRecord)),
+  timeout: aDuration,
+  maxBodyBytes: aCount,
+  // By shape, since not every proxy agent extends Node's.
+  agent: optional('an http.Agent or https.Agent', (agent) => isObject(agent) && 'addRequest' in agent),
+  plainJson: aBoolean,
+};
 
 // A class, so that nothing takes a client for plain data: as cache keys, all clients would then be equal.
 class RemoteClient {}
@@ -55,7 +68,7 @@ function checkUrl(url: string | URL): URL {
   throw invalidArgument("remote() needs a whole http or https URL, such as 'http://localhost:8080/rpc'.");
 }
 
-function checkHeaders(given: unknown): OutgoingHttpHeaders {
+function checkHeaders(given: unknown, own: OutgoingHttpHeaders): OutgoingHttpHeaders {
   if (!isRecord(given)) throw invalidArgument(`remote(): \`headers\` gave ${show(given)}. Return a plain object.`);
   const entries = Object.entries(given).filter(([, value]) => value !== undefined);
   for (const [name, value] of entries) {
@@ -66,7 +79,12 @@ function checkHeaders(given: unknown): OutgoingHttpHeaders {
       throw invalidArgument(`remote(): the header ${show(name)} has a character that HTTP forbids. Encode it.`);
     }
   }
-  return { ...Object.fromEntries(entries), ...OWN_HEADERS };
+  return { ...Object.fromEntries(entries), ...own };
+}
+
+/** JSON has no `undefined`, and a `null` in its place would override the default of a last parameter. */
+function withoutTrailingUndefined(args: unknown[]): unknown[] {
+  return args.slice(0, args.findLastIndex((arg) => arg !== undefined) + 1);
 }
 
 /** Runs `work` until it ends, the time is up or an enclosing `@Timeout` aborts; its signal tells it of the last two. */
@@ -95,13 +113,10 @@ function within<T>(ms: number, where: string, work: (signal: AbortSignal) => Pro
 /** Returns the result in a reply, or throws its error. */
 function settle({ head, body }: Reply, id: number, where: string): unknown {
   const bad = (problem: string, details?: { cause: unknown }): RemoteError =>
-    new RemoteError('REMOTE_BAD_REPLY', `${where} answered ${problem}`, details);
+    new RemoteError('REMOTE_BAD_REPLY', `${where} answered ${problem}`, { ...httpFacts(head), ...details });
   if (body === undefined) throw bad("with too large a body. Ask for less, or raise the client's `maxBodyBytes`.");
   const outcome = outcomeIn(parseBody(body), id);
-  if (outcome === undefined) {
-    const type = show(head.headers['content-type'] ?? 'no content type');
-    throw bad(`HTTP ${head.statusCode} (${type}), which isn't a JSON-RPC 2.0 reply to this call. Check the URL.`);
-  }
+  if (outcome === undefined) throw bad(describeReply(head));
   const isOurs = head.headers[CODEC_HEADER] === CODEC_VERSION;
   const read = (json: unknown): unknown => {
     try {
@@ -111,7 +126,7 @@ function settle({ head, body }: Reply, id: number, where: string): unknown {
     }
   };
   if ('result' in outcome) return read(outcome.result);
-  throw errorFor({ ...outcome.error, data: read(outcome.error.data) }, where, isOurs);
+  throw errorFor({ ...outcome.error, data: read(outcome.error.data) }, where, isOurs, httpFacts(head));
 }
 
 /**
@@ -127,24 +142,24 @@ export function remote<Service extends object>(url: string | URL, options: Remot
   const target = checkUrl(url);
   const fault = findOptionFault(options, RULES);
   if (fault !== undefined) throw invalidArgument(`remote(): ${fault}`);
-  const { headers: given = {}, timeout = '30s', maxBodyBytes: limit = 64 * 1024 * 1024 } = options;
+  const { headers: given = {}, timeout = '30s', maxBodyBytes: limit = 64 * 1024 * 1024, agent, plainJson } = options;
+  const own = plainJson ? JSON_HEADERS : { ...JSON_HEADERS, [CODEC_HEADER]: CODEC_VERSION };
   const timeoutMs = toMilliseconds(timeout);
-  const headersFor = typeof given === 'function' ? async () => checkHeaders(await given()) : checkHeaders(given);
+  const headersFor =
+    typeof given === 'function' ? async () => checkHeaders(await given(), own) : checkHeaders(given, own);
   let lastId = 0;
 
   function call(method: string, args: unknown[]): Promise<unknown> {
     // The rest of a URL may hold a secret.
     const where = `${show(method)} at ${target.origin}`;
     const id = ++lastId;
-    const body = JSON.stringify({ jsonrpc: '2.0', method, params: toJson(args, 'typed', `${where}: arguments`), id });
+    const root = `${where}: arguments`;
+    const params = plainJson ? toJson(withoutTrailingUndefined(args), 'plain', root) : toJson(args, 'typed', root);
+    const body = JSON.stringify({ jsonrpc: '2.0', method, params, id });
     return within(timeoutMs, where, async (signal) => {
       const headers = typeof headersFor === 'function' ? await headersFor() : headersFor;
       signal.throwIfAborted();
-      const reply = await post(target, body, { headers, signal, limit }).catch((cause: NodeJS.ErrnoException) => {
-        const message = `The connection for ${where} failed (${cause.code ?? cause.message}). Check that the server is up.`;
-        throw new RemoteError('REMOTE_UNREACHABLE', message, { cause });
-      });
-      return settle(reply, id, where);
+      return settle(await post(target, body, { headers, agent, signal, limit, where }), id, where);
     });
   }
 

@@ -1,7 +1,7 @@
 import { CircuitOpenError, LockError, RateLimitError, TimeoutError } from '../../aspects/resilience/errors';
 import { AccessDeniedError } from '../../base/errors';
 import { clip, oneLine } from '../../base/text';
-import { RemoteError } from './errors';
+import { type HttpFacts, RemoteError } from './errors';
 import { type Fault, fieldsOf, PUBLIC_ERROR, REFUSAL, STANDARD } from './protocol';
 
 const REFUSALS = [AccessDeniedError, RateLimitError, CircuitOpenError, TimeoutError, LockError];
@@ -54,7 +54,7 @@ function refusalFor({ message, data }: Fault): Error | undefined {
 }
 
 /** The error that a client throws for a fault. Unless the server `isOurs`, its own codes may mean anything. */
-export function errorFor(fault: Fault, where: string, isOurs: boolean): Error {
+export function errorFor(fault: Fault, where: string, isOurs: boolean, http: HttpFacts): Error {
   const { code: rpcCode, message, data } = fault;
   const refusal = isOurs && rpcCode === REFUSAL ? refusalFor(fault) : undefined;
   if (refusal !== undefined) return refusal;
@@ -62,10 +62,10 @@ export function errorFor(fault: Fault, where: string, isOurs: boolean): Error {
   if (standard !== undefined) {
     const [code, fix] = standard;
     const cause = oneLine(clip(`${message}. ${textIn(data) ?? fix}`, 500)).trim();
-    return new RemoteError(code, `${where} failed: ${cause}`, { rpcCode, data });
+    return new RemoteError(code, `${where} failed: ${cause}`, { ...http, rpcCode, data });
   }
-  if (!isOurs || rpcCode !== PUBLIC_ERROR) return new RemoteError('REMOTE_ERROR', message, { rpcCode, data });
+  if (!isOurs || rpcCode !== PUBLIC_ERROR) return new RemoteError('REMOTE_ERROR', message, { ...http, rpcCode, data });
   const facts = fieldsOf(data);
-  const details = { rpcCode, statusCode: statusIn(facts.statusCode), data: facts.data };
+  const details = { ...http, rpcCode, statusCode: statusIn(facts.statusCode), data: facts.data };
   return new RemoteError(textIn(facts.code) ?? 'REMOTE_ERROR', message, details);
 }

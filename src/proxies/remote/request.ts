@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { invalidArgument } from '../../base/errors';
-import { parseBody, readBody } from './body';
+import { keepBytes, parseBody, readBody } from './body';
 import { CODEC_HEADER, CODEC_VERSION, type Fault, standard } from './protocol';
 
 const MAX_NESTING = 64;
@@ -72,6 +72,11 @@ export async function readRequest(request: IncomingMessage, maxBodyBytes: number
     body = bodyLeftOn(request);
     if (body === undefined) return TOO_DEEP;
   } else {
+    if (!keepBytes(request)) {
+      throw invalidArgument(
+        `serve(): middleware has decoded the body as ${request.readableEncoding}, which loses bytes. Use 'utf8', or mount serve() earlier.`,
+      );
+    }
     body = await readBody(request, maxBodyBytes).catch(() => null);
     if (body === null) return undefined;
   }

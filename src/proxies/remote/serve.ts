@@ -53,6 +53,19 @@ function send(request: IncomingMessage, response: ServerResponse, status: number
   request.on('close', cancel).resume();
 }
 
+/** Ends a request that couldn't be answered. It never throws, though middleware's hooks on the response may. */
+function fail(request: IncomingMessage, response: ServerResponse, error: unknown): void {
+  report(error, 'serve');
+  try {
+    send(request, response, 500, replyTo(null, standard('internal')));
+    if (response.writableEnded) return;
+  } catch {
+    // The first failure has been reported.
+  }
+  // Or the client would wait for the rest until its time is up.
+  response.destroy();
+}
+
 /** The reply to a request or a batch; `undefined` if it holds only notifications. */
 async function answer(json: unknown, run: Run): Promise<unknown> {
   const answerOne = async (entry: unknown): Promise<object | undefined> => {
@@ -114,9 +127,5 @@ export function serve<Request extends IncomingMessage = IncomingMessage>(
     send(request, response, reply === undefined ? 204 : 200, reply);
   }
 
-  return (request, response) =>
-    void handle(request, response).catch((error: unknown) => {
-      report(error, 'serve');
-      send(request, response, 500, replyTo(null, standard('internal')));
-    });
+  return (request, response) => void handle(request, response).catch((error) => fail(request, response, error));
 }

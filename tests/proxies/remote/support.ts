@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer, type RequestListener, type Server } from 'node:http';
+import { createServer as createSecureServer, type ServerOptions } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { configure } from 'proxyweave';
 import { remote, type RemoteOptions, serve, type ServeOptions } from 'proxyweave/remote';
@@ -23,11 +24,11 @@ afterEach(async () => {
 });
 
 /** Starts a server on loopback for this test, and gives its URL. */
-export async function listen(handler: RequestListener) {
-  const server = createServer(handler).listen(0, '127.0.0.1');
+export async function listen(handler: RequestListener, tls?: ServerOptions) {
+  const server = (tls ? createSecureServer(tls, handler) : createServer(handler)).listen(0, '127.0.0.1');
   servers.push(server);
   await once(server, 'listening');
-  return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  return `${tls ? 'https' : 'http'}://127.0.0.1:${(server.address() as AddressInfo).port}`;
 }
 
 /** Serves a service, and gives a client for it. */
