@@ -1,3 +1,4 @@
+import { currentSignal, onAbort } from '../../aspects/resilience/signal';
 import { startTimer } from '../../base/timers';
 import { report } from '../../runtime/settings';
 import { PoolError } from './errors';
@@ -86,9 +87,17 @@ export class Resources<Resource> {
   }
 
   private wait(onFailure: (failure: Failure) => void): Promise<Resource> {
+    const signal = currentSignal();
+    // A call whose time is up may still have to clean up, so it gets a resource if it needn't queue for one.
+    if (signal?.aborted && !this.canServe) {
+      onFailure('timeouts');
+      return Promise.reject(signal.reason);
+    }
     return new Promise((resolve, reject) => {
       const answer = (): void => {
         cancelTimeout();
+        stopListening();
+        if (waiter.place !== undefined) this.queue.remove(waiter.place);
         waiter.answered = true;
         this.waiting--;
       };
@@ -107,6 +116,9 @@ export class Resources<Resource> {
         },
       };
       const cancelTimeout = startTimer(this.config.acquireTimeoutMs, () => this.expire(waiter));
+      const stopListening = onAbort(signal?.aborted ? undefined : signal, () =>
+        waiter.fail('timeouts', signal!.reason),
+      );
       this.waiting++;
       waiter.place = this.queue.push(waiter);
       this.advance();
@@ -119,7 +131,6 @@ export class Resources<Resource> {
       waiter.place === undefined
         ? "`create` or `validate` hasn't finished. Check the resource, or raise `acquireTimeout`"
         : `${this.inUse} of ${max} are in use. Release each one that you acquire, or raise \`max\` or \`acquireTimeout\``;
-    if (waiter.place !== undefined) this.queue.remove(waiter.place);
     const message = `${name} had no resource within ${acquireTimeoutMs} ms: ${cause}.`;
     waiter.fail('timeouts', new PoolError('POOL_TIMEOUT', message));
   }

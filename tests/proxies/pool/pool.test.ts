@@ -363,7 +363,7 @@ describe('principals', () => {
 });
 
 describe('the registry', () => {
-  test('counts loans and setbacks for each pool', async () => {
+  test('counts loans and failures for each pool', async () => {
     const create = jest.fn(async () => new Counter(1)).mockRejectedValueOnce(new Error('down'));
     const { pool } = setUp({ name: 'orders', create, max: 1, maxWaiting: 1, acquireTimeout: 10 });
     await errorOf(pool.proxy.increment());
