@@ -1,5 +1,6 @@
 import type { ReactiveEffectRunner } from '@vue/reactivity';
 import { invalidArgument } from '../../base/errors';
+import { isPromise } from '../../base/promises';
 import { show } from '../../base/text';
 import { captureContext, currentFrame, runInFrame } from '../../context/frame';
 import { report } from '../../runtime/settings';
@@ -23,12 +24,17 @@ export function effect(body: () => unknown): () => void {
   let runner: ReactiveEffectRunner | undefined;
   let isStopped = false;
 
+  function runBody(): void {
+    const result = body();
+    if (isPromise(result)) result.catch((error: unknown) => report(error, 'effect'));
+  }
+
   function run(): void {
     catchUp();
-    if (runner === undefined) return void body();
+    if (runner === undefined) return runBody();
     try {
       // Whoever made the change lends the effect neither their rights nor their error handling.
-      asCreator(() => (currentFrame() === undefined ? body() : runInFrame(AFTER_THE_CALL, body)));
+      asCreator(() => (currentFrame() === undefined ? runBody() : runInFrame(AFTER_THE_CALL, runBody)));
     } catch (error) {
       report(error, 'effect');
     }

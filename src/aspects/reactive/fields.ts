@@ -1,6 +1,6 @@
 import { DeclarationError } from '../../base/errors';
-import { isPlainObject, tagOf } from '../../base/values';
 import { shellOf } from '../../runtime/stand-in';
+import { forwardPrivateMembers, isData } from './forward';
 import { vue } from './vue';
 
 const { TrackOpTypes, TriggerOpTypes, track, trigger } = vue;
@@ -8,8 +8,9 @@ const { TrackOpTypes, TriggerOpTypes, track, trigger } = vue;
 /** Data becomes deeply reactive. Any other object stays itself: behind Vue's Proxy its `#private` fields would fail. */
 function observable(value: unknown): unknown {
   if (typeof value !== 'object' || value === null || shellOf(value) !== undefined) return value;
-  const isData = Array.isArray(value) || isPlainObject(value) || tagOf(value) === 'Map' || tagOf(value) === 'Set';
-  return isData ? vue.reactive(value) : value;
+  if (!isData(value)) return value;
+  forwardPrivateMembers(value);
+  return vue.reactive(value);
 }
 
 function accessorFor(self: object, key: string | symbol, initial: unknown): PropertyDescriptor {

@@ -393,6 +393,20 @@ describe('effect', () => {
     expect(onError.mock.calls).toEqual([[error, { name: 'effect' }]]);
   });
 
+  test("an async body's rejection goes to onError, on the first run too, and the effect goes on", async () => {
+    const onError = jest.fn();
+    configure({ onError });
+    const cart = new Cart();
+    effect(async () => {
+      const { discount } = cart;
+      if (discount > 0) await Promise.resolve();
+      throw new Error(`run ${discount}`);
+    });
+    cart.discount = 1;
+    await new Promise(setImmediate);
+    expect(onError.mock.calls).toEqual([0, 1].map((n) => [new Error(`run ${n}`), { name: 'effect' }]));
+  });
+
   test('runs again as its creator, not as whoever made the change', () => {
     const cart = new Cart();
     const read = () => `${cart.discount} ${currentPrincipal()?.id}`;
