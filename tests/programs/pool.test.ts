@@ -35,6 +35,31 @@ test('a rejection is reported once if nobody handles it, and never if the caller
   expect(outcome).toEqual({ status: 0, stdout: 'ignored', stderr: '' });
 });
 
+test("a dropped pool's level goes to 0, and a new pool of its name counts on from its calls", () => {
+  const outcome = runScript(`
+    const { MeterProvider, MetricReader } = require('@opentelemetry/sdk-metrics');
+    const reader = new (class extends MetricReader {})();
+    require('proxyweave/otel').instrument({ meter: new MeterProvider({ readers: [reader] }).getMeter('test') });
+    const print = async () => {
+      const { metrics } = (await reader.collect()).resourceMetrics.scopeMetrics[0];
+      const points = (name) => metrics.find(({ descriptor }) => descriptor.name === name).dataPoints;
+      const total = points('proxyweave.level').find(({ attributes }) => attributes['proxyweave.stat'] === 'total');
+      console.log(points('proxyweave.calls')[0].value, total.value);
+    };
+    const usePool = async (times) => {
+      const pool = createPool({ create: () => ({}), min: 1 });
+      for (let i = 0; i < times; i++) await pool.use(() => {});
+      await print();
+    };
+    await usePool(3);
+    await new Promise(setImmediate);
+    gc();
+    await print();
+    await usePool(1);
+  `);
+  expect(outcome).toEqual({ status: 0, stdout: '3 1\n3 0\n4 1', stderr: '' });
+});
+
 test('the registry keeps no dropped pool or its resources alive', () => {
   const outcome = runScript(`
     const resource = await createPool({ create: () => ({}), min: 1 }).use((resource) => new WeakRef(resource));

@@ -6,6 +6,7 @@ import type { BASE_COUNTERS } from '../../runtime/registry/member-state';
 import { report } from '../../runtime/settings';
 import { api, SCOPE } from './api';
 import { Reader } from './readings';
+import { Series } from './series';
 
 /** The options of `instrument`. */
 export interface InstrumentOptions {
@@ -32,6 +33,8 @@ const COUNTERS: Record<(typeof BASE_COUNTERS)[number], [unit: string, descriptio
 };
 
 const stoppers = new WeakMap<Meter, () => void>();
+/** The SDK remembers what a meter has published after `stop()`, so we must too. */
+const histories = new WeakMap<Meter, { reader: Reader; series: Series }>();
 
 function publish(meter: Meter): () => void {
   const common = new Map<string, Observable>();
@@ -47,16 +50,20 @@ function publish(meter: Meter): () => void {
     description: "Aspects' present figures, such as a cache's size",
   });
   const instruments = [...common.values(), events, levels];
-  const reader = new Reader();
+  const { reader, series } = ensure(histories, meter, () => ({ reader: new Reader(), series: new Series() }));
 
   function observe(result: BatchObservableResult): void {
-    for (const [name, { counters, gauges }] of reader.read()) {
+    for (const [name, reading] of reader.read()) {
       const member = { 'proxyweave.member': name };
-      for (const [stat, value] of counters) {
+      for (const [stat, value] of reading.counters) {
         const own = common.get(stat);
+        if (!series.admit(own ? stat : 'events', reading, stat, value)) continue;
         result.observe(own ?? events, value, own ? member : { ...member, 'proxyweave.stat': stat });
       }
-      for (const [stat, value] of gauges) result.observe(levels, value, { ...member, 'proxyweave.stat': stat });
+      for (const [stat, value] of reading.gauges) {
+        if (!series.admit('level', reading, stat, value)) continue;
+        result.observe(levels, value, { ...member, 'proxyweave.stat': stat });
+      }
     }
   }
 

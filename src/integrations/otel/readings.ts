@@ -1,4 +1,3 @@
-import { ensure } from '../../base/values';
 import { allListings, type Listing } from '../../runtime/registry/directory';
 import type { MemberState } from '../../runtime/registry/member-state';
 import { statsOf } from '../../runtime/registry/stats';
@@ -10,32 +9,45 @@ export interface Reading {
   readonly gauges: Map<string, number>;
 }
 
+/** How many names are remembered after their last member has been collected. */
+const MAX_GONE = 10_000;
+
 function add(figures: Map<string, number>, name: string, amount: number): void {
   figures.set(name, (figures.get(name) ?? 0) + amount);
 }
 
+function isBlank({ counters, gauges }: Reading): boolean {
+  return [...counters.values(), ...gauges.values()].every((value) => value === 0);
+}
+
 /**
  * Reads the registry. Counters are summed from their growth, since they must never fall: not on `registry.reset()`,
- * nor when one of several members with the same name is collected.
+ * nor when a member is collected and another has its name.
  */
 export class Reader {
   private readonly counted = new WeakMap<MemberState, Record<string, number>>();
-  private last = new Map<string, Reading>();
+  private readonly readings = new Map<string, Reading>();
 
+  /** The figures of every name that has ever had one other than 0. */
   read(): ReadonlyMap<string, Reading> {
-    const readings = new Map<string, Reading>();
+    const gone = new Set(this.readings.keys());
+    // The SDK repeats a level that it no longer hears of, so that of a collected pool is brought to 0.
+    for (const { gauges } of this.readings.values()) for (const stat of gauges.keys()) gauges.set(stat, 0);
     for (const listing of allListings()) {
       // Under standard decorators a member has no class name, and no calls, until the first instance is made.
       if (listing.home.holder === undefined) continue;
       const { name } = listing;
-      const begin = (): Reading => ({ counters: new Map(this.last.get(name)?.counters), gauges: new Map() });
+      gone.delete(name);
+      const reading = this.readings.get(name) ?? { counters: new Map(), gauges: new Map() };
       try {
-        this.addTo(ensure(readings, name, begin), listing);
+        this.addTo(reading, listing);
       } catch (error) {
         report(error, name);
       }
+      if (!isBlank(reading)) this.readings.set(name, reading);
     }
-    return (this.last = readings);
+    for (const name of [...gone].slice(0, -MAX_GONE)) this.readings.delete(name);
+    return this.readings;
   }
 
   private addTo({ counters, gauges }: Reading, listing: Listing): void {

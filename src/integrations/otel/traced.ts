@@ -1,9 +1,9 @@
 import type { Attributes, Span, Tracer } from '@opentelemetry/api';
-import { AccessDeniedError } from '../../base/errors';
-import { whenSettled } from '../../base/promises';
+import { AccessDeniedError, invalidArgument } from '../../base/errors';
+import { ignore, isPromise, whenSettled } from '../../base/promises';
 import { aName, optional, orFunction } from '../../base/rules';
 import { show } from '../../base/text';
-import { isObject, isPlainObject } from '../../base/values';
+import { isObject, isPlainObject, parentOf } from '../../base/values';
 import { findCacheNote, withCacheNote } from '../../context/cache-note';
 import { withoutConsulting } from '../../context/caller';
 import { report } from '../../runtime/settings';
@@ -24,15 +24,38 @@ export interface TracedOptions<Args extends unknown[] = unknown[]> extends Commo
 
 type Options = Omit<TracedOptions<unknown[]>, keyof CommonOptions>;
 
+/** An error's class, unless it has been given a name that no class of its has, as an `AbortError` has. */
+function typeOf(error: object, name: string): string {
+  const classes: string[] = [];
+  for (let holder = parentOf(error); holder !== null; holder = parentOf(holder)) {
+    const className: unknown = holder.constructor?.name;
+    if (typeof className === 'string' && className !== '') classes.push(className);
+  }
+  return classes.includes(name) ? classes[0]! : name;
+}
+
 function recordFailure(span: Span, error: unknown): void {
   const { name, message } = Object(error) as Partial<Error>;
   const isError = typeof message === 'string';
+  const type = isError && typeof name === 'string' ? typeOf(error as Error, name) : undefined;
   span.setAttributes({
     'proxyweave.outcome': error instanceof AccessDeniedError ? 'denied' : 'threw',
-    'error.type': isError && typeof name === 'string' ? name : '_OTHER',
+    'error.type': type ?? '_OTHER',
   });
-  span.recordException(isError ? (error as Error) : show(error));
+  if (type === undefined || type === name) {
+    span.recordException(isError ? (error as Error) : show(error));
+  } else {
+    // The SDK takes the event's type from `code` or `name`.
+    const { code, stack } = error as NodeJS.ErrnoException;
+    span.recordException({ name: type, ...(isError && { message }), ...(code && { code }), ...(stack && { stack }) });
+  }
   span.setStatus({ code: api.SpanStatusCode.ERROR, message: isError ? message : show(error) });
+}
+
+function requireSync(attributes: Attributes): Attributes {
+  if (!isPromise(attributes)) return attributes;
+  attributes.catch(ignore);
+  throw invalidArgument('@Traced: `attributes` returned a promise, and a span starts at once. Make it sync.');
 }
 
 function trace(next: Invoke, { name, key, options, fromClass, stages }: Site<Options>): Invoke {
@@ -51,7 +74,7 @@ function trace(next: Invoke, { name, key, options, fromClass, stages }: Site<Opt
 
   function start(self: object, args: unknown[]): Span {
     const { attributes: given, tracer = api.trace.getTracer(SCOPE) } = options;
-    const own = typeof given === 'function' ? safely(() => given.apply(self, args)) : given;
+    const own = typeof given === 'function' ? safely(() => requireSync(given.apply(self, args))) : given;
     return tracer.startSpan(spanName, { attributes: { ...own, 'proxyweave.member': name } });
   }
 

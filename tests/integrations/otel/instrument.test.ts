@@ -1,5 +1,5 @@
 import { metrics } from '@opentelemetry/api';
-import { AggregationTemporality, MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
+import { AggregationTemporality, MeterProvider, MetricReader, type ViewOptions } from '@opentelemetry/sdk-metrics';
 import { Cached, configure, defineAspect, Guarded, proxy, registry } from 'proxyweave';
 import { instrument } from 'proxyweave/otel';
 import { createPool } from 'proxyweave/pool';
@@ -9,9 +9,9 @@ class PullReader extends MetricReader {
   protected async onShutdown() {}
 }
 
-function startSdk(temporality = AggregationTemporality.CUMULATIVE) {
+function startSdk(temporality = AggregationTemporality.CUMULATIVE, views: ViewOptions[] = []) {
   const reader = new PullReader({ aggregationTemporalitySelector: () => temporality });
-  const provider = new MeterProvider({ readers: [reader] });
+  const provider = new MeterProvider({ readers: [reader], views });
   /** One member's points, by metric name and, where there is one, by stat. */
   async function collect(member: string) {
     const { resourceMetrics, errors } = await reader.collect();
@@ -134,6 +134,91 @@ test('a broken gauge is reported, and the other members are still published', as
   members.second();
   expect(await collect('Object.second')).toMatchObject({ 'proxyweave.calls': 1 });
   expect(onError.mock.calls).toEqual([[error, { name: 'Object.first' }]]);
+});
+
+test('a counter never falls over a reset, a stop and a new start', async () => {
+  const { meter, collect } = startSdk();
+  const stop = instrument({ meter });
+  for (const id of [1, 2, 3]) new Users().find(id);
+  expect(await collect('Users.find')).toMatchObject({ 'proxyweave.calls': 3 });
+  registry.reset();
+  stop();
+  instrument({ meter });
+  new Users().find(1);
+  expect(await collect('Users.find')).toMatchObject({ 'proxyweave.calls': 4 });
+});
+
+test('counters that a setting turns on later, as `verify` does, are published from then on', async () => {
+  let isOn = false;
+  const Checked = defineAspect({
+    name: 'Checked',
+    wrap: (next, site) => (self, args) => {
+      if (isOn) site.counter('verified')(self);
+      if (isOn && args[0] === 'wrong') site.counter('mismatches')(self);
+      return next(self, args);
+    },
+  });
+  const prices = proxy({ check(_value: string) {} }, { check: [Checked] });
+  const { meter, collect } = startSdk();
+  instrument({ meter });
+  prices.check('wrong');
+  const before = await collect('Object.check');
+  expect(before).toMatchObject({ 'proxyweave.calls': 1 });
+  expect(Object.keys(before).join()).not.toMatch(/verified|mismatches/);
+  isOn = true;
+  for (const value of ['right', 'wrong']) prices.check(value);
+  expect(await collect('Object.check')).toMatchObject({
+    'proxyweave.events verified': 2,
+    'proxyweave.events mismatches': 1,
+  });
+});
+
+describe('with more members than the SDK has series', () => {
+  const Gauged = defineAspect({
+    name: 'Gauged',
+    wrap(next, site) {
+      const count = site.counter('odd');
+      let last = 0;
+      site.expose({ gauges: () => ({ last }) });
+      return (self, args) => ((last = args[0] as number) % 2 === 1 && count(self), next(self, args));
+    },
+  });
+  const names = Array.from({ length: 2100 }, (_, i) => `m${i}`);
+  const body = (n: number) => {
+    if (n === 13) throw new Error('unlucky');
+  };
+  const wide = proxy(
+    Object.fromEntries(names.map((name) => [name, body])),
+    Object.fromEntries(names.map((name) => [name, [Gauged]])),
+  );
+
+  test('idle members leave the series to those that are called', async () => {
+    const { meter, collect } = startSdk();
+    instrument({ meter });
+    expect(await collect('Object.m0')).toEqual({});
+    for (const n of [1, 2, 3]) wide.m2099!(n);
+    expect(await collect('Object.m2099')).toMatchObject({
+      'proxyweave.calls': 3,
+      'proxyweave.errors': 0,
+      'proxyweave.events odd': 2,
+      'proxyweave.level last': 3,
+    });
+  });
+
+  test("busy members' zeros leave room for a rare event, and a view makes room for all calls", async () => {
+    const views = [{ instrumentName: 'proxyweave.calls', aggregationCardinalityLimit: 5000 }];
+    const { meter, collect } = startSdk(undefined, views);
+    instrument({ meter });
+    for (const name of names) wide[name]!(0);
+    await collect('Object.m2099');
+    expect(() => wide.m2099!(13)).toThrow('unlucky');
+    expect(await collect('Object.m2099')).toMatchObject({
+      'proxyweave.calls': 2,
+      'proxyweave.errors': 1,
+      'proxyweave.events odd': 1,
+      'proxyweave.level last': 13,
+    });
+  });
 });
 
 test('refuses what is not a meter', () => {

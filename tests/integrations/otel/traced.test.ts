@@ -65,6 +65,33 @@ test('a rejection ends the span at its time, and reaches the caller unchanged', 
   ]);
 });
 
+class NotFoundError extends Error {}
+class NoSuchUserError extends NotFoundError {}
+class BadAgeError extends RangeError {}
+class Minified extends Error {
+  override name = 'PaymentError';
+}
+
+test.each([
+  ['NotFoundError', new NotFoundError('no')],
+  ['NoSuchUserError', new NoSuchUserError('no')],
+  ['BadAgeError', new BadAgeError('no')],
+  ['NotFoundError', new (class extends NotFoundError {})('no')],
+  ['PaymentError', new Minified('no')],
+  ['AbortError', Object.assign(new Error('no'), { name: 'AbortError' })],
+  ['Sent', { name: 'Sent', message: 'no' }],
+  ['Error', new Error('no')],
+])("an error's type is its class, or a name that it was given: %s", async (type, error) => {
+  await expect(new Shop().failAfter(0, error)).rejects.toBe(error);
+  expect(spans()).toMatchObject([
+    {
+      attributes: { 'error.type': type },
+      events: [{ attributes: { 'exception.type': type, 'exception.message': 'no' } }],
+    },
+  ]);
+  expect(spans()[0]!.events[0]!.attributes!['exception.stacktrace']).toBe((error as Error).stack);
+});
+
 test.each([undefined, 'text', Object.create(null)])('a thrown %p is recorded too', async (thrown) => {
   await expect(new Shop().failAfter(0, thrown)).rejects.toBe(thrown);
   expect(spans()).toMatchObject([{ status: { code: SpanStatusCode.ERROR }, attributes: { 'error.type': '_OTHER' } }]);
