@@ -8,7 +8,7 @@ import { Locked, RateLimited } from 'proxyweave/resilience';
 export class Shop {
   constructor(private readonly folder: string) {}
 
-  @Cached({ ttl: '1m', store: 'main', name: 'prices' })
+  @Cached({ ttl: '1m', per: 'everyone', store: 'main', name: 'prices' })
   async price(item: string): Promise<number> {
     await sleep(100);
     return this.read(`${item}.price`);

@@ -21,7 +21,7 @@ const [host, port, folder] = process.argv.slice(2) as [string, string, string];
 const ignore = (): void => undefined;
 const client = new Redis(Number(port), host).on('error', ignore);
 // A long timeout, since five processes start at once on what may be a small machine.
-configure({ stores: { main: redisStore(client, { timeout: '2s' }) }, onError: ignore });
+configure({ strict: true, stores: { main: redisStore(client, { timeout: '2s' }) }, onError: ignore });
 const shop = new Shop(folder);
 
 process.on('message', async ({ method, args, times }: Order) => {

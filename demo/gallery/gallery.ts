@@ -58,7 +58,7 @@ export class Gallery {
   }
 
   /** Kept here, and not on the image, so that it outlives `unload`. */
-  @Cached({ max: 10 * PAGE_SIZE, key: (image) => image.name })
+  @Cached({ max: 10 * PAGE_SIZE, per: 'everyone', key: (image) => image.name })
   thumbnail(image: Image): PNG {
     return image.shrink(16);
   }

@@ -35,7 +35,7 @@ export async function run(args: string[]): Promise<void> {
   const { file, max } = parse(args);
 
   class Catalog {
-    @Cached({ max })
+    @Cached({ max, per: 'everyone' })
     find(key: string): number {
       return key.length;
     }

@@ -26,7 +26,7 @@ export function loggedMethod(): void {
 
 class Payroll {
   // The cache is written on top, and the guard still runs first.
-  @Cached
+  @Cached({ per: 'everyone' })
   @Guarded({ roles: ['admin'] })
   async total(year: number): Promise<string> {
     return `the payroll of ${year}`;

@@ -7,7 +7,7 @@ import { prove, say } from './report';
 class UserService {
   accessCount = 0;
 
-  @Cached({ ttl: '5m' })
+  @Cached({ ttl: '5m', per: 'everyone' })
   getUsers(country: string): string[] {
     this.accessCount++;
     return country === 'us' ? ['user1', 'user2'] : ['user3', 'user4', 'user5'];
@@ -38,7 +38,7 @@ class DataProvider {
 /** `proxy()` caches an object without changing it. */
 export function foreignProvider(): void {
   const original = new DataProvider();
-  const provider = proxy(original, { getData: [Cached()] });
+  const provider = proxy(original, { getData: [Cached({ per: 'everyone' })] });
   for (const key of ['prices', 'prices', 'stock', 'prices']) say(provider.getData(key));
   say(`Queries run: ${original.queries}`);
   prove('getData', registry.stats(provider, 'getData'), 'calls', 'executions', 'hits');
@@ -47,7 +47,7 @@ export function foreignProvider(): void {
 class FileLoader {
   constructor(private readonly origin: string) {}
 
-  @Cached({ ttl: '1m' })
+  @Cached({ ttl: '1m', per: 'everyone' })
   async load(name: string): Promise<string> {
     const response = await fetch(`${this.origin}/${encodeURIComponent(name)}`);
     if (!response.ok) throw new Error(`${name} couldn't be loaded: ${response.status}`);
