@@ -1,9 +1,10 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { DynamicModule, FactoryProvider, ModuleMetadata, NestModule } from '@nestjs/common';
-import { APP_FILTER, APP_INTERCEPTOR, HttpAdapterHost } from '@nestjs/core';
+import type { HttpAdapterHost } from '@nestjs/core';
 import { invalidArgument } from '../../base/errors';
 import type { Principal } from '../../context/principal';
 import { checked, type PrincipalOptions } from '../http/principal';
+import { core } from './peers';
 import { principalInterceptor, setPrincipalOnArrival } from './principal';
 import { refusalFilter } from './refusals';
 
@@ -62,11 +63,11 @@ export class ProxyweaveModule implements NestModule {
         {
           // In the place of the module's own class, which has no decorators to say what it injects.
           provide: ProxyweaveModule,
-          inject: [OPTIONS, HttpAdapterHost],
+          inject: [OPTIONS, core.HttpAdapterHost],
           useFactory: (found: PrincipalOptions<unknown>, host: HttpAdapterHost) => new ProxyweaveModule(found, host),
         },
-        { provide: APP_INTERCEPTOR, inject: [OPTIONS, HttpAdapterHost], useFactory: principalInterceptor },
-        { provide: APP_FILTER, inject: [HttpAdapterHost], useFactory: refusalFilter },
+        { provide: core.APP_INTERCEPTOR, inject: [OPTIONS, core.HttpAdapterHost], useFactory: principalInterceptor },
+        { provide: core.APP_FILTER, inject: [core.HttpAdapterHost], useFactory: refusalFilter },
       ],
     };
   }

@@ -1,7 +1,7 @@
 import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
-import { catchError, Observable, throwError } from 'rxjs';
 import { type Message, type PrincipalOptions, runAsLikelySender, runAsSender } from '../http/principal';
+import { rx } from './peers';
 import { toHttpException } from './refusals';
 
 /** A request or a response of either adapter. Fastify's wrap Node's, and Express's are Node's. */
@@ -35,7 +35,7 @@ export function principalInterceptor({ principal }: PrincipalOptions<unknown>, h
       if (request === undefined) return next.handle();
       const isHttp = context.getType() === 'http';
       const messages = isHttp ? context.getArgs<Wrapped[]>().slice(0, 2).map(unwrap) : [];
-      const handled = new Observable<unknown>((subscriber) =>
+      const handled = new rx.Observable<unknown>((subscriber) =>
         runAsSender(
           () => principal(request),
           messages,
@@ -44,7 +44,9 @@ export function principalInterceptor({ principal }: PrincipalOptions<unknown>, h
         ),
       );
       if (!isHttp) return handled;
-      return handled.pipe(catchError((error: unknown) => throwError(() => toHttpException(error, context, host))));
+      return handled.pipe(
+        rx.catchError((error: unknown) => rx.throwError(() => toHttpException(error, context, host))),
+      );
     },
   };
 }

@@ -1,7 +1,8 @@
-import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
-import { BaseExceptionFilter, type HttpAdapterHost } from '@nestjs/core';
+import type { ArgumentsHost, ExceptionFilter } from '@nestjs/common';
+import type { HttpAdapterHost } from '@nestjs/core';
 import { ProxyweaveError } from '../../base/errors';
 import { refusalFor } from '../http/refusal';
+import { common, core } from './peers';
 
 /**
  * Turns an error of ours into Nest's, which an application's catch-all filter knows how to answer, and sets
@@ -16,7 +17,7 @@ export function toHttpException(error: unknown, host: ArgumentsHost, { httpAdapt
     if (response.setHeader !== undefined) response.setHeader('Retry-After', refusal.retryAfter);
     else httpAdapter.setHeader(response, 'Retry-After', refusal.retryAfter);
   }
-  return new HttpException(refusal.body, refusal.status, { cause: error });
+  return new common.HttpException(refusal.body, refusal.status, { cause: error });
 }
 
 /** A filter for what is refused where no interceptor sees it: in middleware, a guard or a provider's constructor. */
@@ -25,9 +26,9 @@ export function refusalFilter(adapterHost: HttpAdapterHost): ExceptionFilter {
     catch(error: ProxyweaveError, host: ArgumentsHost): void {
       // With no answer from a filter, the other transports handle the error as they would without it.
       if (host.getType() !== 'http') return;
-      new BaseExceptionFilter(adapterHost.httpAdapter).catch(toHttpException(error, host, adapterHost), host);
+      new core.BaseExceptionFilter(adapterHost.httpAdapter).catch(toHttpException(error, host, adapterHost), host);
     }
   }
-  Catch(ProxyweaveError)(RefusalFilter);
+  common.Catch(ProxyweaveError)(RefusalFilter);
   return new RefusalFilter();
 }
