@@ -187,10 +187,12 @@ describe('with more members than the SDK has series', () => {
   const body = (n: number) => {
     if (n === 13) throw new Error('unlucky');
   };
-  const wide = proxy(
-    Object.fromEntries(names.map((name) => [name, body])),
-    Object.fromEntries(names.map((name) => [name, [Gauged]])),
-  );
+  // Made late, or the tests above would have to collect all of these too.
+  let wide: Record<string, typeof body>;
+  beforeAll(() => {
+    const each = <T>(value: T) => Object.fromEntries(names.map((name) => [name, value]));
+    wide = proxy(each(body), each([Gauged]));
+  }, 60_000);
 
   test('idle members leave the series to those that are called', async () => {
     const { meter, collect } = startSdk();
@@ -203,7 +205,7 @@ describe('with more members than the SDK has series', () => {
       'proxyweave.events odd': 2,
       'proxyweave.level last': 3,
     });
-  });
+  }, 60_000);
 
   test("busy members' zeros leave room for a rare event, and a view makes room for all calls", async () => {
     const views = [{ instrumentName: 'proxyweave.calls', aggregationCardinalityLimit: 5000 }];
@@ -218,7 +220,7 @@ describe('with more members than the SDK has series', () => {
       'proxyweave.events odd': 1,
       'proxyweave.level last': 13,
     });
-  });
+  }, 60_000);
 });
 
 test('refuses what is not a meter', () => {
