@@ -8,7 +8,7 @@ const numbering = /* @__PURE__ */ shared('key identities', () => ({ ids: new Wea
 
 class Identity {
   constructor(target: object) {
-    (this as Record<symbol, object>)[TARGET] = target;
+    Reflect.set(this, TARGET, target);
   }
 }
 

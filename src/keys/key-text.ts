@@ -9,6 +9,7 @@ import { classNameOf, type KeyRules, Refusals } from './refusals';
 
 const MAX_DEPTH = 64;
 const MAX_VALUES = 100_000;
+const NO_NAMES: readonly string[] = [];
 const CONTENT_TYPES = /^(Date|RegExp|URL|URLSearchParams|Map|Set|Buffer|DataView|ArrayBuffer|\w+\d+(Clamped)?Array)$/;
 
 /** The classes of which it is known that no base class has a rule, or `onError` has heard that one does. */
@@ -16,8 +17,22 @@ const checkedForBase = /* @__PURE__ */ new WeakSet<object>();
 
 /** True for a plain object that is only its fields, which a stand-in, a prototype, a module or `Math` is not. */
 export function goesByFields(value: object): boolean {
-  if (!isPlainObject(value) || shellOf(value) !== undefined) return false;
+  if ((parentOf(value) !== Object.prototype && !isPlainObject(value)) || shellOf(value) !== undefined) return false;
   return !(Symbol.toStringTag in value) && value.constructor?.prototype !== value;
+}
+
+/** True for an array that is of no subclass. */
+export function goesByItems(value: object): value is unknown[] {
+  // The prototype of a subclass of Array is no array, while that of Array itself is one in any realm.
+  return Array.isArray(value) && Array.isArray(parentOf(value));
+}
+
+/** The properties that an array has besides its items, as the match of a regular expression does. */
+export function namedKeysOf(items: unknown[]): readonly string[] {
+  const keys = Object.keys(items);
+  // Names are listed after the indexes.
+  if (keys[keys.length - 1] === String(items.length - 1) && items.length > 0) return NO_NAMES;
+  return keys.slice(keys.findLastIndex((key) => String(Number(key) >>> 0) === key && +key < items.length) + 1);
 }
 
 function textOfBytes(bytes: Uint8Array): string {
@@ -54,16 +69,11 @@ class KeyWriter {
 
   private writeObject(value: object, depth: number): string {
     if (depth > MAX_DEPTH) throw this.refusals.tooLarge(`is cyclic, or more than ${MAX_DEPTH} levels deep`);
-    // The prototype of a subclass of Array is no array, while that of Array itself is one in any realm.
-    if (Array.isArray(value) && Array.isArray(parentOf(value))) {
+    if (goesByItems(value)) {
       let text = '[';
       for (let i = 0; i < value.length; i++) text += this.write(value[i], depth);
-      // A match of a regular expression, say, has named properties too. They are listed after the indexes.
-      const keys = Object.keys(value);
-      const named = keys.slice(
-        keys.findLastIndex((key) => String(Number(key) >>> 0) === key && +key < value.length) + 1,
-      );
-      return `${text}]${named.length === 0 ? '' : `+${this.writeFields(value, named, depth)}`}`;
+      const named = namedKeysOf(value);
+      return `${text}]${named.length === 0 ? '' : `+${this.writeFields(value, [...named], depth)}`}`;
     }
     if (goesByFields(value)) return this.writeFields(value, Object.keys(value), depth);
     return this.writeInstance(value, depth);

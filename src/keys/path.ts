@@ -1,32 +1,55 @@
-import { isObject, sorted, symbolKeys } from '../base/values';
-import { goesByFields, keyText } from './key-text';
+import { symbolKeys } from '../base/values';
+import { goesByFields, goesByItems, keyText, namedKeysOf } from './key-text';
 import type { KeyRules } from './refusals';
+import { shapeOf } from './shapes';
 
 export type { KeyRules };
 
 /** A key as steps through a tree of Maps. No path is the start of another. */
 export type Path = readonly unknown[];
 
-// Steps that no argument can equal, since an object is never a step. Each says how many more follow.
-const marks = (): readonly object[] => Array.from({ length: 9 }, () => ({}));
-/** The first step of a key of several values, by their number. */
-export const BY_COUNT: readonly object[] = marks();
-const BY_FIELDS = marks();
-const BY_TEXT = {};
 /** Each step may cost a branch, so past this many, text is the smaller key. */
-const MOST_STEPS = 20;
+const MOST_STEPS = 24;
 
-/** Adds the steps for a primitive or a small plain object. For anything else it gives false. */
+// Steps that no argument can equal, since an argument that is an object is never a step. Each says what follows it.
+const marks = (count: number): readonly object[] => Array.from({ length: count }, () => ({}));
+/** The first step of a key of several values, by their number. */
+export const BY_COUNT: readonly object[] = /* @__PURE__ */ marks(9);
+/** Before the items of an array, by their number. */
+const BY_LENGTH = /* @__PURE__ */ marks(MOST_STEPS);
+/** Before the text of an object's field names, and then their values. */
+const BY_FIELDS = {};
+const BY_TEXT = {};
+
+/** Adds the steps for a primitive, or for a small array or plain object. For anything else it gives false. */
 function addSteps(path: unknown[], value: unknown): boolean {
+  if (typeof value === 'object' && value !== null) {
+    return Array.isArray(value) ? addItems(path, value) : addFields(path, value);
+  }
   // A Map and `===` disagree on NaN, and both take -0 for 0.
-  if (!isObject(value)) return value === value && !Object.is(value, -0) && path.push(value) <= MOST_STEPS;
-  if (typeof value === 'function' || Array.isArray(value) || !goesByFields(value)) return false;
-  const keys = Object.keys(value);
-  const mark = BY_FIELDS[keys.length];
-  if (mark === undefined || path.push(mark) > MOST_STEPS || symbolKeys(value).length > 0) return false;
-  // The names come first, so that objects of one shape share those steps.
-  for (const key of sorted(keys)) path.push(key);
-  for (const key of keys) if (!addSteps(path, (value as Record<string, unknown>)[key])) return false;
+  if (typeof value === 'function' || value !== value || Object.is(value, -0)) return false;
+  return path.push(value) <= MOST_STEPS;
+}
+
+function addItems(path: unknown[], items: unknown[]): boolean {
+  if (!goesByItems(items)) return false;
+  const { length } = items;
+  if (path.length + length >= MOST_STEPS || namedKeysOf(items).length > 0) return false;
+  path.push(BY_LENGTH[length]);
+  for (let i = 0; i < length; i++) if (!addSteps(path, items[i])) return false;
+  return true;
+}
+
+function addFields(path: unknown[], record: object): boolean {
+  if (!goesByFields(record)) return false;
+  const names = Object.keys(record);
+  const shape = path.length + 2 + names.length > MOST_STEPS ? undefined : shapeOf(names);
+  if (shape === undefined || symbolKeys(record).length > 0) return false;
+  path.push(BY_FIELDS, shape.text);
+  const { sorted } = shape;
+  for (let i = 0; i < sorted.length; i++) {
+    if (!addSteps(path, (record as Record<string, unknown>)[sorted[i]!])) return false;
+  }
   return true;
 }
 
