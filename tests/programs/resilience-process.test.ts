@@ -28,3 +28,7 @@ test('a rejection that nobody handles is reported once, and a handled one never'
     ...['batch', 'breaker', 'limit', 'lock', 'retry', 'timeout'],
   ]);
 });
+
+test('a limiter and a breaker hold 10 MB of long keys in a fraction of that', async () => {
+  expect(JSON.parse(await run('resilience-long-keys.cjs'))).toBeLessThan(2e6);
+});

@@ -1,4 +1,5 @@
 import { currentFrame, runInFrame } from '../../context/frame';
+import { isCallersAbort } from '../../base/abort';
 import { type Duration, toMilliseconds } from '../../base/duration';
 import { AccessDeniedError } from '../../base/errors';
 import { isPromise, isThenable, whenSettled } from '../../base/promises';
@@ -9,7 +10,7 @@ import type { ArgsOf, BareDecorator, CommonOptions, Decorator, MemberOf, SelfOf 
 import { defineAspect } from '../../weaver/define-aspect';
 import { CircuitOpenError, RateLimitError } from './errors';
 import { ageOf, type Expiring, ExpiringTable } from './expiring-table';
-import { keyReader } from './keys';
+import { heldKey, keyReader } from './keys';
 
 /** The options of `@CircuitBreaker`. */
 export interface CircuitBreakerOptions<Self = unknown, Args extends unknown[] = unknown[]> extends CommonOptions {
@@ -19,7 +20,7 @@ export interface CircuitBreakerOptions<Self = unknown, Args extends unknown[] = 
   resetAfter?: Duration | undefined;
   /** Gives each value that it returns a circuit of its own. Default: one circuit for all calls. */
   key?: ((this: Self, ...args: Args) => unknown) | undefined;
-  /** Whether an error counts as a failure. Default: unless it is an access or rate refusal. */
+  /** Whether an error counts as a failure. Default: unless it is an access or rate refusal, or the caller's own abort. */
   when?: ((this: Self, error: unknown) => boolean) | undefined;
   /** Methods with the same name share their circuits. */
   name?: string | undefined;
@@ -34,14 +35,14 @@ type Circuit = Expiring &
     | { readonly state: 'open' | 'trial'; readonly rest: number }
   );
 
-// One caller's lack of rights or quota must not shut everybody else out.
-function isFault(error: unknown): boolean {
-  return !(error instanceof AccessDeniedError || error instanceof RateLimitError);
+// One caller's lack of rights, quota or patience must not shut everybody else out.
+function isFault(error: unknown, args: unknown[]): boolean {
+  return !(error instanceof AccessDeniedError || error instanceof RateLimitError || isCallersAbort(error, args));
 }
 
 // Not cockatiel's breaker: that is async only, and queues callers without limit behind a trial that hangs.
 function breakCircuit(next: Invoke, site: Site<Options>): Invoke {
-  const { failures: threshold = 5, resetAfter = '30s', key, name, when = isFault } = site.options;
+  const { failures: threshold = 5, resetAfter = '30s', key, name, when } = site.options;
   const rest = toMilliseconds(resetAfter);
   // An open circuit is kept past its rest, so that the next call is still a trial.
   const life = 2 * rest;
@@ -50,7 +51,8 @@ function breakCircuit(next: Invoke, site: Site<Options>): Invoke {
   const countOpened = site.counter('opened');
   const countRefusal = site.counter('shortCircuited');
 
-  function counts(self: object, error: unknown): boolean {
+  function counts(self: object, args: unknown[], error: unknown): boolean {
+    if (when === undefined) return isFault(error, args);
     try {
       return when.call(self, error);
     } catch (fault) {
@@ -69,8 +71,8 @@ function breakCircuit(next: Invoke, site: Site<Options>): Invoke {
     if (circuits.get(id)?.state === 'closed') circuits.delete(id);
   }
 
-  function failed(id: unknown, self: object, error: unknown): void {
-    if (!counts(self, error)) return;
+  function failed(id: unknown, self: object, args: unknown[], error: unknown): void {
+    if (!counts(self, args, error)) return;
     const circuit = circuits.get(id);
     if (circuit !== undefined && circuit.state !== 'closed') return;
     const failures = (circuit?.failures ?? 0) + 1;
@@ -97,8 +99,8 @@ function breakCircuit(next: Invoke, site: Site<Options>): Invoke {
         if (circuit?.state !== 'open') circuits.delete(id);
       },
       (error) => {
-        if (circuits.get(id) !== trial) return failed(id, self, error);
-        if (counts(self, error)) return open(id, self);
+        if (circuits.get(id) !== trial) return failed(id, self, args, error);
+        if (counts(self, args, error)) return open(id, self);
         // The error says nothing either way, so the next call is the trial.
         circuits.put(id, { state: 'open', since: Date.now(), life, rest: 0 });
       },
@@ -106,13 +108,13 @@ function breakCircuit(next: Invoke, site: Site<Options>): Invoke {
   }
 
   return (self, args, hint) => {
-    const id = keyOf(self, args);
+    const id = heldKey(keyOf(self, args));
     const circuit = circuits.get(id);
     if (circuit === undefined || circuit.state === 'closed') {
       return whenSettled(
         () => run(self, args, hint),
         () => succeeded(id),
-        (error) => failed(id, self, error),
+        (error) => failed(id, self, args, error),
       );
     }
     if (currentFrame()?.locks?.includes(circuit)) return next(self, args, hint);

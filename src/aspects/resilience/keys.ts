@@ -1,5 +1,6 @@
 import { peekPrincipal } from '../../context/caller';
 import { CacheKeyError, invalidArgument } from '../../base/errors';
+import { digestOf } from '../../keys/digest';
 import { keyText } from '../../keys/key-text';
 import { type KeyRules, undefinedKey } from '../../keys/refusals';
 import { settings } from '../../runtime/settings';
@@ -17,11 +18,12 @@ export interface Keying {
   readonly store?: string | undefined;
 }
 
-/** Gives the key of one call, fit for a `Map`. With a `store`, it is text that includes the name. */
+/** Gives the key of one call, fit for a `Map`. With a `store`, it is the whole text, name included. */
 export type KeyReader = (self: object, args: unknown[]) => unknown;
 
 // Sets the text made for other values apart from strings, which stand for themselves.
 const MARK = '\0';
+const LONGEST_HELD = 128;
 const FROM_ARGUMENT: KeyRules = { takesNoKey: true };
 const FROM_KEY: KeyRules = { hasKey: true };
 
@@ -29,6 +31,12 @@ const FROM_KEY: KeyRules = { hasKey: true };
 export function mapKey(value: unknown, member: string, source: KeyRules = FROM_ARGUMENT): unknown {
   const needsText = typeof value === 'string' ? value.charCodeAt(0) === 0 : isObject(value);
   return needsText ? MARK + keyText([value], member, false, { ...source, strict: settings.strict }) : value;
+}
+
+/** The key to hold in a table: a digest in place of a long one, so that a caller can't choose what a key costs. */
+export function heldKey<Key>(key: Key): Key | string {
+  // No key's own text starts with `=`.
+  return typeof key === 'string' && key.length > LONGEST_HELD ? `${MARK}=${digestOf(key)}` : key;
 }
 
 /** Whose quota a call uses. Roles are left out, so that a token with other rights doesn't bring a new one. */

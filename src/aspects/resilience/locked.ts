@@ -15,7 +15,7 @@ import type { BareWaitingDecorator, Given, WaitingDecorator } from './decorator-
 import { LockError } from './errors';
 import { Gate, type Place } from './gate';
 import { Hold } from './hold';
-import { checkStoreName, keyReader, tableName } from './keys';
+import { checkStoreName, heldKey, keyReader, tableName } from './keys';
 import { Lease } from './lease';
 import { currentSignal, onAbort } from './signal';
 
@@ -121,7 +121,13 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
   }
 
   /** Takes the gate first, so that this process's calls keep their order and only the foremost ask the store. */
-  async function runStored(table: Table, key: string, self: object, args: unknown[]): Promise<unknown> {
+  async function runStored(
+    table: Table,
+    key: unknown,
+    storedKey: string,
+    self: object,
+    args: unknown[],
+  ): Promise<unknown> {
     const shared = storeNamed(store!, site.name);
     const asCaller = rememberCaller();
     const deadline = Date.now() + wait;
@@ -130,7 +136,12 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
     const lease = new Lease();
     try {
       const waitMs = Math.min(wait, deadline - Date.now());
-      await lease.take(shared, { key, concurrency, waitMs, fail: (code, details) => failure(self, code, details) });
+      await lease.take(shared, {
+        key: storedKey,
+        concurrency,
+        waitMs,
+        fail: (code, details) => failure(self, code, details),
+      });
     } catch (error) {
       gate.leave();
       throw error;
@@ -140,10 +151,11 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
   }
 
   return (self, args, hint) => {
-    const key = keyOf(self, args);
+    const wholeKey = keyOf(self, args);
+    const key = heldKey(wholeKey);
     const table = tableOf(self);
     const held = Hold.find(currentFrame()?.locks, table, key);
-    if (held === undefined && store !== undefined) return runStored(table, key as string, self, args);
+    if (held === undefined && store !== undefined) return runStored(table, key, wholeKey as string, self, args);
     const gate = held?.gate ?? gateIn(table, key);
     const run = (): Promise<unknown> =>
       runHolding(new Hold(table, key, () => void gate.leave(), held?.lease), self, args, hint);

@@ -8,7 +8,7 @@ import { defineAspect } from '../../weaver/define-aspect';
 import type { Given, WaitingDecorator } from './decorator-types';
 import { RateLimitError } from './errors';
 import { ageOf, type Expiring, ExpiringTable } from './expiring-table';
-import { checkStoreName, keyReader, tableName } from './keys';
+import { checkStoreName, heldKey, keyReader, tableName } from './keys';
 
 /** The options of `@RateLimited`. */
 export interface RateLimitedOptions<Self = unknown, Args extends unknown[] = unknown[]> extends CommonOptions {
@@ -40,7 +40,8 @@ function limitRate(next: Invoke, site: Site<Options>): Invoke {
   const countLimited = site.counter('limited');
 
   /** Counts a call in this process. It returns 0 if the call is admitted, or else the time left of the window. */
-  function consume(key: unknown): number {
+  function consume(wholeKey: unknown): number {
+    const key = heldKey(wholeKey);
     const now = Date.now();
     const window = windows.get(key);
     const left = window === undefined ? 0 : life - ageOf(window, now);

@@ -1,8 +1,9 @@
-import { ExponentialBackoff, halfJitterGenerator, type IBackoff } from 'cockatiel';
+import { ExponentialBackoff, halfJitterGenerator, type IBackoff, noJitterGenerator } from 'cockatiel';
 import { rememberCaller } from '../../context/caller';
+import { callersSignals, isCallersAbort } from '../../base/abort';
 import { type Duration, toMilliseconds } from '../../base/duration';
 import { AccessDeniedError } from '../../base/errors';
-import { aCount, aDuration, aFunction } from '../../base/rules';
+import { aBoolean, aCount, aDuration, aFunction } from '../../base/rules';
 import { report } from '../../runtime/settings';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { CommonOptions, SelfOf } from '../../weaver/decorator-types';
@@ -16,11 +17,16 @@ import { currentSignal, pause } from './signal';
 export interface RetryOptions<Self = unknown> extends CommonOptions {
   /** How many times the body may run, the first time included. Default: 3. */
   attempts?: number | undefined;
-  /** The longest first wait; it doubles each time. A wait is between half of that and all of it. Default: 100 ms. */
+  /** The first wait, which doubles each time. Default: 100 ms. */
   delay?: Duration | undefined;
   /** Where the doubling stops. Default: 30 s, or `delay` if that is longer. */
   maxDelay?: Duration | undefined;
-  /** Whether to try again after attempt number `attempt`. Default: unless it is an access, rate or circuit refusal. */
+  /** `false` makes each wait exact. Default: it is cut by up to half, at random, so that callers don't return together. */
+  jitter?: boolean | undefined;
+  /**
+   * Whether to try again after attempt number `attempt`. Default: unless it is an access, rate or circuit refusal, or
+   * the caller's own abort.
+   */
   when?: ((this: Self, error: unknown, attempt: number) => boolean | PromiseLike<boolean>) | undefined;
 }
 
@@ -28,22 +34,29 @@ type Options = Omit<RetryOptions<object>, keyof CommonOptions>;
 
 type Resume = ReturnType<typeof rememberCaller>;
 
-function isWorthRetrying(error: unknown): boolean {
-  return !(error instanceof AccessDeniedError || error instanceof RateLimitError || error instanceof CircuitOpenError);
+function isWorthRetrying(error: unknown, args: unknown[]): boolean {
+  const isRefusal =
+    error instanceof AccessDeniedError || error instanceof RateLimitError || error instanceof CircuitOpenError;
+  return !isRefusal && !isCallersAbort(error, args);
 }
 
 // The schedule is cockatiel's. Its loop isn't used: that can't be aborted while it waits, and cuts a wait of 2^31 ms
 // or more to 1 ms.
 function retry(next: Invoke, site: Site<Options>): Invoke {
-  const { attempts = 3, delay = 100, when = isWorthRetrying } = site.options;
+  const { attempts = 3, delay = 100, jitter = true, when } = site.options;
   const initialDelay = toMilliseconds(delay);
   const maxDelay = toMilliseconds(site.options.maxDelay ?? Math.max(30_000, initialDelay));
-  const schedule = new ExponentialBackoff({ initialDelay, maxDelay, generator: halfJitterGenerator });
+  const schedule = new ExponentialBackoff({
+    initialDelay,
+    maxDelay,
+    generator: jitter ? halfJitterGenerator : noJitterGenerator,
+  });
   // Endless attempts with no timer between them would starve the event loop, and with it any timeout.
   const waits = initialDelay > 0 || attempts === Infinity;
   const countRetry = site.counter('retries');
 
-  async function mayRetry(self: object, error: unknown, made: number): Promise<boolean> {
+  async function mayRetry(self: object, args: unknown[], error: unknown, made: number): Promise<boolean> {
+    if (when === undefined) return isWorthRetrying(error, args);
     try {
       return await when.call(self, error, made);
     } catch (fault) {
@@ -55,10 +68,12 @@ function retry(next: Invoke, site: Site<Options>): Invoke {
   async function recover(self: object, args: unknown[], asCaller: Resume, error: unknown): Promise<unknown> {
     const signal = currentSignal();
     let backoff: IBackoff<unknown> | undefined;
-    for (let made = 1; made < attempts && (await asCaller(() => mayRetry(self, error, made))); made++) {
+    for (let made = 1; made < attempts && (await asCaller(() => mayRetry(self, args, error, made))); made++) {
       backoff = backoff?.next(undefined) ?? schedule.next();
+      // A caller who aborts needn't sit out the wait. Only the body knows if that ends the call, so it is tried at once.
+      const callers = when === undefined ? callersSignals(args).filter(({ aborted }) => !aborted) : [];
       // A delay of 0 turns into NaN once it has been doubled 1,024 times.
-      if (waits) await pause(backoff.duration || 0, signal);
+      if (waits) await pause(backoff.duration || 0, [signal, ...callers]);
       if (signal?.aborted) break;
       countRetry(self);
       try {
@@ -89,7 +104,7 @@ export const Retry = defineAspect<Options>({
   name: 'Retry',
   stage: 'retry',
   repeat: 'refuse',
-  options: { attempts: aCount, delay: aDuration, maxDelay: aDuration, when: aFunction },
+  options: { attempts: aCount, delay: aDuration, maxDelay: aDuration, jitter: aBoolean, when: aFunction },
   waits: () => true,
   wrap: retry,
 }) as (<T = object, K = unknown, D = unknown>(

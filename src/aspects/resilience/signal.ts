@@ -32,17 +32,17 @@ function listenTo(signal: AbortSignal): Set<() => void> {
   return callbacks;
 }
 
-/** Resolves after a delay, or as soon as the signal aborts. */
-export function pause(ms: number, signal: AbortSignal | undefined): Promise<void> {
-  if (signal?.aborted) return Promise.resolve();
+/** Resolves after a delay, or as soon as one of the signals aborts. */
+export function pause(ms: number, signals: readonly (AbortSignal | undefined)[]): Promise<void> {
+  if (signals.some((signal) => signal?.aborted)) return Promise.resolve();
   return new Promise((resolve) => {
     const finish = (): void => {
       stopTimer();
-      stopListening();
+      for (const stop of stopListening) stop();
       resolve();
     };
     const stopTimer = startTimer(ms, finish);
-    const stopListening = onAbort(signal, finish);
+    const stopListening = signals.map((signal) => onAbort(signal, finish));
   });
 }
 

@@ -117,3 +117,18 @@ test('a plain function that throws or returns a value still gives a promise', as
   await expect(plain.call()).resolves.toBe(2);
   await expect(plain.call()).resolves.toBe(3);
 });
+
+test('`jitter: false` makes the waits exact', async () => {
+  const start = Date.now();
+  const times: number[] = [];
+  class Service {
+    @Retry({ attempts: 5, delay: 100, maxDelay: 500, jitter: false })
+    async get() {
+      times.push(Date.now() - start);
+      throw new Error('down');
+    }
+  }
+  void outcome(new Service().get());
+  await advance(5000);
+  expect(times).toEqual([0, 100, 300, 700, 1200]);
+});
