@@ -1,16 +1,17 @@
-import { type CacheNote, withCacheNote } from '../../context/cache-note';
+import { type CacheNote, cacheNoteFor, callWithCacheNote } from '../../context/cache-note';
 import { peekPrincipal, withoutConsulting } from '../../context/caller';
 import { AccessDeniedError } from '../../base/errors';
 import type { Logger, LogLevel, LogRecord } from '../../runtime/log-record';
-import { isThenable, whenSettled } from '../../base/promises';
+import { isPromise, isThenable, keepHandles } from '../../base/promises';
 import { aBoolean, aFunction, oneOf, someStrings } from '../../base/rules';
 import { report, settings } from '../../runtime/settings';
-import { listOf } from '../../base/values';
+import type { Class } from '../../base/values';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { BareDecorator, CommonOptions, Decorator } from '../../weaver/decorator-types';
 import { defineAspect } from '../../weaver/define-aspect';
 import { consoleLogger } from './console-logger';
-import { createMasker } from './mask';
+import { mask } from './mask';
+import { redactedNames, redactThroughout } from './redact';
 
 /** The options of `@Logged`. */
 export interface LoggedOptions extends CommonOptions {
@@ -22,7 +23,7 @@ export interface LoggedOptions extends CommonOptions {
   args?: boolean | undefined;
   /** Adds the result, masked and capped. */
   result?: boolean | undefined;
-  /** Field names to mask, besides password, token, secret, authorization and cookie. */
+  /** Field names to mask, besides those of passwords, tokens, keys and the like. A class's add to a member's. */
   redact?: string | readonly string[] | undefined;
 }
 
@@ -41,50 +42,93 @@ function principalId(): string | number | undefined {
 // A logger may itself use a logged member, whose record would call the logger again, and so on without end.
 let inLogger = false;
 
-function log(next: Invoke, { name, options, stages }: Site<Options>): Invoke {
-  const mask = createMasker(listOf(options.redact));
-  const hasCache = stages.includes('cache');
-
-  function emit(record: LogRecord): void {
-    const onFailure = (error: unknown): void => report(error, name);
-    const wasInLogger = inLogger;
-    inLogger = true;
-    try {
-      const logger = options.logger ?? settings.logger ?? consoleLogger;
-      const outcome: unknown = withoutConsulting(() => logger(record));
-      if (isThenable(outcome)) outcome.then(undefined, onFailure);
-    } catch (error) {
-      onFailure(error);
-    } finally {
-      inLogger = wasInLogger;
-    }
+function emit(logger: Logger, record: LogRecord): void {
+  const wasInLogger = inLogger;
+  inLogger = true;
+  try {
+    const outcome: unknown = withoutConsulting(() => logger(record));
+    if (isThenable(outcome)) outcome.then(undefined, (error: unknown) => report(error, record.name));
+  } catch (error) {
+    report(error, record.name);
+  } finally {
+    inLogger = wasInLogger;
   }
+}
+
+/** One call that is being logged: what was known when it began. */
+class LoggedCall {
+  private readonly principal = principalId();
+  private readonly args: unknown[] | undefined;
+  private readonly start: number;
+
+  constructor(
+    private readonly site: Site<Options>,
+    private readonly self: object,
+    args: unknown[],
+    private readonly note: CacheNote | undefined,
+  ) {
+    // Copied now, since the body may change them.
+    this.args = site.options.args ? (this.masked(args) as unknown[]) : undefined;
+    this.start = performance.now();
+  }
+
+  returned(result: unknown): unknown {
+    const record = this.record('returned');
+    if (this.site.options.result) record.result = this.masked(result);
+    this.write(record);
+    return result;
+  }
+
+  threw(error: unknown): never {
+    const record = this.record(error instanceof AccessDeniedError ? 'denied' : 'threw');
+    record.error = error;
+    this.write(record);
+    throw error;
+  }
+
+  private record(outcome: LogRecord['outcome']): LogRecord {
+    const { name, options } = this.site;
+    const record: LogRecord = {
+      name,
+      level: options.level ?? 'info',
+      outcome,
+      durationMs: performance.now() - this.start,
+    };
+    const cache = this.note?.cache;
+    if (cache !== undefined) record.cache = cache;
+    if (this.principal !== undefined) record.principal = this.principal;
+    if (this.args !== undefined) record.args = this.args;
+    return record;
+  }
+
+  private masked(value: unknown): unknown {
+    return mask(value, redactedNames(this.site.options, this.self));
+  }
+
+  private write(record: LogRecord): void {
+    emit(this.site.options.logger ?? settings.logger ?? consoleLogger, record);
+  }
+}
+
+function log(next: Invoke, site: Site<Options>): Invoke {
+  const hasCache = site.stages.includes('cache');
 
   return (self, args, hint) => {
     if (inLogger) return next(self, args, hint);
-    const principal = principalId();
-    // Copied now, since the body may change them.
-    const shownArgs = options.args ? (mask(args) as unknown[]) : undefined;
-    const note: CacheNote = { member: name };
-    const start = performance.now();
-    const finish = (outcome: LogRecord['outcome'], details: Partial<LogRecord> | undefined): void => {
-      const record: LogRecord = {
-        name,
-        level: options.level ?? 'info',
-        outcome,
-        durationMs: performance.now() - start,
-      };
-      if (note.cache !== undefined) record.cache = note.cache;
-      if (principal !== undefined) record.principal = principal;
-      if (shownArgs !== undefined) record.args = shownArgs;
-      emit(Object.assign(record, details));
-    };
-    const call = (): unknown => next(self, args, hint);
-    return whenSettled(
-      hasCache ? () => withCacheNote(note, args, call) : call,
-      (result) => finish('returned', options.result ? { result: mask(result) } : undefined),
-      (error) => finish(error instanceof AccessDeniedError ? 'denied' : 'threw', { error }),
+    const note = hasCache ? cacheNoteFor(site.name, args) : undefined;
+    const call = new LoggedCall(site, self, args, note);
+    let result: unknown;
+    try {
+      result = note === undefined ? next(self, args, hint) : callWithCacheNote(note, next, self, args, hint);
+    } catch (error) {
+      return call.threw(error);
+    }
+    if (!isPromise(result)) return call.returned(result);
+    const logged = result.then(
+      (value) => call.returned(value),
+      (error: unknown) => call.threw(error),
     );
+    return keepHandles(logged, result);
   };
 }
 
@@ -107,6 +151,9 @@ export const Logged: ((options?: LoggedOptions) => Decorator) & BareDecorator = 
     args: aBoolean,
     result: aBoolean,
     redact: someStrings,
+  },
+  check(options, { kind, body }) {
+    if (kind === 'class') redactThroughout(body as unknown as Class, options);
   },
   wrap: log,
 });

@@ -92,3 +92,114 @@ test('the size is capped, whatever the shape', () => {
 test('a field called __proto__ stays a field', () => {
   expect(JSON.stringify(logged(JSON.parse('{"__proto__":{"a":1}}')))).toBe('{"__proto__":{"a":1}}');
 });
+
+// prettier-ignore
+test.each([
+  'apiKey', 'x-api-key', 'API_KEY', 'jwt', 'idJwt', 'privateKey', 'private_key', 'passphrase', 'passwd', 'db.pwd',
+  'credentials', 'AWS_ACCESS_KEY_ID', 'Ocp-Apim-Subscription-Key', 'pass', 'auth', 'card_number',
+])('%s is a secret in any spelling', (name) => {
+  expect(logged({ [name]: 'hunter2' })).toEqual({ [name]: '[REDACTED]' });
+});
+
+test.each([
+  ['postgres://app:hunter2@db', 'postgres://app:[REDACTED]@db'],
+  ['redis://:hun@ter2@db:6379/0?by=a@b', 'redis://:[REDACTED]@db:6379/0?by=a@b'],
+  [
+    'no route to amqp://app:hun/ter2@a or amqp://app:x@b',
+    'no route to amqp://app:[REDACTED]@a or amqp://app:[REDACTED]@b',
+  ],
+  [`https://app:${'hunter2'.repeat(60)}@a/`, 'https://app:[REDACTED]@a/'],
+  ['/feed?page=2&api_key=hunter2&sort=new', '/feed?page=2&api_key=[REDACTED]&sort=new'],
+  ['Server=db;Password={hun;ter2};Pooling=true', 'Server=db;Password=[REDACTED];Pooling=true'],
+  ['{"user":"ada","password":"hun\\"ter2"}', '{"user":"ada","password":"[REDACTED]"}'],
+  [
+    'GET / HTTP/1.1\r\nAuthorization: Basic aHVudGVyMg==\r\nHost: a',
+    'GET / HTTP/1.1\r\nAuthorization: [REDACTED]\r\nHost: a',
+  ],
+  ['Bearer hunter2', 'Bearer [REDACTED]'],
+  ['sent eyJhbGciOiJub25lIn0.e30.c2ln twice', 'sent [REDACTED] twice'],
+  ['-----BEGIN EC PRIVATE KEY-----\nhunter2\n-----END', '-----BEGIN EC PRIVATE KEY-----[REDACTED]-----END'],
+])('a secret inside text is masked (%#)', (text, masked) => {
+  expect(logged(text)).toBe(masked);
+});
+
+test.each([
+  [
+    [
+      ['Accept', 'text/html'],
+      ['Authorization', 'hunter2'],
+    ],
+  ],
+  [[['set-cookie', ['hunter2']]]],
+  [['Host', 'a', 'X-Api-Key', 'hunter2']],
+  [[{ name: 'Authorization', value: 'hunter2' }]],
+  [new Error('no route to postgres://app:hunter2@db')],
+  [new URL('postgres://app:hunter2@db/shop')],
+])('a secret is masked in %j', (value) => {
+  expect(JSON.stringify(logged(value))).not.toContain('hunter2');
+});
+
+test.each([
+  [{ key: 'user:1', author: 'ada', passenger: 'bob', pass: true, auth: { user: 'ada' } }],
+  [['secretary', 'ada', 'Accept', 'text/html']],
+  ['https://example.com:8443/@ada?mail=a@b.c and http://[::1]:80/a@b'],
+  ['TokenExpiredError: invalid token: the bearer of bad news'],
+])('%j holds no secret, and stays as it is', (value) => {
+  expect(logged(value)).toEqual(value);
+});
+
+describe("a class's `redact`", () => {
+  const person = { ssn: '1', iban: '2', pin: '3', city: 'Oslo' };
+  const shown = () =>
+    Object.entries(records.pop()!.result as object).flatMap(([name, value]) => (value === '[REDACTED]' ? [] : name));
+
+  @Logged({ logger, result: true, redact: 'ssn' })
+  class People {
+    @Logged({ logger, result: true, redact: 'iban' })
+    own() {
+      return person;
+    }
+    @Logged({ logger, result: true })
+    get first() {
+      return person;
+    }
+    @Logged({ logger, result: true })
+    static sample() {
+      return person;
+    }
+    covered() {
+      return person;
+    }
+  }
+
+  test("adds to a member's, and the member's stays its own", () => {
+    new People().own();
+    expect(shown()).toEqual(['pin', 'city']);
+    new People().covered();
+    expect(shown()).toEqual(['iban', 'pin', 'city']);
+  });
+
+  test('reaches a getter, a static method and a method taken off its object', () => {
+    const { own } = new People();
+    for (const call of [() => new People().first, () => People.sample(), () => own()]) {
+      call();
+      expect(shown()).not.toContain('ssn');
+    }
+  });
+
+  test("reaches a subclass, whose own doesn't reach back", () => {
+    @Logged({ logger, result: true, redact: 'pin' })
+    class Staff extends People {
+      @Logged({ logger, result: true })
+      added() {
+        return person;
+      }
+    }
+    new Staff().added();
+    expect(shown()).toEqual(['iban', 'city']);
+    new Staff().own();
+    expect(shown()).toEqual(['city']);
+    new People().own();
+    expect(shown()).toEqual(['pin', 'city']);
+  });
+});

@@ -1,0 +1,78 @@
+import { invalidArgument } from '../../base/errors';
+import { show } from '../../base/text';
+import { isObject } from '../../base/values';
+import type { Logger, LogRecord } from '../../runtime/log-record';
+import { maskText } from './secrets';
+
+/** A logger of pino, winston or NestJS, as far as `logTo` uses it. */
+export type LogTarget = { warn(fields: object): unknown; error(fields: object): unknown } & (
+  { info(fields: object): unknown } | { log(fields: never): unknown }
+);
+
+type Method = (...parts: unknown[]) => unknown;
+
+/** What a log may show of an error. The rest may hold a whole request, with its credentials. */
+interface ErrorSummary {
+  name?: string;
+  message?: string;
+  code?: string | number;
+  stack?: string;
+  cause?: ErrorSummary;
+}
+
+const MOST_CAUSES = 8;
+const LONGEST = { name: 200, message: 2000, code: 200, stack: 8000 };
+
+/** `blank` makes the object for each link. */
+function summarize(error: unknown, blank: () => ErrorSummary, seen: readonly unknown[] = []): ErrorSummary {
+  const summary = blank();
+  const source = (isObject(error) ? error : { message: String(error) }) as Record<string, unknown>;
+  for (const field of ['name', 'message', 'code', 'stack'] as const) {
+    const value = source[field];
+    if (typeof value === 'string') summary[field] = maskText(value, LONGEST[field]);
+    else if (field === 'code' && typeof value === 'number') summary.code = value;
+  }
+  summary.message ??= show(error);
+  const { cause } = source;
+  const above = [...seen, error];
+  if (cause !== undefined && above.length <= MOST_CAUSES && !above.includes(cause)) {
+    summary.cause = summarize(cause, blank, above);
+  }
+  return summary;
+}
+
+/** A record's fields, without the two that each logger has its own place for. */
+function fieldsOf(record: LogRecord, errorField: string, blank: () => ErrorSummary): object {
+  const { name: _name, level: _level, error, ...fields } = record;
+  return 'error' in record ? { ...fields, [errorField]: summarize(error, blank) } : fields;
+}
+
+/**
+ * Makes a logger for `configure` or `@Logged` from one of pino, winston or NestJS. Of an error and of each `cause`, it
+ * passes on the name, message, code and stack alone.
+ *
+ * @example
+ * ```ts
+ * configure({ logger: logTo(pino()) });
+ * ```
+ */
+export function logTo(logger: LogTarget): Logger {
+  const methods = Object(logger) as Partial<Record<string, Method>>;
+  const has = (name: string): boolean => typeof methods[name] === 'function';
+  if (!has('warn') || !has('error') || !(has('info') || has('log'))) {
+    throw invalidArgument(`logTo() needs a logger of pino, winston or NestJS, such as pino(), not ${show(logger)}.`);
+  }
+  // Methods are looked up for each record, since pino replaces them when its level changes.
+  if (!has('log')) {
+    // pino reports an error's class as its type, and its name only if it has no class.
+    const blank = (): ErrorSummary => Object.create(null) as ErrorSummary;
+    return (record) => methods[record.level]?.(fieldsOf(record, 'err', blank), record.name);
+  }
+  // NestJS calls the level `info` by the name `log`.
+  const info = has('info') ? 'info' : 'log';
+  return (record) =>
+    methods[record.level === 'info' ? info : record.level]?.({
+      message: record.name,
+      ...fieldsOf(record, 'error', () => ({})),
+    });
+}
