@@ -1,6 +1,7 @@
 import { Shell, shellOf } from '../../runtime/stand-in';
 import { describeError } from '../../base/text';
-import { tagOf } from '../../base/values';
+import { parentOf, tagOf } from '../../base/values';
+import { objectIdDigits } from '../../keys/key-by';
 import { isSecretField, isSecretLabel, MASK, maskText } from './secrets';
 
 const LIMITS = { depth: 6, values: 200, stringLength: 256, characters: 2000 };
@@ -75,7 +76,9 @@ export function mask(root: unknown, extraNames: readonly string[]): unknown {
     if (tag === 'Set') return list(value as Set<unknown>, false);
     if (['Map', 'Headers', 'URLSearchParams'].includes(tag)) return record(value as Map<unknown, unknown>);
     if (tag === 'URL') return text(addressOf(value as URL));
-    return tag === 'Object' ? record(fieldsOf(value)) : `[${tag}]`;
+    if (tag !== 'Object') return `[${tag}]`;
+    const digits = objectIdDigits(value, parentOf(value) ?? {});
+    return digits === undefined ? record(fieldsOf(value)) : text(digits);
   }
 
   function copy(value: unknown): unknown {

@@ -1,3 +1,4 @@
+import { ObjectId } from 'bson';
 import fc from 'fast-check';
 import { isLoaded, lazy, Logged } from 'proxyweave';
 import { recorder } from '../../weaver/scenery';
@@ -202,4 +203,9 @@ describe("a class's `redact`", () => {
     new People().own();
     expect(shown()).toEqual(['pin', 'city']);
   });
+});
+
+test('an ObjectId is shown as its digits', () => {
+  const id = new ObjectId();
+  expect(logged({ id })).toEqual({ id: id.toHexString() });
 });
