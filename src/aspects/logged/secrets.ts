@@ -33,7 +33,7 @@ export function isSecretLabel(label: unknown, extraNames: readonly string[]): bo
 // Each matches what introduces a secret, as the first group, and then the secret.
 const SHAPES: readonly RegExp[] = [
   // The password in a URL. People leave an `@` or a `/` in it unescaped.
-  /(:\/\/[^\s/:?#[]*:)(?!\d+[/?#])(?:[^\s"/]+|[^\s"]+?)(?=@)/g,
+  /(:\/\/[^\s/:?#[]*:)(?!\d+[/?#]|\/\/)(?:[^\s"/]+|(?:(?!:\/\/)[^\s"])+?)(?=@)/g,
   /(\bBearer )(?=[\w.~+/-]*[\d._-]|[\w.~+/-]{16})[\w.~+/=-]{4,}/gi,
   // A JWT: its first part is JSON in base64.
   /((?<![\w-]))eyJ[\w-]+\.[\w.-]+/g,
