@@ -1,3 +1,10 @@
+import { isObject, parentOf } from './values';
+
+/** The id that the build gives each of our error classes, the same in every copy of the package. A subclass has none. */
+function idOf(type: unknown): unknown {
+  return isObject(type) ? Reflect.getOwnPropertyDescriptor(type, 'proxyweaveId')?.value : undefined;
+}
+
 /** The base of every error that proxyweave raises. Branch on `code`, which is stable; messages may be reworded. */
 export class ProxyweaveError extends Error {
   override name: string = 'ProxyweaveError';
@@ -10,6 +17,16 @@ export class ProxyweaveError extends Error {
     super(message, 'cause' in details ? { cause: details.cause } : undefined);
     this.code = code;
     if (details.statusCode !== undefined) this.statusCode = details.statusCode;
+  }
+
+  /** Makes `instanceof` hold for an error that another copy of the package has made. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    if (!isObject(value)) return false;
+    const id = idOf(this);
+    for (let prototype = parentOf(value); prototype !== null; prototype = parentOf(prototype)) {
+      if (prototype === this.prototype || (id !== undefined && idOf(prototype.constructor) === id)) return true;
+    }
+    return false;
   }
 }
 

@@ -1,3 +1,4 @@
+import { shared } from './copies';
 import { LIFECYCLE_HOOKS } from './lifecycle';
 import { copyMetadata } from '../base/metadata';
 import { type Callable, ensure, findDescriptor, isObject, parentOf } from '../base/values';
@@ -14,7 +15,7 @@ export interface StandInKind {
   readonly placeholder?: (seed: unknown) => object;
 }
 
-const SHELL = Symbol('shell');
+const SHELL = shared('shell key', () => Symbol('shell'));
 const INSPECT = Symbol.for('nodejs.util.inspect.custom');
 // What `await`, frameworks and printers look for on any object. None of them means to use it.
 const PROBES = new Set<PropertyKey>([
@@ -41,7 +42,7 @@ export function isProbe(key: string): boolean {
  * The state of one stand-in, and the target of its Proxy. Freezing a stand-in makes its target a copy of the real
  * object, prototype and all, which is why the state is in private fields and reached through static methods.
  */
-export class Shell {
+class OwnShell {
   readonly #kind: StandInKind;
   readonly #seed: unknown;
   #real: object | undefined;
@@ -84,6 +85,10 @@ export class Shell {
   }
 }
 
+/** The state of one stand-in. Every copy of the package uses the first copy's class, which alone can read its fields. */
+export const Shell: typeof OwnShell = shared('shell', () => OwnShell);
+export type Shell = OwnShell;
+
 /** The state behind a stand-in; `undefined` for any other value. */
 export function shellOf(value: unknown): Shell | undefined {
   const shell: unknown = isObject(value) ? Reflect.get(value, SHELL) : undefined;
@@ -91,7 +96,7 @@ export function shellOf(value: unknown): Shell | undefined {
   return Shell.is(shell) ? shell : undefined;
 }
 
-const forwarders = new WeakMap<Callable, Callable>();
+const forwarders = shared('forwarders', () => new WeakMap<Callable, Callable>());
 
 /** Calls `method` on the real object, whose `#private` fields and internal slots a Proxy doesn't have. */
 export function callThrough(method: Callable, self: unknown, args: unknown[]): unknown {

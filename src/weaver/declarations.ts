@@ -1,4 +1,5 @@
 import 'reflect-metadata';
+import { shared } from '../runtime/copies';
 import type { Home } from '../runtime/registry/directory';
 import type { Aspect, Invoke, Placement, Site, Stage } from './aspect';
 
@@ -22,7 +23,7 @@ export interface Defined extends Aspect<unknown> {
   readonly stage: Stage;
   readonly order: number;
   readonly on: readonly Placement[];
-  /** How many aspects were defined before it. */
+  /** Its place in the order of definition. A built-in aspect has the same one in every copy of the package. */
   readonly serial: number;
   readonly aroundBody?: AroundBody<unknown> | undefined;
 }
@@ -37,33 +38,38 @@ export interface Declaration {
   readonly fromClass: boolean;
 }
 
-const DECLARATIONS = Symbol('proxyweave:declarations');
+const DECLARATIONS = shared('declarations key', () => Symbol('proxyweave:declarations'));
 
 // Held from the start: a polyfill that is loaded later may replace these with functions that have an empty store.
-const { defineMetadata, deleteMetadata, getOwnMetadata } = Reflect;
+const metadata = shared('metadata', () => ({
+  define: Reflect.defineMetadata,
+  remove: Reflect.deleteMetadata,
+  read: Reflect.getOwnMetadata,
+}));
 
 // Until a standard decorator's class is known, its records wait on the home.
 const anchorOf = (home: Home): object => home.holder ?? home;
 
 /** The declarations written on a member, in the order in which they were applied: bottom up. */
 export function readDeclarations(home: Home, key: string | symbol): readonly Declaration[] {
-  return (getOwnMetadata(DECLARATIONS, anchorOf(home), key) as Declaration[] | undefined) ?? [];
+  return (metadata.read(DECLARATIONS, anchorOf(home), key) as Declaration[] | undefined) ?? [];
 }
 
 /** Adds a declaration to a member's metadata. */
 export function writeDeclaration(home: Home, key: string | symbol, declaration: Declaration): void {
   const earlier = readDeclarations(home, key);
-  defineMetadata(DECLARATIONS, [...earlier, declaration], anchorOf(home), key);
+  metadata.define(DECLARATIONS, [...earlier, declaration], anchorOf(home), key);
   if (home.holder !== undefined || earlier.length > 0) return;
   home.whenBound((holder) => {
-    defineMetadata(DECLARATIONS, getOwnMetadata(DECLARATIONS, home, key), holder, key);
-    deleteMetadata(DECLARATIONS, home, key);
+    metadata.define(DECLARATIONS, metadata.read(DECLARATIONS, home, key), holder, key);
+    metadata.remove(DECLARATIONS, home, key);
   });
 }
 
 /** True if one aspect takes the other's place on a member, rather than running beside it. */
 export function areRivals(a: Defined, b: Defined): boolean {
-  return a === b ? a.repeat !== 'add' : a.stage === b.stage && a.repeat === 'refuse' && b.repeat === 'refuse';
+  if (a.serial === b.serial) return a.repeat !== 'add';
+  return a.stage === b.stage && a.repeat === 'refuse' && b.repeat === 'refuse';
 }
 
 /** Sorts declarations, given in the order of application, into running order: outermost first. */

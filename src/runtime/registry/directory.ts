@@ -1,4 +1,5 @@
 import { ensure, isObject, parentOf } from '../../base/values';
+import { shared } from '../copies';
 import type { Controls } from './controls';
 import type { MemberState } from './member-state';
 
@@ -62,10 +63,13 @@ export class Home {
 // tsc gives standard decorators a `context.metadata` only where this symbol exists.
 const METADATA = ((Symbol as { metadata?: symbol }).metadata ??= Symbol.for('Symbol.metadata'));
 
-const homes = new WeakMap<object, Home>();
-const homesByMetadata = new WeakMap<object, [instance: Home, statics: Home]>();
-const everyListing = new Set<WeakRef<Listing>>();
-const collected = new FinalizationRegistry<WeakRef<Listing>>((reference) => everyListing.delete(reference));
+const homes = shared('homes', () => new WeakMap<object, Home>());
+const homesByMetadata = shared('homes by metadata', () => new WeakMap<object, [instance: Home, statics: Home]>());
+const everyListing = shared('listings', () => new Set<WeakRef<Listing>>());
+const collected = shared(
+  'collected listings',
+  () => new FinalizationRegistry<WeakRef<Listing>>((reference) => everyListing.delete(reference)),
+);
 
 /** The home that goes with the `context.metadata` of a standard decorator. */
 export function homeForMetadata(metadata: object, isStatic: boolean): Home {
