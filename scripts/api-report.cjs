@@ -14,9 +14,9 @@ const TYPES = join(SCRATCH, 'types');
 const CURRENT = join(SCRATCH, 'reports');
 
 const entries = Object.entries(manifest.exports)
-  .filter(([, target]) => target.types !== undefined)
-  .filter(([, { types }]) => fs.existsSync(join(ROOT, types.replace('dist', 'src').replace('.d.ts', '.ts'))))
-  .map(([subpath, { types }]) => ({
+  .map(([subpath, target]) => [subpath, target.default?.types])
+  .filter(([, types]) => types !== undefined)
+  .map(([subpath, types]) => ({
     report: `${manifest.name}${subpath.slice(1).replaceAll('/', '-')}.api.md`,
     types: join(TYPES, relative('dist', types)),
   }));

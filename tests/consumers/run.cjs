@@ -2,6 +2,7 @@
 //
 //   node tests/consumers/run.cjs [--keep DIR] [--tarball FILE] [NAME...]
 //
+// With no NAME it runs all but `runtimes`, which installs several hundred megabytes.
 // `--keep` works in DIR and leaves it, so that the next run needn't install again. `--tarball` skips the packing.
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
@@ -75,7 +76,7 @@ function main() {
     const source = folderFor('source');
     snapshot(source);
     const tarball = values.tarball ? resolve(values.tarball) : pack(source, workspace);
-    for (const name of positionals.length > 0 ? positionals : CONSUMERS) {
+    for (const name of positionals.length > 0 ? positionals : CONSUMERS.filter((other) => other !== 'runtimes')) {
       console.log(`\n== ${name}`);
       try {
         install(name, folderFor(name), tarball);

@@ -1,4 +1,6 @@
-import { Cached, registry } from 'proxyweave';
+import { createRequire } from 'node:module';
+import { Cached, configure, currentPrincipal } from 'proxyweave';
+import 'proxyweave/vitest/setup';
 import { expect, test, vi } from 'vitest';
 import expected from './expected.json';
 import { observe } from './sample';
@@ -21,5 +23,11 @@ test('fake timers', () => {
     clock.now();
   }
   vi.useRealTimers();
-  expect(registry.stats(clock, 'now')).toMatchObject({ hits: 1, executions: 2 });
+  expect(clock).toHaveStats('now', { hits: 1, executions: 2 });
+});
+
+test('a file starts with no setting of another, and shares its own with a CommonJS dependency', () => {
+  expect(currentPrincipal()).toBeUndefined();
+  configure({ principal: () => ({ id: 'ada' }) });
+  expect(createRequire(import.meta.url)('proxyweave').currentPrincipal().id).toBe('ada');
 });

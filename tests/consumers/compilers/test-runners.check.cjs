@@ -40,10 +40,11 @@ for (const [dialect, legacy] of DIALECTS) {
 
   test(`Vitest, ${dialect} decorators, on Node 20, 22, 24`, () => {
     const folder = prepare('vitest', dialect, legacy, { module: 'ESNext', moduleResolution: 'bundler' });
+    writeFiles(folder, { 'again.test.ts': read(__dirname, 'in-vitest.ts') });
     if (!legacy) writeFiles(folder, { 'vitest.config.mts': recipe('docs/compatibility.md', 'Vitest') });
     for (const version of ['20', '22', '24']) {
-      const args = [join(__dirname, 'node_modules/vitest/vitest.mjs'), 'run', '--reporter=json'];
-      assert.equal(resultsOf(version, args, folder).numPassedTests, 2);
+      const args = [join(__dirname, 'node_modules/vitest/vitest.mjs'), 'run', '--reporter=json', '--maxWorkers=1'];
+      assert.equal(resultsOf(version, args, folder).numPassedTests, 6);
     }
   });
 }

@@ -4,12 +4,18 @@ const { node, run } = require('./support/commands.cjs');
 
 const { PROXYWEAVE_TARBALL } = process.env;
 
-test('import finds every name that require does, in every entry point', () => {
-  const entries = Object.keys(require('proxyweave/package.json').exports)
-    .filter((path) => !/jest|package\.json/.test(path))
-    .map((path) => `proxyweave${path.slice(1)}`);
-  assert.ok(entries.length > 1);
-  assert.deepEqual(JSON.parse(node(['programs/names.mjs', ...entries], __dirname)), []);
+// The entry points for test runners load only inside those.
+const ENTRIES = Object.keys(require('proxyweave/package.json').exports)
+  .filter((path) => !/jest|vitest|package\.json/.test(path))
+  .map((path) => `proxyweave${path.slice(1)}`);
+
+test('in every entry point, import gives the very values that require does, and the ES modules the same names', () => {
+  const names = JSON.parse(node(['programs/names.mjs', ...ENTRIES], __dirname));
+  for (const entry of ENTRIES) {
+    const { required, ...others } = names[entry];
+    assert.ok(required.length > 0, entry);
+    assert.deepEqual(others, { imported: required, byDefault: required, forBundlers: required });
+  }
 });
 
 test('publint has no error or warning', () => {

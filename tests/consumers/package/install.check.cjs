@@ -55,19 +55,29 @@ for (const [origin, specifier] of Object.entries({ tarball: () => PROXYWEAVE_TAR
       assert.deepEqual([...new Set(loaded.map(([name]) => name))].sort(), ['proxyweave', 'reflect-metadata']);
       const { exports } = require('proxyweave/package.json');
       assert.deepEqual(
-        loaded.filter(([, , folder]) => `./${folder}` in exports),
+        loaded.filter(([, , ...folders]) => folders.some((folder) => `./${folder}` in exports)),
         [],
       );
     });
 
     test('the subpaths that need no peer load', () => {
-      const exported = { resilience: 'Retry', pool: 'createPool', remote: 'serve', redis: 'redisStore' };
+      const exported = {
+        resilience: 'Retry',
+        pool: 'createPool',
+        remote: 'serve',
+        redis: 'redisStore',
+        express: 'principalFrom',
+      };
       for (const [subpath, name] of Object.entries(exported)) {
         assert.equal(evaluate(`typeof require('proxyweave/${subpath}').${name}`), 'function');
       }
     });
 
-    for (const [subpath, peer] of Object.entries({ otel: '@opentelemetry/api', reactive: '@vue/reactivity' })) {
+    for (const [subpath, peer] of Object.entries({
+      otel: '@opentelemetry/api',
+      reactive: '@vue/reactivity',
+      rxjs: 'rxjs',
+    })) {
       test(`proxyweave/${subpath} says to install ${peer}`, () => {
         const errors = JSON.parse(node(['load-error.cjs', `proxyweave/${subpath}`], project));
         assert.equal(errors.length, 2);
@@ -80,8 +90,22 @@ for (const [origin, specifier] of Object.entries({ tarball: () => PROXYWEAVE_TAR
   });
 }
 
+test('it installs beside old versions of the frameworks and clients that only its subpaths use', () => {
+  const project = join(scratch, 'old-peers');
+  const old = { '@nestjs/common': 9, '@nestjs/core': 9, express: 4, fastify: 3, redis: 4, rxjs: 6, vitest: 0 };
+  // npm looks only at a peer's version, so an empty package serves for each.
+  const dependencies = {};
+  for (const [name, major] of Object.entries(old)) {
+    writeFiles(project, { [`old/${name}/package.json`]: { name, version: `${major}.1.0` } });
+    dependencies[name] = `file:old/${name}`;
+  }
+  writeFiles(project, { 'package.json': { private: true, dependencies } });
+  npm(['install', '--strict-peer-deps', PROXYWEAVE_TARBALL], project);
+  assert.equal(node(['-p', "typeof require('proxyweave').Cached"], project), 'function\n');
+});
+
 test('the tarball holds the build, the manifest, the README and the licence, and nothing else', () => {
-  const others = [...filesOf('tarball').keys()].filter((name) => !/^dist.*\.(js|d\.ts)$/.test(name));
+  const others = [...filesOf('tarball').keys()].filter((name) => !/^dist.*\.(m?js|d\.m?ts)$/.test(name));
   assert.deepEqual(others, ['LICENSE', 'README.md', 'package.json']);
 });
 

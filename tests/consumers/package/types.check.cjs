@@ -36,7 +36,11 @@ function compile(compiler, resolution, files, options) {
   node([join(__dirname, 'node_modules', compiler, 'bin', 'tsc')], folder);
 }
 
-const everything = { 'without-peers.ts': read('without-peers.ts'), 'with-peers.ts': read('with-peers.ts') };
+const everything = {
+  'without-peers.ts': read('without-peers.ts'),
+  'with-peers.ts': read('with-peers.ts'),
+  'augmented.ts': read('augmented.ts'),
+};
 const withJest = { types: ['node', 'jest'], lib: ['ESNext'] };
 
 for (const resolution of Object.keys(RESOLUTIONS)) {
@@ -51,6 +55,32 @@ for (const resolution of Object.keys(RESOLUTIONS)) {
 test('TypeScript 5.2 reads the types', () => {
   compile('typescript-5.2', 'node10', { 'without-peers.ts': read('without-peers.ts') });
 });
+
+for (const compiler of ['typescript-5.2', 'typescript', 'typescript-7']) {
+  for (const [adds, uses] of [
+    ['mts', 'cts'],
+    ['cts', 'mts'],
+  ]) {
+    test(`under ${compiler}, what a .${adds} file adds to the types holds in a .${uses} file too`, () => {
+      const files = {
+        [`adds.${adds}`]: read('augmented.ts'),
+        [`uses.${uses}`]: read('augmented.ts').replace(/^declare module[^]*?^}/m, ''),
+      };
+      compile(compiler, 'node16 from CommonJS', files);
+    });
+  }
+}
+
+test("the frameworks' entry points have their types in both formats", () => {
+  const files = { 'frameworks.mts': read('frameworks.ts'), 'frameworks.cts': read('frameworks.ts') };
+  compile('typescript-7', 'node16 from CommonJS', files, { skipLibCheck: true, lib: ['ESNext'] });
+});
+
+for (const resolution of ['node16 from an ES module', 'bundler']) {
+  test(`Vitest's expect has the matchers under ${resolution}`, () => {
+    compile('typescript-7', resolution, { 'vitest.ts': read('vitest.ts') }, { skipLibCheck: true, lib: ['ESNext'] });
+  });
+}
 
 test('the types hold with standard decorators and the strictest options', () => {
   const options = { experimentalDecorators: false, exactOptionalPropertyTypes: true, noUncheckedIndexedAccess: true };
