@@ -1,14 +1,14 @@
-const { setImmediate: nextTurn } = require('node:timers/promises');
-const { setFlagsFromString } = require('node:v8');
-const { runInNewContext } = require('node:vm');
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 
-let gc;
+let gc: (() => void) | undefined;
 
 /** The bytes in use after full collections, typed arrays included. Between them, finalizers get their turn. */
-async function heapBytes() {
+export async function heapBytes(): Promise<number> {
   if (gc === undefined) {
     setFlagsFromString('--expose-gc');
-    gc = runInNewContext('gc');
+    gc = runInNewContext('gc') as () => void;
   }
   for (let i = 0; i < 4; i++) {
     await nextTurn();
@@ -19,11 +19,12 @@ async function heapBytes() {
 }
 
 /** Makes `count` things and keeps them. It gives them, and the bytes that each added to the heap. */
-async function bytesEach(count, make) {
-  const kept = new Array(count).fill(undefined);
+export async function bytesEach<Thing>(
+  count: number,
+  make: (i: number) => Thing,
+): Promise<{ bytes: number; kept: Thing[] }> {
+  const kept = new Array<Thing>(count);
   const before = await heapBytes();
   for (let i = 0; i < count; i++) kept[i] = make(i);
   return { bytes: ((await heapBytes()) - before) / count, kept };
 }
-
-module.exports = { bytesEach, heapBytes };
