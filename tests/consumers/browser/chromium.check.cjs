@@ -1,20 +1,10 @@
 const assert = require('node:assert/strict');
 const { once } = require('node:events');
-const { existsSync } = require('node:fs');
 const { createServer } = require('node:http');
-const { delimiter, join } = require('node:path');
+const { join } = require('node:path');
 const { after, before, describe, test } = require('node:test');
 const { buildSync } = require('esbuild');
-const { chromium } = require('playwright-core');
-
-function findChromium() {
-  const onPath = process.env.PATH.split(delimiter).flatMap((folder) =>
-    ['chromium', 'chromium-browser', 'google-chrome'].map((name) => join(folder, name)),
-  );
-  const path = process.env.CHROMIUM ?? onPath.find(existsSync);
-  if (path === undefined) throw new Error('There is no chromium on the PATH. Install it, or set CHROMIUM to its path.');
-  return path;
-}
+const { launchChromium } = require('./support/chromium.cjs');
 
 function scriptFor(experimentalDecorators) {
   const tsconfigRaw = { compilerOptions: { experimentalDecorators } };
@@ -34,8 +24,7 @@ let browser;
 
 before(async () => {
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  const args = ['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update'];
-  browser = await chromium.launch({ executablePath: findChromium(), args });
+  browser = await launchChromium();
 });
 after(async () => {
   await browser?.close();

@@ -1,0 +1,5 @@
+import { prices } from '../../prices';
+
+export async function POST() {
+  return Response.json(await prices.raise());
+}

@@ -1,0 +1,3 @@
+import { runTests } from './runner.mjs';
+
+console.log(JSON.stringify(await runTests()));

@@ -1,0 +1,3 @@
+import { runTests } from './runner.mjs';
+
+export default { test: async () => console.log(JSON.stringify(await runTests())) };
