@@ -1,6 +1,6 @@
 import { Cached, Evicts, Guarded, runAs } from 'proxyweave';
 
-// Next.js bundles this file, and the package, once for pages and once for route handlers.
+// Turbopack bundles this file, and the package, once for pages and once for route handlers.
 const database = ((globalThis as { database?: { price: number; loads: number; copies: Set<unknown> } }).database ??= {
   price: 1,
   loads: 0,
