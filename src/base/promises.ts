@@ -1,4 +1,4 @@
-import { isObject, tagOf } from './values';
+import { isObject, parentOf, tagOf } from './values';
 
 /** True for anything that `await` would wait for. */
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
@@ -13,6 +13,22 @@ export function isPromise(value: unknown): value is Promise<unknown> {
 /** True for a subclass that replaces `then`, as API clients do. Observing it would start its work and lose its methods. */
 export function hasOwnThen(promise: Promise<unknown>): boolean {
   return promise.then !== Promise.prototype.then && promise.constructor.name !== 'Promise';
+}
+
+const hasMethod = (object: unknown, key: string): boolean =>
+  isObject(object) && typeof Reflect.get(object, key) === 'function';
+
+/** True for a thenable whose work may begin only in `then`, such as a query builder. A promise's has begun. */
+export function isLazyThenable(value: unknown): value is PromiseLike<unknown> {
+  // A class that only calls itself a Promise, and extends none, is a polyfill.
+  if (isPromise(value)) return hasOwnThen(value) && parentOf(parentOf(value)!) !== Object.prototype;
+  if (!isThenable(value)) return false;
+  // The promises of Bluebird and its like, of Q, and of jQuery.
+  const isLibraryPromise =
+    (hasMethod(value.constructor, 'resolve') && hasMethod(value.constructor, 'reject')) ||
+    hasMethod(value, 'isPending') ||
+    (hasMethod(value, 'promise') && hasMethod(value, 'always'));
+  return !isLibraryPromise;
 }
 
 /** Gives a promise the handles, such as `cancel`, that a library has hung on the one that it was made from. */

@@ -1,18 +1,14 @@
-import { DeclarationError, ProxyweaveError } from '../base/errors';
-import { mayBeCold } from '../base/observables';
+import { DeclarationError } from '../base/errors';
 import { hasOwnThen, isPromise, observe } from '../base/promises';
-import type { Callable } from '../base/values';
+import { type Callable, tagOf } from '../base/values';
 import type { Controls } from '../runtime/registry/controls';
 import type { MemberState } from '../runtime/registry/member-state';
-import { report } from '../runtime/settings';
 import { adaptSite, isAdapting } from './adapter';
-import type { Invoke, Site, Stage } from './aspect';
+import type { Invoke, Site } from './aspect';
 import type { Declaration } from './declarations';
 import type { Layer } from './layer';
+import { watchResults } from './results';
 import { counterIn, createSite } from './site';
-
-/** The stages whose aspects do harm, or nothing, if the work goes on after they think it has ended. */
-const NEED_THE_OUTCOME: readonly Stage[] = ['evict', 'lock', 'retry', 'break', 'timeout'];
 
 /** The innermost link: runs the body and counts it. */
 function execute(body: Callable, isAsync: boolean, state: MemberState): Invoke {
@@ -44,24 +40,6 @@ function executeAdapted(adapted: Invoke, state: MemberState): Invoke {
   return (self, args, hint) => run(self, [args], hint);
 }
 
-/** Tells `onError`, once, if the body returns an Observable whose outcome an aspect needs and can't see. */
-function watchForObservables(next: Invoke, declarations: readonly Declaration[], name: string): Invoke {
-  const blind = declarations.find(
-    ({ aspect, options }) =>
-      NEED_THE_OUTCOME.includes(aspect.stage) || (aspect.stage === 'guard' && 'result' in Object(options)),
-  );
-  if (blind === undefined) return next;
-  let told = false;
-  return (self, args, hint) => {
-    const result = next(self, args, hint);
-    if (told || result instanceof Promise || !mayBeCold(result)) return result;
-    told = true;
-    const problem = `@${blind.aspect.name} acts on the Observable that ${name} returns, and not on what it emits`;
-    report(new ProxyweaveError('UNMARKED_OBSERVABLE', `${problem}. Add @OnSubscribe() from proxyweave/rxjs.`), name);
-    return result;
-  };
-}
-
 /**
  * Builds the chains of one function of a member. `layers` run from the innermost out, and `declarations` from the
  * outermost in. An aspect stays on the side of a foreign wrapper where it was written, unless the fixed order puts it
@@ -80,6 +58,8 @@ export function compose(
   const siteOf = (declaration: Declaration): Site<unknown> => createSite(declaration, facts, state, controls);
   // Each layer is adapted by itself, so that a foreign wrapper gets, and gives, what the method does.
   const edges = layers.map(() => adapting && { aspect: adapting.aspect, site: siteOf(adapting) });
+  const isPlain = adapting !== undefined || tagOf(replacement ?? layers[0]!.body) === 'AsyncFunction';
+  const watch = isPlain ? undefined : watchResults(declarations, facts);
 
   const chains = layers.map((layer, depth): Invoke => {
     const body = depth === 0 ? (replacement ?? layer.body) : layer.body;
@@ -88,7 +68,8 @@ export function compose(
     const adapted = edge?.aspect.aroundBody!(call, edge.site);
     if (depth > 0) return adapted ?? call;
     if (adapted !== undefined) return executeAdapted(adapted, state);
-    return watchForObservables(execute(body, facts.isAsync, state), declarations, facts.name);
+    const run = execute(body, facts.isAsync, state);
+    return watch?.inner(run) ?? run;
   });
   const uses = declarations
     .filter((declaration) => declaration !== adapting)
@@ -108,5 +89,6 @@ export function compose(
     }
     chains[depth] = chain;
   }
+  if (watch !== undefined) chains[depth] = watch.outer(chains[depth]!);
   return edges.map((edge, at) => edge?.aspect.wrap(chains[at]!, edge.site) ?? chains[at]!);
 }

@@ -34,12 +34,21 @@ function toPromise(body: Invoke, site: Site<unknown>): Invoke {
     told = true;
   };
 
+  const outcomeOf = (item: unknown): unknown =>
+    isObservable(item) ? collect(rxjs.from(item as Observable<unknown>), name, onOverdue).outcome : item;
+  /** A batch may hold an Observable for each id. */
+  const subscribeToItems = (batch: unknown): unknown => {
+    if (Array.isArray(batch)) return batch.map(outcomeOf);
+    if (tagOf(batch) !== 'Map') return batch;
+    return new Map([...(batch as Map<unknown, unknown>)].map(([id, item]) => [id, outcomeOf(item)]));
+  };
+
   return (self, args) => {
     const call = isBatched ? undefined : calls.claim(self, args);
     if (call?.cancelled) throw call.cancelled;
     const source = body(self, args);
     if (!isObservable(source)) {
-      if (isBatched) return source;
+      if (isBatched) return isThenable(source) ? source.then(subscribeToItems) : subscribeToItems(source);
       if (isThenable(source)) source.then(undefined, ignore);
       throw new DeclarationError(
         `@OnSubscribe on ${name}: it didn't return an Observable. Return one, or remove the mark.`,

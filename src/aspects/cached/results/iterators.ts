@@ -6,6 +6,8 @@ import { shared } from '../../../runtime/copies';
 export interface Progress {
   finished: boolean;
   /** Called when it finishes. */
+  readonly afterwards: (() => void)[];
+  /** The same, for the cache that holds it now. */
   onFinish?: (() => void) | undefined;
   /** Called when a loop, a spread or the like begins to read it. */
   onLoop?: (() => void) | undefined;
@@ -28,6 +30,7 @@ function spiesOn(iterator: object, progress: Progress): [PropertyKey, Callable][
     if (progress.finished) return;
     progress.finished = true;
     progress.onFinish?.();
+    for (const listener of progress.afterwards.splice(0)) listener();
   };
   const onStep = (step: unknown): unknown => {
     if (isObject(step) && (step as IteratorResult<unknown>).done) finish();
@@ -62,7 +65,7 @@ export function watchIterator(iterator: object): Progress | undefined {
   const watched = shared('watched iterators', () => new WeakMap<object, Progress>());
   if (!Object.isExtensible(iterator)) return watched.get(iterator);
   return ensure(watched, iterator, () => {
-    const progress: Progress = { finished: false };
+    const progress: Progress = { finished: false, afterwards: [] };
     // An own `next` on an array's iterator would make V8 give up its fast spreads, in the whole process.
     const between = Object.create(parentOf(iterator)) as object;
     for (const [key, value] of spiesOn(iterator, progress)) {

@@ -1,5 +1,5 @@
 import { ProxyweaveError } from '../../../base/errors';
-import { hasOwnThen, ignore, isPromise, isThenable, keepHandles } from '../../../base/promises';
+import { ignore, isLazyThenable, isPromise, isThenable, keepHandles } from '../../../base/promises';
 import { type Callable, ensure, isObject, isPlainObject, tagOf } from '../../../base/values';
 import { isIterator, watchIterator } from './iterators';
 import { isNodeStream, onStreamEnd } from './streams';
@@ -15,21 +15,7 @@ const RUNS_AT_ONCE = /^(run|all|get|exec|execute)$/;
 /** The methods that neither change a query nor run it. */
 const LEAVES_ALONE = /^(to[A-Z]|get|is[A-Z]|has[A-Z]|valueOf$|cancel$|abort$)/;
 
-const hasMethod = (object: unknown, key: string): boolean =>
-  isObject(object) && typeof Reflect.get(object, key) === 'function';
-
-/** True for a thenable whose work may begin only in `then`, such as a query builder. A promise's has begun. */
-export function isLazyThenable(value: unknown): value is PromiseLike<unknown> {
-  if (isPromise(value))
-    return hasOwnThen(value) && Object.getPrototypeOf(Object.getPrototypeOf(value)) !== Object.prototype;
-  if (!isThenable(value)) return false;
-  // The promises of Bluebird and its like, of Q, and of jQuery.
-  const isLibraryPromise =
-    (hasMethod(value.constructor, 'resolve') && hasMethod(value.constructor, 'reject')) ||
-    hasMethod(value, 'isPending') ||
-    (hasMethod(value, 'promise') && hasMethod(value, 'always'));
-  return !isLibraryPromise;
-}
+export { isLazyThenable };
 
 /** True for a step of a chain that isn't itself a query, as knex's `onConflict()` gives. */
 function isStep(value: object): boolean {
@@ -120,7 +106,7 @@ class Queries {
     const after = (): void => void this.after();
     if (isNodeStream(result)) onStreamEnd(result, after);
     else if (RUNS_AT_ONCE.test(name)) after();
-    else if (isObject(result) && isIterator(result)) Object.assign(watchIterator(result) ?? {}, { onFinish: after });
+    else if (isObject(result) && isIterator(result)) watchIterator(result)?.afterwards.push(after);
     else if (isObject(result) && !LEAVES_ALONE.test(name) && isStep(result)) return this.standInFor(result);
     return result;
   }
@@ -144,7 +130,7 @@ export function afterRun(
 ): unknown {
   const queries = new Queries(after, name);
   // An API client's subclass of Promise has sent its request already, whether or not anybody waits for it.
-  const mayHaveBegun = isPromise(builder) && !hasMethod(builder, 'execute');
+  const mayHaveBegun = isPromise(builder) && !('execute' in builder);
   if (startsAlone || mayHaveBegun) void Promise.resolve().then(() => queries.startAlone(builder));
   return queries.standInFor(builder);
 }

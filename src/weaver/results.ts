@@ -1,0 +1,60 @@
+import { ProxyweaveError } from '../base/errors';
+import { mayBeCold } from '../base/observables';
+import { report } from '../runtime/settings';
+import { shellOf } from '../runtime/stand-in';
+import type { Invoke, Site, Stage } from './aspect';
+import type { Declaration } from './declarations';
+import { LostMethods } from './thenables';
+
+/** The stages whose aspects do harm, or nothing, if the work goes on after they think it has ended. */
+const NEED_THE_OUTCOME: readonly Stage[] = ['evict', 'batch', 'lock', 'retry', 'break', 'timeout'];
+
+/** Two links that see to it that no result is silently mishandled: one next to the body, and one outside all others. */
+export interface ResultWatch {
+  inner(next: Invoke): Invoke;
+  outer(next: Invoke): Invoke;
+}
+
+const judgesResult = ({ aspect, options }: Declaration): boolean =>
+  aspect.stage === 'guard' && 'result' in Object(options);
+
+const awaits = (declaration: Declaration): boolean =>
+  declaration.aspect.waits?.(declaration.options) === true || judgesResult(declaration);
+
+/** Tells `onError`, once, if the body returns an Observable whose outcome `aspect` needs and can't see. */
+function watchForObservables(next: Invoke, aspect: string, name: string, isBatch: boolean): Invoke {
+  let told = false;
+  return (self, args, hint) => {
+    const result = next(self, args, hint);
+    const value: unknown = isBatch && Array.isArray(result) ? result[0] : result;
+    if (told || shellOf(value) !== undefined || !mayBeCold(value)) return result;
+    told = true;
+    const problem = `@${aspect} acts on the Observable that ${name} returns, and not on what it emits`;
+    report(new ProxyweaveError('UNMARKED_OBSERVABLE', `${problem}. Add @OnSubscribe() from proxyweave/rxjs.`), name);
+    return result;
+  };
+}
+
+/** The watch for a member whose body may return anything: one that is neither `async` nor adapted. */
+export function watchResults(
+  declarations: readonly Declaration[],
+  { name, isAsync }: Pick<Site<unknown>, 'name' | 'isAsync'>,
+): ResultWatch {
+  const inStage = (...stages: Stage[]): Declaration | undefined =>
+    declarations.find(({ aspect }) => stages.includes(aspect.stage));
+  const blind = inStage(...NEED_THE_OUTCOME) ?? declarations.find(judgesResult);
+  const cache = inStage('cache');
+  const sharing = cache ?? inStage('batch', 'retry');
+  const waiting = declarations.find(awaits);
+  const replacing = sharing ?? waiting ?? inStage('observe', 'break') ?? (isAsync ? inStage('guard') : undefined);
+  const rules = { awaits: waiting !== undefined && cache === undefined, mayStop: sharing === undefined };
+  const methods = replacing && new LostMethods(name, replacing.aspect.name, rules);
+  return {
+    inner(next) {
+      const watched = blind ? watchForObservables(next, blind.aspect.name, name, inStage('batch') !== undefined) : next;
+      return methods?.inner(watched) ?? watched;
+    },
+    // Nothing may be added to the path of a hit.
+    outer: (next) => (cache === undefined ? (methods?.outer(next) ?? next) : next),
+  };
+}
