@@ -1,6 +1,7 @@
 // Redis goes by real time, and these are the timers that Jest's fake ones leave alone.
 import { performance } from 'node:perf_hooks';
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
+import { ensure } from '../base/values';
 
 /** Milliseconds on a clock that never jumps. */
 export const now = (): number => performance.now();
@@ -22,9 +23,12 @@ export function after(ms: number, callback: () => void, idle = false): () => voi
   };
 }
 
-/** Resolves after a delay. */
+const pauses = /* @__PURE__ */ new Map<number, Promise<void>>();
+
+/** Resolves after a delay. Those who ask for the same one at once go on together, and so stay in one batch. */
 export function pause(ms: number): Promise<void> {
-  return new Promise((resolve) => setTimeout(resolve, ms));
+  if (pauses.size === 0) void Promise.resolve().then(() => pauses.clear());
+  return ensure(pauses, ms, () => new Promise((resolve) => setTimeout(resolve, ms)));
 }
 
 /** Like `after`, but by the clock of `waited`. */
@@ -39,25 +43,11 @@ export function afterWaiting(ms: number, callback: () => void): () => void {
   return () => cancel();
 }
 
-/** Settles as `work` does, or as `late` does if `work` takes longer than `ms` by the timer. */
-export function within<T>(
-  ms: number,
-  work: Promise<T>,
-  late: () => T | Promise<T>,
-  timer: typeof afterWaiting = after,
-): Promise<T> {
+/** Settles as `work` does, or as `late` does if the process has waited for `work` longer than `ms`. */
+export function within<T>(ms: number, work: Promise<T>, late: () => T | Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
-    const cancel = timer(ms, () => resolve(late()));
-    work.then(
-      (value) => {
-        cancel();
-        resolve(value);
-      },
-      (error: unknown) => {
-        cancel();
-        reject(error);
-      },
-    );
+    const cancel = afterWaiting(ms, () => resolve(late()));
+    work.finally(cancel).then(resolve, reject);
   });
 }
 

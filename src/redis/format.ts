@@ -14,7 +14,7 @@ export const MARKER = 'personal';
 const ENTRY = /^([12]) (\d+) (\S*) (?:1 (\S*) (\d+)|2 (\S*) (\d+) (\S{34,})) ([jc]) /;
 const DIGEST_LENGTH = 32;
 
-/** An entry whose groups have the versions that it was written with. Its sources are still to be checked. */
+/** A value whose groups have the versions that it was written with. Its sources are still to be checked. */
 export interface Found extends StoredValue {
   readonly sources?: ReadonlyMap<string, string>;
 }
@@ -24,9 +24,13 @@ export function newVersion(): string {
   return String(-2 * randomInt(1, 2 ** 47) - 1);
 }
 
+/** A copy of part of a string. The part itself would keep the whole alive, and that may be an entry of any size. */
+const copyOf = (part: string): string => Buffer.from(part).toString();
+
 /** The versions in a text of them. Each is a negative number. */
 export function splitVersions(versions: string): string[] {
-  return versions.match(/-[^-]+/g) ?? [];
+  // Joining makes a copy too, and is quicker.
+  return ` ${versions}`.match(/-[^-]+/g) ?? [];
 }
 
 /** A result as text, marked with whether a custom serializer wrote it. */
@@ -58,30 +62,39 @@ export function entryText(
 }
 
 function sourcesIn(text: string): Map<string, string> {
-  return new Map(text.split(',').map((each) => [each.slice(0, DIGEST_LENGTH), each.slice(DIGEST_LENGTH)]));
+  return new Map(
+    copyOf(text)
+      .split(',')
+      .map((each) => [each.slice(0, DIGEST_LENGTH), each.slice(DIGEST_LENGTH)]),
+  );
 }
 
-/**
- * The value in a script's reply, which is `ageMs` old; `undefined` if the entry is absent, outdated, corrupt or of an
- * unknown format. `versions` are those that the reply doesn't hold itself.
- */
+/** An entry as a script found it. */
+export interface EntryReply {
+  /** "place ttl versions text" */
+  readonly reply: string;
+  /** Those of the groups' versions that the reply doesn't hold itself. */
+  readonly versions: string;
+  readonly ageMs: number;
+}
+
+/** The value in a reply, with its versions; `undefined` if it is absent, outdated, corrupt or of an unknown format. */
 export function valueIn(
-  reply: string,
-  versions: string,
-  ageMs: number,
+  { reply, versions, ageMs }: EntryReply,
   serializer: Serializer | undefined,
 ): { found: Found; versions: string } | undefined {
   const match = ENTRY.exec(reply);
   if (match === null) return undefined;
   const [head, place, ttl, current, written1, grace1, written2, grace2, sources, kind] = match;
+  const written = written1 ?? written2;
   // Both clocks count in whole milliseconds.
   const keptMs = Number(ttl) - ageMs - 1;
-  if (current + versions !== (written1 ?? written2) || keptMs <= 0) return undefined;
+  if (current + versions !== written || keptMs <= 0) return undefined;
   try {
     const payload = reply.slice(head.length);
     const value = kind === 'j' ? decode(payload) : serializer!.parse(payload);
     const found = { value, keptMs, freshMs: keptMs - Number(grace1 ?? grace2), personal: place === '2' };
-    return { found: sources ? { ...found, sources: sourcesIn(sources) } : found, versions: current + versions };
+    return { found: sources ? { ...found, sources: sourcesIn(sources) } : found, versions: written };
   } catch {
     return undefined;
   }

@@ -1,1 +1,2 @@
-export { type RedisClient, redisStore, type RedisStoreOptions } from './redis-store';
+export type { NodeRedisClient, RedisClient } from './clients/client';
+export { redisStore, type RedisStoreOptions } from './redis-store';

@@ -1,111 +1,116 @@
 import { randomUUID } from 'node:crypto';
 import { ignore } from '../base/promises';
+import type { Budget } from './batch';
 import { after, asLifetime } from './clock';
+import type { Connection } from './connection';
 import { newVersion } from './format';
-import type { Link } from './link';
-import { CLAIM, COMMIT, JOIN, KEEP, RENEW, REPLACE, SAVE } from './scripts';
+import { CLAIM, JOIN, RELEASE, RENEW, REPLACE, SAVE, type Step } from './scripts';
+import { Sequence } from './sequence';
 
-/** A group's move to a new version, and the channel and message that announce it. */
+/** A group's move to a new version, with the message that announces it and the channels. */
 export interface Replacement {
   readonly group: string;
   readonly from: string;
   readonly to: string;
-  readonly notice: readonly [string, string];
+  readonly announcement: readonly string[];
+}
+
+/** What a try for a lease found. */
+export interface Answer {
+  /** The entry, with no versions. */
+  readonly reply: string;
+  /** The token of another process's load, if that has the lease. */
+  readonly holder: string | undefined;
+  readonly pausedMs: number;
 }
 
 /** One try for the sole right to load an entry. While it is held, it renews itself. */
 export class Lease {
   /** The versions of the entry's groups when the lease was asked for, which is before the load begins. */
-  versions = '';
+  versions: readonly string[] = [];
   private readonly token = randomUUID();
   private readonly key: string;
+  private readonly sequence: Sequence;
   private cancelRenewal: () => void = ignore;
-  private state: 'asked' | 'held' | 'over' = 'asked';
-  /** The last command for the lease, which its release must not overtake. */
-  private last: Promise<unknown> = Promise.resolve();
+  private isOver = false;
 
   constructor(
-    private readonly link: Link,
+    private readonly connection: Connection,
     readonly entry: string,
     private readonly groups: readonly string[],
   ) {
-    this.key = link.names.lease(entry);
+    this.key = connection.names.lease(entry);
+    this.sequence = new Sequence(connection);
   }
 
-  /** Gives what the entries hold now, and the other holder's token if the lease is taken and isn't to be seized. */
-  async ask(
-    entries: readonly string[],
-    seize: boolean,
-  ): Promise<{ reply: string; rival: string | undefined; pausedMs: number }> {
-    const { link, token } = this;
-    const joined = this.join([this.entry], link.lease, true);
-    const keys = [...entries, this.key, link.names.pause(this.entry)];
-    const claimed = (this.last = link.run<[string, string, number]>(CLAIM, keys, [token, link.lease, seize ? 1 : 0]));
-    const [versions, [holder, reply, pausedMs]] = await Promise.all([joined, claimed]);
-    this.versions = versions;
-    if (holder !== token) this.state = 'over';
-    else if (this.state === 'asked') this.hold();
-    return { reply, rival: holder === token ? undefined : holder, pausedMs: Number(pausedMs) };
+  /** Asks for the lease, and reads the entries in the same step. */
+  async ask(entries: readonly string[], budget: Budget, { seize }: { seize: boolean }): Promise<Answer> {
+    const { token, groups } = this;
+    const { lease, names } = this.connection;
+    const joins = groups.map((group) => ({
+      script: JOIN,
+      keys: [group],
+      args: [newVersion(), String(lease), this.entry],
+    }));
+    const keys = [...entries, this.key, names.pause(this.entry)];
+    const claim = { script: CLAIM, keys, args: [token, String(lease), seize ? 'seize' : ''] };
+    // Nothing is sent to a server that is known to be down, so there would be nothing to give up.
+    this.isOver = this.connection.isDown;
+    const replies = await this.sequence.ask<unknown>([...joins, claim], budget);
+    const [holder, reply, pausedMs] = replies.pop() as [string, string, number];
+    this.versions = replies as string[];
+    if (holder !== token) this.isOver = true;
+    if (!this.isOver) this.renewLater();
+    return { reply, holder: holder === token ? undefined : holder, pausedMs: Number(pausedMs) };
   }
 
-  /** Lists entries in their groups, which must outlive them. It gives `false` if one has been evicted. */
-  async enlist(entries: readonly string[], keptMs: number): Promise<boolean> {
-    return (await this.join(entries, keptMs + this.link.lease, false)) === this.versions;
+  /** The steps that keep the groups for this long, and list entries in them. Each gives its group's version. */
+  join(entries: readonly string[], ms: number): Step[] {
+    const args = ['', String(asLifetime(ms)), ...entries];
+    return this.groups.map((group) => ({ script: JOIN, keys: [group], args }));
   }
 
   /** Writes entries, unless an eviction or the clock has taken the lease. */
-  async commit(entries: ReadonlyMap<string, string>, keptMs: number, replacement?: Replacement): Promise<boolean> {
-    const { link } = this;
-    const keys = [this.key, link.names.pause(this.entry)];
-    const args: (string | number)[] = [this.token, asLifetime(keptMs)];
+  async save(
+    entries: ReadonlyMap<string, string>,
+    keptMs: number,
+    budget: Budget,
+    replacement: Replacement | undefined,
+  ): Promise<boolean> {
+    const keys = [this.key, this.connection.names.pause(this.entry)];
+    const args = [this.token, String(asLifetime(keptMs))];
     if (replacement !== undefined) {
       keys.push(replacement.group);
-      args.push(replacement.from, replacement.to, ...replacement.notice);
+      args.push(replacement.from, replacement.to);
     }
-    this.last = link.run(replacement ? REPLACE : SAVE, [...keys, ...entries.keys()], [...args, ...entries.values()]);
-    const written = Number(await this.last) === 1;
-    if (written) this.state = 'over';
-    return written;
-  }
-
-  /** Gives the lease up, if it is still held, and may leave a pause in its place. */
-  release(pauseMs = 0): void {
-    const { link } = this;
+    keys.push(...entries.keys());
+    args.push(...entries.values(), ...(replacement?.announcement ?? []));
+    const [written] = await this.sequence.ask([{ script: replacement ? REPLACE : SAVE, keys, args }], budget);
+    if (Number(written) !== 1) return false;
+    this.isOver = true;
     this.cancelRenewal();
-    const giveUp = (): void => {
-      if (this.state === 'over') return;
-      this.state = 'over';
-      this.cancelRenewal();
-      // Sent even during an outage: once that is over, every caller would wait for the lease to run out.
-      const keys = pauseMs > 0 ? [this.key, link.names.pause(this.entry)] : [this.key];
-      link.run(COMMIT, keys, [this.token, asLifetime(pauseMs), '']).catch(ignore);
-      // A load around this one may still name these versions as its sources.
-      link.runOnEach(KEEP, this.groups, () => [link.lease, ...this.groups.map(() => '')]).catch(ignore);
-    };
-    this.last.then(giveUp, giveUp);
+    return true;
   }
 
-  private async join(entries: readonly string[], ms: number, create: boolean): Promise<string> {
-    const offer = (): string => (create ? newVersion() : '');
-    const replies = this.groups.map((group) =>
-      this.link.run<string>(JOIN, [group], [offer(), asLifetime(ms), ...entries]),
-    );
-    return (await Promise.all(replies)).join('');
+  /** Gives the lease up, if it may be ours, and leaves a pause in its place if asked to. */
+  release(pauseMs = 0): void {
+    if (this.isOver) return;
+    this.isOver = true;
+    this.cancelRenewal();
+    const { names, lease } = this.connection;
+    const keys = pauseMs > 0 ? [this.key, names.pause(this.entry)] : [this.key];
+    const release = { script: RELEASE, keys, args: [this.token, String(asLifetime(pauseMs))] };
+    // The groups are kept, since a load around this one may still name their versions as its sources.
+    void this.sequence.finish([release, ...this.join([], lease)]);
   }
 
-  private hold(): void {
-    const { link } = this;
-    this.state = 'held';
+  private renewLater(): void {
+    const { connection } = this;
     const renew = (): void => {
-      if (this.state !== 'held') return;
-      this.hold();
-      const both = (): Promise<unknown> =>
-        Promise.all([
-          this.join([this.entry], link.lease, false),
-          link.run(RENEW, [this.key], [this.token, link.lease]),
-        ]);
-      link.guard(both).catch(ignore);
+      this.renewLater();
+      const step = { script: RENEW, keys: [this.key], args: [this.token, String(connection.lease)] };
+      connection.ask([...this.join([this.entry], connection.lease), step]).catch(ignore);
     };
-    this.cancelRenewal = after(link.lease / 3, renew, true);
+    this.cancelRenewal = after(connection.lease / 3, renew, true);
   }
 }

@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { ignore } from '../base/promises';
+import { report } from '../runtime/settings';
 import type { LockRequest } from '../runtime/store';
 import { after, now, pause } from './clock';
-import type { Link } from './link';
-import { ENTER } from './scripts';
+import type { Connection } from './connection';
+import { ENTER, LEAVE } from './scripts';
+import { Sequence } from './sequence';
 
 /** The share of a lease for which its holder trusts it, which leaves room for the two clocks to differ. */
 const TRUSTED = 0.9;
@@ -11,48 +13,50 @@ const TRUSTED = 0.9;
 /** One place in a lock's line. */
 class Place {
   private readonly token = randomUUID();
-  /** The last command for the place, which leaving must not overtake. */
-  private last: Promise<unknown> | undefined;
+  private readonly sequence: Sequence;
+  private hasAsked = false;
   private cancelRenewal: () => void = ignore;
   private cancelExpiry: () => void = ignore;
-  private over = false;
+  private isOver = false;
 
   constructor(
-    private readonly link: Link,
+    private readonly connection: Connection,
     private readonly key: string,
     private readonly onLost: () => void,
-  ) {}
+  ) {
+    this.sequence = new Sequence(connection);
+  }
 
   /** Takes or renews the place, and gives the number ahead of it. */
-  async enter(mustExist: boolean): Promise<number> {
-    const { link } = this;
-    const args = [this.token, link.lease, mustExist ? 1 : 0];
-    return Number(await link.guard(() => (this.last = link.run(ENTER, [this.key], args))));
+  async enter(how: 'join' | 'renew'): Promise<number> {
+    const args = [this.token, String(this.connection.lease), how];
+    this.hasAsked ||= !this.connection.isDown;
+    const [ahead] = await this.sequence.ask([{ script: ENTER, keys: [this.key], args }]);
+    return Number(ahead);
   }
 
   /** Keeps the lock, which Redis granted no earlier than `since`. */
   hold(since: number): void {
     this.cancelExpiry();
-    this.cancelExpiry = after(since + this.link.lease * TRUSTED - now(), () => this.lose(), true);
-    this.renewAfter(this.link.lease / 3);
+    this.cancelExpiry = after(since + this.connection.lease * TRUSTED - now(), () => this.lose(), true);
+    this.renewAfter(this.connection.lease / 3);
   }
 
   /** It never rejects: a place that can't be given up expires. */
   async leave(): Promise<void> {
-    const { link } = this;
+    const { connection } = this;
     this.stop();
-    if (this.last === undefined) return;
-    const left = this.last.then(ignore, ignore).then(() => link.client.hdel(this.key, this.token));
-    left.catch(ignore);
-    await link.guard(() => left).catch(ignore);
+    if (!this.hasAsked) return;
+    const left = this.sequence.finish([{ script: LEAVE, keys: [this.key], args: [this.token] }]);
+    await connection.wait(connection.budget(), () => left).catch(ignore);
   }
 
   private renewAfter(ms: number): void {
     const renew = (): void => {
       const since = now();
-      this.enter(true).then(
-        (ahead) => this.over || (ahead < 0 ? this.lose() : this.hold(since)),
-        () => this.over || this.renewAfter(this.link.lease / 20),
+      this.enter('renew').then(
+        (ahead) => this.isOver || (ahead < 0 ? this.lose() : this.hold(since)),
+        () => this.isOver || this.renewAfter(this.connection.lease / 20),
       );
     };
     this.cancelRenewal = after(ms, renew, true);
@@ -60,11 +64,15 @@ class Place {
 
   private lose(): void {
     this.stop();
-    this.onLost();
+    try {
+      this.onLost();
+    } catch (error) {
+      report(error, 'redisStore');
+    }
   }
 
   private stop(): void {
-    this.over = true;
+    this.isOver = true;
     this.cancelRenewal();
     this.cancelExpiry();
   }
@@ -72,22 +80,22 @@ class Place {
 
 /** Waits in a lock's line, first come, first served, and gives the function that leaves it. */
 export async function lock(
-  link: Link,
+  connection: Connection,
   key: string,
   { concurrency, signal, onLost }: LockRequest,
 ): Promise<() => Promise<void>> {
-  const place = new Place(link, link.names.lock(key), onLost);
+  const place = new Place(connection, connection.names.lock(key), onLost);
   try {
     for (let polls = 1; ; polls++) {
       const since = now();
-      const behind = (await place.enter(false)) - concurrency;
+      const behind = (await place.enter('join')) - concurrency;
       if (behind < 0) {
         place.hold(since);
         return () => place.leave();
       }
       signal.throwIfAborted();
       // Whoever is next asks most often, and nobody so seldom that their place expires.
-      await pause(Math.min(polls + behind * 2, 25, link.lease / 3));
+      await pause(Math.min(polls + behind * 2, 25, connection.lease / 3));
     }
   } catch (error) {
     void place.leave();

@@ -7,15 +7,15 @@ const sha256: (text: string) => string =
     ? (text) => crypto.hash('sha256', text, 'base64url')
     : (text) => crypto.createHash('sha256').update(text).digest('base64url');
 
-/** Quoted first, since UTF-8 would turn every lone surrogate into the same bytes. */
+/** A short name for any text. It is quoted first, since UTF-8 would turn every lone surrogate into the same bytes. */
 export const digest = (text: string): string => sha256(JSON.stringify(text)).slice(0, 32);
 
 const MOST_REMEMBERED = 1000;
 const LONGEST_REMEMBERED = 200;
-const remembered = new Map<string, string>();
+const remembered = /* @__PURE__ */ new Map<string, string>();
 
 /** The digest of text that many calls have in common: a cache's name, a tag or a principal. */
-function commonDigest(text: string): string {
+export function commonDigest(text: string): string {
   if (text.length > LONGEST_REMEMBERED) return digest(text);
   if (remembered.size >= MOST_REMEMBERED) remembered.clear();
   return ensure(remembered, text, () => digest(text));
@@ -23,30 +23,17 @@ function commonDigest(text: string): string {
 
 /** The names of our keys, which are part of the stored format. Users' text reaches them only as a digest. */
 export class Names {
-  constructor(private readonly prefix: string) {}
+  constructor(readonly prefix: string) {}
 
-  /** The start of every key that belongs with `text`. The braces keep those keys in one Cluster slot. */
-  stem(text: string): string {
-    return `${this.prefix}{${digest(text)}}`;
-  }
-
-  /** The same, for text that comes up again and again. */
-  commonStem(text: string): string {
-    return `${this.prefix}{${commonDigest(text)}}`;
-  }
-
-  /** The key of the group with this digest. */
-  source(source: string): string {
+  /** The group whose text has this digest. The braces keep a key's group and its entries in one Cluster slot. */
+  group(source: string): string {
     return `${this.prefix}{${source}}:group`;
   }
 
-  group(stem: string): string {
-    return `${stem}:group`;
-  }
-
-  /** The shared entry, or with an identity that principal's own. */
-  entry(stem: string, identity?: string): string {
-    return identity === undefined ? `${stem}:entry` : `${stem}:entry:${commonDigest(identity)}`;
+  /** The shared entry of the key with this digest, or with an identity that principal's own. */
+  entry(source: string, identity?: string): string {
+    const shared = `${this.prefix}{${source}}:entry`;
+    return identity === undefined ? shared : `${shared}:${commonDigest(identity)}`;
   }
 
   lease(entry: string): string {
@@ -58,11 +45,16 @@ export class Names {
   }
 
   limit(key: string): string {
-    return `${this.stem(key)}:limit`;
+    return `${this.prefix}{${digest(key)}}:limit`;
   }
 
   lock(key: string): string {
-    return `${this.stem(key)}:lock`;
+    return `${this.prefix}{${digest(key)}}:lock`;
+  }
+
+  /** A key that is never written. It takes a command to the master of its slot. */
+  route(number: number): string {
+    return `${this.prefix}{${number}}:route`;
   }
 
   /** A SCAN pattern for every group, under a client's own key prefix. */

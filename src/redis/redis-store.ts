@@ -1,24 +1,19 @@
-import type { Cluster, Redis } from 'ioredis';
+import { randomUUID } from 'node:crypto';
 import { type Duration, toMilliseconds } from '../base/duration';
 import { invalidArgument } from '../base/errors';
+import { ignore } from '../base/promises';
 import { aSerializer, findOptionFault, optional, type OptionRules } from '../base/rules';
 import type { Serializer, Store } from '../runtime/store';
-import { show } from '../base/text';
+import { adapt } from './clients/adapt';
+import type { NodeRedisClient, RedisClient } from './clients/client';
 import { asLifetime } from './clock';
+import { Connection } from './connection';
 import { Evictions } from './evictions';
-import { Link } from './link';
+import { consume } from './limit';
 import { lock } from './lock';
-import { digest, Names } from './names';
-import { CONSUME } from './scripts';
+import { commonDigest, Names } from './names';
 import { Subscription } from './subscription';
 import { Visit } from './visit';
-
-/** An ioredis `Redis` or `Cluster`, of whichever version the application has. */
-export interface RedisClient {
-  readonly status: string;
-  readonly isCluster: boolean;
-  evalsha(...args: never[]): unknown;
-}
 
 /** The options of `redisStore`. */
 export interface RedisStoreOptions {
@@ -32,51 +27,52 @@ export interface RedisStoreOptions {
   serializer?: Serializer | undefined;
 }
 
-const aSpan = optional("a finite duration above 0, such as '250ms'", (value) => {
+const aSpan = /* @__PURE__ */ optional("a finite duration above 0, such as '250ms'", (value) => {
   const ms = toMilliseconds(value);
   return ms > 0 && ms < Infinity;
 });
 
 const RULES: OptionRules<RedisStoreOptions> = {
   // Braces would decide the Cluster slot of every key.
-  prefix: optional('a string without braces', (value) => typeof value === 'string' && !/[{}]/.test(value)),
+  prefix: /* @__PURE__ */ optional(
+    'a string without braces',
+    (value) => typeof value === 'string' && !/[{}]/.test(value),
+  ),
   timeout: aSpan,
   lease: aSpan,
   serializer: aSerializer,
 };
 
 /**
- * Makes a store for caches, limits and locks on the application's own ioredis client, which stays the application's
- * to close.
+ * Makes a store for caches, limits and locks on the application's own client of ioredis, iovalkey or node-redis,
+ * which stays the application's to close.
  *
  * @example
  * ```ts
  * configure({ stores: { main: redisStore(new Redis()) } });
  * ```
  */
-export function redisStore(client: RedisClient, options: RedisStoreOptions = {}): Store {
-  if (typeof client?.evalsha !== 'function' || typeof client.status !== 'string') {
-    throw invalidArgument(
-      `redisStore() needs an ioredis client or cluster, not ${show(client)}. Pass it new Redis(url).`,
-    );
-  }
+export function redisStore(client: RedisClient | NodeRedisClient, options: RedisStoreOptions = {}): Store {
+  const adapted = adapt(client);
   const fault = findOptionFault(options, RULES);
   if (fault !== undefined) throw invalidArgument(`redisStore(): ${fault}`);
   const { prefix = 'proxyweave:', timeout = 100, lease = 5000, serializer } = options;
   const names = new Names(prefix);
-  const link = new Link(client as Redis | Cluster, names, toMilliseconds(timeout), asLifetime(toMilliseconds(lease)));
-  const subscription = new Subscription(link);
-  const evictions = new Evictions(link, subscription);
+  const connection = new Connection(adapted, names, toMilliseconds(timeout), asLifetime(toMilliseconds(lease)));
+  const id = randomUUID();
+  const evictions = new Evictions(connection, id);
+  const subscription = new Subscription(connection, id, {
+    onMessage: (message) => evictions.hear(message),
+    onRegained: () => void evictions.checkEvicted().catch(ignore),
+  });
+  const parts = { connection, subscription, evictions };
 
   return {
-    visit: (address) => new Visit(link, subscription, evictions, address, address.serializer ?? serializer),
+    visit: (address) => new Visit(parts, address, address.serializer ?? serializer),
     evict: (groups) => evictions.evict(groups),
-    sourceOf: digest,
+    sourceOf: commonDigest,
     subscribe: (listener) => subscription.add(listener),
-    consume: (key, limit, windowMs) =>
-      link
-        .guard(() => link.run(CONSUME, [names.limit(key)], [Math.min(limit, 1e15), asLifetime(windowMs)]))
-        .then(Number),
-    lock: (key, request) => lock(link, key, request),
+    consume: (key, limit, windowMs) => consume(connection, key, limit, windowMs),
+    lock: (key, request) => lock(connection, key, request),
   };
 }

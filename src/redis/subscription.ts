@@ -1,158 +1,230 @@
 import { randomUUID } from 'node:crypto';
-import type { Redis } from 'ioredis';
-import { outsideAnyRequest } from '../context/frame';
-import { ProxyweaveError } from '../base/errors';
 import { ignore } from '../base/promises';
+import { outsideAnyRequest } from '../context/frame';
+import { report } from '../runtime/settings';
 import type { StoreListener } from '../runtime/store';
 import { reportStoreFailure } from '../runtime/stores';
-import { describeError } from '../base/text';
-import { isStringList } from '../base/values';
-import { after } from './clock';
-import type { Link } from './link';
+import type { Budget } from './batch';
+import type { Subscriber } from './clients/client';
+import { after, afterWaiting } from './clock';
+import type { Connection } from './connection';
+import { isAnswer } from './failures';
+import { type Message, messageText, readMessage } from './messages';
+import { PUBLISH } from './scripts';
 
 const HEARTBEAT = 1000;
+const LONGEST_START = 5000;
 const RETRY = 250;
+/** A connection that fails this many times in a row, beside a client that works, is reported. */
+const PATIENCE = 3;
 
-function refusalOf(channel: string, cause: unknown): ProxyweaveError {
-  const problem = `Redis refused the subscription to evictions (${describeError(cause)}), so nothing is kept in memory.`;
-  const fix = `Let the client's user publish and subscribe to the channel ${channel}.`;
-  return new ProxyweaveError('STORE_UNAVAILABLE', `${problem} ${fix}`, { cause, statusCode: 503 });
+/** One connection that listens, from its opening until the first doubt that it hears everything. */
+class Session {
+  subscriber: Subscriber | undefined;
+  channels: string[] = [];
+  heartbeatChannel = '';
+  /** The heartbeats that have been published and not yet heard. */
+  readonly expected = new Map<unknown, { resolve(): void; reject(cause: unknown): void }>();
+
+  constructor(readonly master: string) {}
 }
 
-/** Tells other processes of evictions, and hears theirs on a second connection, which ends with the client. */
+/** What the rest of the store wants to know of. */
+export interface SubscriptionEvents {
+  onMessage(message: Message): void;
+  /** The subscription is back after a gap. */
+  onRegained(): void;
+}
+
+/**
+ * Hears evictions on a second connection, which ends with the client. An answered PING wouldn't show that this
+ * connection's server still hears the client's, so each heartbeat is published as an eviction is, on every master.
+ */
 export class Subscription {
   /** The same object for as long as every message is heard; `undefined` while some may not be. */
-  span: object | undefined;
-  /** Pending until the first attempt to subscribe has ended. */
+  heard: object | undefined;
+  /** Pending until the first attempt to subscribe has ended, or has taken half the timeout. */
   starting: Promise<void> | undefined;
   private started: () => void = ignore;
-  private readonly id = randomUUID();
   private readonly listeners: StoreListener[] = [];
-  private connection: Redis | undefined;
-  private cancelTimer: () => void = ignore;
-  private refused = false;
-  private readonly echoes = new Map<unknown, () => void>();
+  private session: Session | undefined;
+  private cancelTimer: (() => void) | undefined;
+  private failuresInARow = 0;
+  private reportedAnswer = false;
 
-  constructor(private readonly link: Link) {}
+  constructor(
+    private readonly connection: Connection,
+    /** Marks this store's own messages. */
+    private readonly id: string,
+    private readonly events: SubscriptionEvents,
+  ) {}
 
   add(listener: StoreListener): void {
     if (this.listeners.push(listener) > 1) return;
-    const { client } = this.link;
-    this.starting = new Promise((resolve) => (this.started = resolve));
-    client.on('ready', () => this.connect());
-    client.on('end', () => this.drop(this.connection));
-    outsideAnyRequest(() => this.connect());
+    const { client, timeout } = this.connection;
+    outsideAnyRequest(() => {
+      this.starting = new Promise((resolve) => {
+        const cancel = afterWaiting(timeout / 2, () => this.started());
+        this.started = () => {
+          this.starting = undefined;
+          cancel();
+          resolve();
+        };
+      });
+      client.onChange(() => this.onClientChange());
+      this.connect();
+    });
   }
 
-  /** `undefined` stands for every group. */
-  publish(groups: readonly string[] | undefined): Promise<unknown> {
-    return this.link.client.publish(...this.notice(groups));
+  /** Tries again if nothing else will: not every client tells when it has been connected. */
+  wake(): void {
+    if (this.listeners.length > 0 && this.cancelTimer === undefined) outsideAnyRequest(() => this.connect());
   }
 
-  /** The channel and the message that announce an eviction. */
-  notice(groups: readonly string[] | undefined): [string, string] {
-    return [this.link.channel, JSON.stringify([this.id, groups ?? null])];
-  }
-
-  /** Resolves once the listeners have heard all that any node has published so far, with whether none was missed. */
-  async catchUp(span: object | undefined): Promise<boolean> {
+  /** Resolves once the listeners have heard all that the keys' masters have published, with whether none was missed. */
+  async catchUp(heard: object | undefined, keys: readonly string[], budget: Budget): Promise<boolean> {
+    const { connection, session } = this;
     if (this.listeners.length === 0) return true;
-    if (span === undefined || span !== this.span) return false;
-    const { link } = this;
-    const echoes = link.nodes.map((node) => ({ node, token: randomUUID() }));
-    const echo = ({ node, token }: (typeof echoes)[number]): Promise<unknown> =>
-      Promise.all([
-        new Promise<void>((resolve) => this.echoes.set(token, resolve)),
-        node.publish(link.channel, JSON.stringify([token, []])),
-      ]);
-    try {
-      await link.guard(() => Promise.all(echoes.map(echo)));
-    } finally {
-      for (const { token } of echoes) this.echoes.delete(token);
-    }
-    return span === this.span;
+    if (session === undefined || heard !== session) return false;
+    const echo = (): Promise<unknown> => this.echo(session, connection.routes(keys).values()).catch(() => false);
+    return (await connection.wait(budget, echo)) !== false && heard === this.heard;
+  }
+
+  private onClientChange(): void {
+    const { session, connection } = this;
+    if (session === undefined) this.connect();
+    else if (connection.client.state === 'closed') this.drop(session);
+    else if (session === this.heard) this.checkChannels(session).catch((cause: unknown) => this.drop(session, cause));
   }
 
   private connect(): void {
-    const { nodes, channel, client } = this.link;
-    if (this.connection !== undefined || client.status === 'end' || nodes.length === 0) return;
-    // In a Cluster every node hears every message. The client's own retries are off, since they would hide a gap.
-    const connection = (this.connection = nodes[Math.floor(Math.random() * nodes.length)]!.duplicate({
-      lazyConnect: true,
-      retryStrategy: () => null,
-      enableOfflineQueue: true,
-      enableReadyCheck: false,
-      enableAutoPipelining: false,
-      disconnectTimeout: 0,
-    }));
-    connection.on('error', ignore);
-    connection.on('connect', () => connection.stream.unref());
-    connection.on('close', () => this.drop(connection));
-    connection.on('message', (_channel: string, message: string) => this.hear(message));
-    const subscribed = connection.subscribe(channel).then(
-      () => {
-        if (this.connection !== connection) return;
-        // A load that began during a gap may have missed an eviction, so later callers must not join it.
-        if (this.starting === undefined) this.tell(undefined);
-        this.span = {};
-        this.finishStarting();
-      },
-      (error: unknown) => {
-        if ((error as Error).name === 'ReplyError' && !this.refused) {
-          this.refused = true;
-          reportStoreFailure(refusalOf(channel, error), 'redisStore');
-        }
-        throw error;
-      },
-    );
-    this.expect(connection, subscribed, HEARTBEAT * 5);
-  }
-
-  /** Drops the connection unless it answers in time, and then asks again, for as long as it lasts. */
-  private expect(connection: Redis, answer: Promise<unknown>, ms: number): void {
-    let answered = false;
-    answer.then(
-      () => (answered = true),
-      () => this.drop(connection),
-    );
-    const check = (): void =>
-      answered ? this.expect(connection, connection.ping(), HEARTBEAT) : this.drop(connection);
-    this.cancelTimer();
-    this.cancelTimer = after(ms, check, true);
-    if (ms > HEARTBEAT) answer.then(() => this.connection === connection && check(), ignore);
-  }
-
-  private drop(connection: Redis | undefined): void {
-    if (connection === undefined || connection !== this.connection) return;
-    const wasHeard = this.span !== undefined;
-    this.connection = this.span = undefined;
-    connection.disconnect();
-    this.finishStarting();
-    if (wasHeard) this.tell(undefined);
-    this.cancelTimer();
-    // A client that isn't ready calls `connect` itself when it is.
-    this.cancelTimer = after(RETRY, () => this.link.client.status === 'ready' && this.connect(), true);
-  }
-
-  private finishStarting(): void {
-    this.starting = undefined;
-    this.started();
-  }
-
-  private hear(message: string): void {
-    let sender: unknown;
-    let groups: unknown;
-    try {
-      [sender, groups] = JSON.parse(message) as unknown[];
-    } catch {
-      // A message that we can't read may still be an eviction, so it counts as one of everything.
+    const { connection } = this;
+    if (this.session !== undefined) return;
+    const masters = [...connection.routes().keys()].filter((master) => master !== '' || !connection.isCluster);
+    if (connection.isDown || masters.length === 0) {
+      if (connection.isDown) this.started();
+      return this.retryIn(connection.client.state === 'connecting' && this.starting ? 5 : RETRY);
     }
-    this.echoes.get(sender)?.();
-    if (isStringList(groups) && groups.length === 0) return;
-    if (sender !== this.id) this.tell(isStringList(groups) ? groups : undefined);
+    // In a Cluster every node hears every message.
+    const session = (this.session = new Session(masters[Math.floor(Math.random() * masters.length)]!));
+    this.setTimer(LONGEST_START, () => this.drop(session, new Error("its connection doesn't hear the client's")));
+    this.open(session).catch((cause: unknown) => this.drop(session, cause));
+  }
+
+  private async open(session: Session): Promise<void> {
+    const { connection } = this;
+    const subscriber = await connection.client.openSubscriber(session.master, {
+      onMessage: (text) => this.hear(session, text),
+      onClose: (cause) => this.drop(session, cause),
+    });
+    session.subscriber = subscriber;
+    if (this.session !== session) return subscriber.close();
+    const channels = (session.channels = await connection.channels());
+    // On a channel of its own, a heartbeat bothers no other process. A user who may have no other shares the first.
+    const own = `${channels[0]!}:${this.id}`;
+    const [, isAllowed] = await Promise.all([
+      Promise.all(channels.map((channel) => subscriber.subscribe(channel))),
+      subscriber.subscribe(own).then(
+        () => true,
+        () => false,
+      ),
+    ]);
+    session.heartbeatChannel = isAllowed ? own : channels[0]!;
+    await this.echo(session, connection.routes().values());
+    if (this.session !== session) return;
+    // A load that began during a gap may have missed an eviction, so later callers must not join it.
+    if (this.starting === undefined) this.tell(undefined);
+    this.heard = session;
+    this.failuresInARow = 0;
+    this.reportedAnswer = false;
+    this.started();
+    this.events.onRegained();
+    this.setTimer(HEARTBEAT, () => this.beat(session));
+  }
+
+  /** Drops the session unless it hears this heartbeat before the next is due. */
+  private beat(session: Session): void {
+    const { connection } = this;
+    const routes = connection.routes();
+    // A master that has given its slots away may be about to leave the Cluster, and would go on answering.
+    if (connection.isDown || !routes.has(session.master)) return this.drop(session);
+    let isHeard = false;
+    Promise.all([this.echo(session, routes.values()), this.checkChannels(session)]).then(
+      () => (isHeard = true),
+      (cause: unknown) => this.drop(session, cause),
+    );
+    this.setTimer(HEARTBEAT, () => (isHeard ? this.beat(session) : this.drop(session)));
+  }
+
+  private async checkChannels(session: Session): Promise<void> {
+    if ((await this.connection.channels()).join() !== session.channels.join()) this.drop(session);
+  }
+
+  /** Publishes a heartbeat on the master of each key, and resolves when all have been heard. */
+  private async echo(session: Session, keys: Iterable<string>): Promise<void> {
+    if (this.session !== session) throw new Error('The subscription has ended.');
+    const heard: Promise<void>[] = [];
+    const steps = Array.from(keys, (key) => {
+      const token = randomUUID();
+      heard.push(new Promise((resolve, reject) => session.expected.set(token, { resolve, reject })));
+      return { script: PUBLISH, keys: [key], args: [messageText(token, []), session.heartbeatChannel] };
+    });
+    await Promise.all([this.connection.post(steps), ...heard]);
+  }
+
+  private hear(session: Session, text: string): void {
+    if (this.session !== session) return;
+    const message = readMessage(text);
+    session.expected.get(message.sender)?.resolve();
+    session.expected.delete(message.sender);
+    if (message.groups?.length === 0) return;
+    // Our own eviction of everything follows a change in Redis that the listeners haven't seen.
+    if (message.sender === this.id && message.groups !== undefined) return;
+    this.events.onMessage(message);
+    this.tell(message.groups);
+  }
+
+  private drop(session: Session, cause?: unknown): void {
+    if (session !== this.session) return;
+    const { client, names } = this.connection;
+    const wasHeard = this.heard !== undefined;
+    this.session = this.heard = undefined;
+    this.retryIn(wasHeard ? 0 : RETRY);
+    session.subscriber?.close();
+    for (const { reject } of session.expected.values()) reject(cause);
+    client.refresh(names.route(0));
+    this.started();
+    if (wasHeard) this.tell(undefined);
+    this.reportFailure(cause);
+  }
+
+  private reportFailure(cause: unknown): void {
+    const { connection } = this;
+    if (cause === undefined || connection.isDown || connection.client.state !== 'ready') return;
+    const isNews = isAnswer(cause) ? !this.reportedAnswer : ++this.failuresInARow === PATIENCE;
+    if (!isNews) return;
+    this.reportedAnswer ||= isAnswer(cause);
+    const error = connection.failures.of(cause, "Evictions can't be heard from Redis, so nothing is kept in memory");
+    reportStoreFailure(error, 'redisStore');
+  }
+
+  private retryIn(ms: number): void {
+    // A closed client gets no timer, which would keep the store alive for ever.
+    this.setTimer(ms, this.connection.client.state === 'closed' ? undefined : () => this.connect());
+  }
+
+  private setTimer(ms: number, callback: (() => void) | undefined): void {
+    this.cancelTimer?.();
+    this.cancelTimer = callback && after(ms, callback, true);
   }
 
   private tell(groups: readonly string[] | undefined): void {
-    for (const listener of this.listeners) listener(groups);
+    for (const listener of this.listeners) {
+      try {
+        listener(groups);
+      } catch (error) {
+        report(error, 'redisStore');
+      }
+    }
   }
 }

@@ -1,52 +1,81 @@
 import { ignore } from '../base/promises';
 import type { EntryAddress, EntryVisit, Serializer, StoredValue } from '../runtime/store';
-import { asLifetime, now, pause, waited, within } from './clock';
+import type { Budget } from './batch';
+import { asLifetime, now, pause } from './clock';
+import type { Connection } from './connection';
 import type { Evictions } from './evictions';
-import { entryText, type Found, MARKER, newVersion, payloadOf, splitVersions, valueIn } from './format';
+import {
+  type EntryReply,
+  entryText,
+  type Found,
+  MARKER,
+  newVersion,
+  payloadOf,
+  splitVersions,
+  valueIn,
+} from './format';
 import { Lease, type Replacement } from './lease';
-import type { Link } from './link';
-import { digest } from './names';
-import { KEEP, READ, VERSIONS } from './scripts';
+import { messageText } from './messages';
+import { commonDigest, digest } from './names';
+import { JOIN, READ, type Step, VERSION } from './scripts';
 import type { Subscription } from './subscription';
 
 /** After this many other loads have ended with no value, the key is taken to yield none, and the call stops waiting. */
-const MOST_RIVALS = 2;
+const MOST_HOLDERS = 2;
+/** How often a claim starts over, as it does for a personal key or a version that was evicted. */
+const MOST_TRIES = 5;
 const LONGEST_POLL = 50;
+const NO_ARGS: readonly string[] = [];
+
+/** The parts of a store that all its visits share. */
+export interface StoreParts {
+  readonly connection: Connection;
+  readonly subscription: Subscription;
+  readonly evictions: Evictions;
+}
+
+/** What one try for the lease came to. */
+type Attempt =
+  | { readonly outcome: 'found'; readonly found: Found }
+  | { readonly outcome: 'held elsewhere'; readonly holder: string }
+  | { readonly outcome: 'ours' | 'try again' };
+
+const versionOf = (group: string): Step => ({ script: VERSION, keys: [group], args: NO_ARGS });
 
 /** One cached call's dealings with Redis. */
 export class Visit implements EntryVisit {
   private readonly shared: string;
   private readonly own: string;
+  /** The digests of the address's groups, and their keys. */
+  private readonly digests: string[];
   private readonly groups: string[];
+  /** Waiting for another process's load doesn't spend it. */
+  private readonly budget: Budget;
   /** Whether the lease to try for is that of the caller's own entry. */
   private personal: boolean;
-  /** What is left of the timeout. Waiting for another process's load doesn't spend it. */
-  private budget: number;
-  private span: object | undefined;
-  private lease: Lease | undefined;
-  private hasLooked = false;
-  private released = false;
+  private heard: object | undefined = undefined;
+  private lease: Lease | undefined = undefined;
+  private versionText: string | undefined = undefined;
+  private isReleased = false;
   private replaces = false;
-  private versionText: string | undefined;
 
   constructor(
-    private readonly link: Link,
-    private readonly subscription: Subscription,
-    private readonly evictions: Evictions,
+    private readonly parts: StoreParts,
     private readonly address: EntryAddress,
     private readonly serializer: Serializer | undefined,
   ) {
-    const { names } = link;
-    const stem = names.stem(address.key);
-    this.shared = names.entry(stem);
-    this.own = names.entry(stem, address.identity);
-    this.groups = address.groups.map((group) => names.group(group === address.key ? stem : names.commonStem(group)));
+    const { names } = parts.connection;
+    const key = digest(address.key);
+    this.shared = names.entry(key);
+    this.own = names.entry(key, address.identity);
+    this.digests = address.groups.map((group) => (group === address.key ? key : commonDigest(group)));
+    this.groups = this.digests.map((each) => names.group(each));
     this.personal = address.personal;
-    this.budget = link.timeout;
+    this.budget = parts.connection.budget();
   }
 
   get watched(): boolean {
-    return this.span !== undefined && this.span === this.subscription.span;
+    return this.heard !== undefined && this.heard === this.parts.subscription.heard;
   }
 
   get versions(): string[] | undefined {
@@ -54,35 +83,44 @@ export class Visit implements EntryVisit {
   }
 
   async read(): Promise<StoredValue | undefined> {
-    const { link, groups } = this;
-    const found = await this.look(async () => {
-      const start = now();
-      if (!link.client.isCluster) return this.valueIn(await link.run(READ, [...this.entries, ...groups]), '', start);
-      // A script reaches one slot, so here the groups are read side by side.
-      const replies = [link.run<string>(READ, this.entries), link.runOnEach(VERSIONS, groups)] as const;
-      const [reply, versions] = await Promise.all(replies);
-      return this.valueIn(reply, versions.join(''), start);
-    });
+    const { groups, address } = this;
+    const { connection } = this.parts;
+    const preparing = this.prepare();
+    if (preparing !== undefined) await preparing;
+    // A step reaches one slot, which in a Cluster has no group but the key's own. The others are read beside it.
+    const near = connection.isCluster ? Number(address.groups[0] === address.key) : groups.length;
+    const steps: Step[] = [{ script: READ, keys: this.entries.concat(groups.slice(0, near)), args: NO_ARGS }];
+    for (let at = near; at < groups.length; at++) steps.push(versionOf(groups[at]!));
+    const start = now();
+    const replies = await connection.ask(steps, this.budget);
+    const found = this.valueIn({ reply: replies.shift()!, versions: replies.join(''), ageMs: now() - start });
     return found?.sources === undefined || (await this.sourcesHold(found.sources)) ? found : undefined;
   }
 
   async claim(): Promise<StoredValue | undefined> {
-    const rivals = new Set<string>();
-    for (let poll = 2; !this.released; poll = Math.min(poll * 2, LONGEST_POLL)) {
-      const isTired = rivals.size > MOST_RIVALS;
-      if (isTired && !this.replaces) break;
-      const wasPersonal = this.personal;
-      const { found, rival } = await this.look(() => this.tryLease(isTired));
-      const answers = found !== undefined && (found.sources === undefined || (await this.sourcesHold(found.sources)));
-      if (!answers && rival === undefined && this.personal === wasPersonal) break;
-      this.dropLease();
-      if (answers) return found;
-      if (rival === undefined || this.personal !== wasPersonal) continue;
-      rivals.add(rival);
-      await pause(poll);
-      this.budget = this.link.timeout;
+    const holders = new Set<string>();
+    let tries = 0;
+    try {
+      for (let poll = 2; !this.isReleased && tries < MOST_TRIES; poll = Math.min(poll * 2, LONGEST_POLL)) {
+        const hasWaitedEnough = holders.size > MOST_HOLDERS;
+        if (hasWaitedEnough && !this.replaces) break;
+        const attempt = await this.tryLease({ seize: hasWaitedEnough });
+        if (attempt.outcome === 'ours') break;
+        this.dropLease();
+        if (attempt.outcome === 'found') return attempt.found;
+        if (attempt.outcome !== 'held elsewhere') {
+          tries++;
+          continue;
+        }
+        holders.add(attempt.holder);
+        await pause(poll);
+        this.budget.left = this.parts.connection.timeout;
+      }
+      return undefined;
+    } catch (error) {
+      this.release();
+      throw error;
     }
-    return undefined;
   }
 
   async reclaim(): Promise<void> {
@@ -91,37 +129,36 @@ export class Visit implements EntryVisit {
   }
 
   async save(stored: StoredValue, isCurrent?: () => boolean): Promise<boolean> {
-    const { lease, link } = this;
+    const { lease } = this;
     if (lease === undefined) return false;
     const payload = payloadOf(stored.value, this.serializer);
     const entry = stored.personal ? this.own : this.shared;
-    const marks = stored.personal && lease.entry === this.shared ? [this.shared] : [];
-    const wanted = [...(stored.sources ?? [])];
-    return this.spend(async () => {
-      const [isListed, sources] = await link.guard(() =>
-        Promise.all([lease.enlist([entry, ...marks], stored.keptMs), this.keepSources(wanted, stored.keptMs)]),
-      );
-      if (!isListed || sources === undefined) return false;
-      if (wanted.some(([, version]) => version === undefined)) {
-        if (!(await this.subscription.catchUp(this.span)) || isCurrent?.() === false) return false;
-      }
-      const versions = splitVersions(lease.versions);
-      const replacement = this.replaces ? this.replaceKeyGroup(versions, sources) : undefined;
-      const entries = new Map([[entry, entryText(payload, versions.join(''), sources, stored)]]);
-      for (const mark of marks) entries.set(mark, MARKER);
-      if (!(await link.guard(() => lease.commit(entries, stored.keptMs, replacement)))) return false;
-      this.versionText = versions.join('');
-      return true;
-    });
+    const marked = stored.personal && lease.entry === this.shared ? [this.shared] : [];
+    const sources = await this.keepGroups(lease, [entry, ...marked], stored, isCurrent);
+    if (sources === undefined) return false;
+
+    const versions = [...lease.versions];
+    const at = this.replaces ? this.address.groups.indexOf(this.address.key) : -1;
+    const replacement = at < 0 ? undefined : await this.replacementOf(at, versions[at]!);
+    if (replacement !== undefined) {
+      versions[at] = replacement.to;
+      // The value may have been made from the one that it replaces.
+      sources.delete(this.digests[at]!);
+    }
+    const entries = new Map([[entry, entryText(payload, versions.join(''), sources, stored)]]);
+    for (const key of marked) entries.set(key, MARKER);
+    if (!(await lease.save(entries, stored.keptMs, this.budget, replacement))) return false;
+    if (replacement !== undefined) this.parts.evictions.remember(this.digests[at]!, replacement.from);
+    this.versionText = versions.join('');
+    return true;
   }
 
   pause(ms: number): void {
-    this.lease?.release(ms);
-    this.lease = undefined;
+    this.dropLease(ms);
   }
 
   release(): void {
-    this.released = true;
+    this.isReleased = true;
     this.dropLease();
   }
 
@@ -130,101 +167,106 @@ export class Visit implements EntryVisit {
     return [this.address.personal ? this.own : this.shared, this.own];
   }
 
-  /** Asks for the lease, and gives the value too if it would answer a claim. */
-  private async tryLease(seize: boolean): Promise<{ found?: Found; rival?: string | undefined }> {
-    if (this.released) return {};
-    const lease = (this.lease = new Lease(this.link, this.personal ? this.own : this.shared, this.groups));
+  /** What must be over before the entry is looked at, if anything: above all, this process's own evictions of it. */
+  private prepare(): Promise<unknown> | undefined {
+    const { subscription } = this.parts;
+    // Without this short wait, the first values that a process reads couldn't be kept in its memory.
+    if (subscription.starting !== undefined) return this.wait(subscription.starting).then(() => this.prepare());
+    this.heard = subscription.heard;
+    if (this.heard === undefined) subscription.wake();
+    return this.evictionsOf(this.digests);
+  }
+
+  private evictionsOf(sources: readonly string[]): Promise<unknown> | undefined {
+    const pending = this.parts.evictions.pendingFor(sources);
+    return pending && this.wait(pending);
+  }
+
+  private wait(work: Promise<unknown>): Promise<unknown> {
+    // If Redis is known to be down, nobody else listens to it.
+    work.catch(ignore);
+    return this.parts.connection.wait(this.budget, () => work);
+  }
+
+  private async tryLease(how: { seize: boolean }): Promise<Attempt> {
+    await this.prepare();
+    if (this.isReleased) return { outcome: 'try again' };
+    const { connection, evictions } = this.parts;
+    const wasPersonal = this.personal;
+    const lease = (this.lease = new Lease(connection, wasPersonal ? this.own : this.shared, this.groups));
     const start = now();
-    const { reply, rival, pausedMs } = await lease.ask(this.entries, seize);
-    const found = this.valueIn(reply, lease.versions, start);
-    this.versionText = lease.versions;
-    if (found === undefined || this.replaces) return { rival };
-    if (found.freshMs > 0) return { found, rival };
-    return pausedMs > 0 ? { found: { ...found, pausedMs }, rival } : { rival };
+    const { reply, holder, pausedMs } = await lease.ask(this.entries, this.budget, how);
+    if (lease.versions.some((version) => evictions.isEvicted(version))) return { outcome: 'try again' };
+    const versions = (this.versionText = lease.versions.join(''));
+    const found = this.valueIn({ reply, versions, ageMs: now() - start });
+    const answers = found !== undefined && !this.replaces && (found.freshMs > 0 || pausedMs > 0);
+    if (answers && (found.sources === undefined || (await this.sourcesHold(found.sources)))) {
+      return { outcome: 'found', found: found.freshMs > 0 ? found : { ...found, pausedMs } };
+    }
+    if (this.personal !== wasPersonal) return { outcome: 'try again' };
+    return holder === undefined ? { outcome: 'ours' } : { outcome: 'held elsewhere', holder };
   }
 
-  private async sourcesHold(sources: ReadonlyMap<string, string>): Promise<boolean> {
-    const { link, evictions } = this;
-    const names = [...sources.keys()];
-    const keys = names.map((source) => link.names.source(source));
-    const versions = await this.spend(async () => {
-      await evictions.pendingFor(names);
-      return link.guard(() => link.runOnEach(VERSIONS, keys));
-    });
-    return names.every((source, at) => versions[at] === sources.get(source));
-  }
-
-  /** Makes the sources outlive the entry, and gives their versions; `undefined` if one has been evicted. */
-  private async keepSources(
-    wanted: readonly (readonly [string, string | undefined])[],
-    keptMs: number,
-  ): Promise<Map<string, string> | undefined> {
-    const { link } = this;
-    const keys = wanted.map(([source]) => link.names.source(source));
-    const offers = wanted.map(([, version]) => (version === undefined ? newVersion() : ''));
-    const ms = asLifetime(keptMs + link.lease);
-    const versions = await link.runOnEach(KEEP, keys, (start, end) => [ms, ...offers.slice(start, end)]);
-    if (wanted.some(([, version], at) => versions[at] === '?' || (version ?? versions[at]) !== versions[at])) return;
-    return new Map(wanted.map(([source], at) => [source, versions[at]!]));
-  }
-
-  /** Gives the key's own group a new version among `versions`, and among `sources` if the value was made from itself. */
-  private replaceKeyGroup(versions: string[], sources: Map<string, string>): Replacement | undefined {
-    const { key, groups } = this.address;
-    const at = groups.indexOf(key);
-    if (at < 0) return undefined;
-    const [from, to] = [versions[at]!, newVersion()];
-    versions[at] = to;
-    if (sources.has(digest(key))) sources.set(digest(key), to);
-    return { group: this.groups[at]!, from, to, notice: this.subscription.notice([key]) };
-  }
-
-  private dropLease(): void {
-    this.lease?.release();
+  private dropLease(pauseMs?: number): void {
+    this.lease?.release(pauseMs);
     this.lease = undefined;
   }
 
-  private valueIn(reply: string, versions: string, start: number): Found | undefined {
-    if (reply[0] === 'm' || reply[0] === '2') this.personal = true;
-    const read = valueIn(reply, versions, now() - start, this.serializer);
+  private valueIn(entry: EntryReply): Found | undefined {
+    const { evictions } = this.parts;
+    if (entry.reply[0] === 'm' || entry.reply[0] === '2') this.personal = true;
+    const read = valueIn(entry, this.serializer);
     if (read === undefined) return undefined;
+    if (evictions.remembersAny && splitVersions(read.versions).some((each) => evictions.isEvicted(each))) return;
     this.versionText = read.versions;
     return this.address.personal ? { ...read.found, personal: true } : read.found;
   }
 
-  /** Looks at the entry, once this process's own evictions have reached it. */
-  private async look<T>(work: () => Promise<T>): Promise<T> {
-    const { subscription, link, evictions, address } = this;
-    const ask = (): Promise<T> => link.guard(work);
-    const begin = (): Promise<T> => {
-      this.span = subscription.span;
-      return evictions.isIdle ? ask() : evictions.pendingFor(address.groups.map(digest))!.then(ask);
-    };
-    // Without a short wait, the first values that a process reads couldn't be kept in its memory.
-    const starting = this.hasLooked ? undefined : subscription.starting;
-    const isOneTrip = !this.hasLooked && starting === undefined && evictions.isIdle;
-    this.hasLooked = true;
-    try {
-      return await this.spend(
-        starting ? () => within(link.timeout / 2, starting, ignore).then(begin) : begin,
-        isOneTrip,
-      );
-    } catch (error) {
-      this.release();
-      throw error;
-    }
+  private async sourcesHold(sources: ReadonlyMap<string, string>): Promise<boolean> {
+    const { connection, evictions } = this.parts;
+    const digests = [...sources.keys()];
+    await this.evictionsOf(digests);
+    const steps = digests.map((source) => versionOf(connection.names.group(source)));
+    const versions = await connection.ask(steps, this.budget);
+    return versions.every((version, at) => version === sources.get(digests[at]!) && !evictions.isEvicted(version));
   }
 
-  /** A visit's first round trip has the whole timeout, which `guard` enforces, so by itself it needs no second timer. */
-  private async spend<T>(work: () => Promise<T>, isOneTrip = false): Promise<T> {
-    const { link } = this;
-    const refusal = link.refusal();
-    if (refusal !== undefined) throw refusal;
-    const start = waited();
-    try {
-      return await (isOneTrip ? work() : link.limit(this.budget, work()));
-    } finally {
-      this.budget -= waited() - start;
+  /**
+   * Makes the entries' groups and sources outlive them, and gives the sources with their versions. It gives `undefined`
+   * if any has been evicted.
+   */
+  private async keepGroups(
+    lease: Lease,
+    entries: readonly string[],
+    stored: StoredValue,
+    isCurrent: (() => boolean) | undefined,
+  ): Promise<Map<string, string> | undefined> {
+    const { connection, subscription, evictions } = this.parts;
+    const sources = [...(stored.sources ?? [])];
+    const ms = asLifetime(stored.keptMs + connection.lease);
+    const steps = lease.join(entries, ms);
+    const expected: (string | undefined)[] = [...lease.versions];
+    const unversioned: string[] = [];
+    for (const [source, version] of sources) {
+      const group = connection.names.group(source);
+      steps.push({ script: JOIN, keys: [group], args: [version === undefined ? newVersion() : '', String(ms)] });
+      expected.push(version);
+      if (version === undefined) unversioned.push(group);
     }
+    const versions = await connection.ask(steps, this.budget);
+    const holds = (version: string, at: number): boolean =>
+      version !== '?' && version === (expected[at] ?? version) && !evictions.isEvicted(version);
+    if (!versions.every(holds)) return undefined;
+    if (unversioned.length > 0) {
+      if (!(await subscription.catchUp(this.heard, unversioned, this.budget)) || isCurrent?.() === false) return;
+    }
+    return new Map(sources.map(([source], at) => [source, versions[lease.versions.length + at]!]));
+  }
+
+  private async replacementOf(at: number, from: string): Promise<Replacement> {
+    const { connection, evictions } = this.parts;
+    const channels = await connection.wait(this.budget, () => connection.channels());
+    const announcement = [messageText(evictions.id, [this.address.key], from), ...channels];
+    return { group: this.groups[at]!, from, to: newVersion(), announcement };
   }
 }

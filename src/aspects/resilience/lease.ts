@@ -47,6 +47,10 @@ export class Lease {
   /** Gives the lock back. It never rejects. */
   async release(): Promise<void> {
     this.scope.close();
-    await this.unlock?.();
+    try {
+      await this.unlock?.();
+    } catch {
+      // A store that breaks its word here has a lock that expires, and the call has its own outcome.
+    }
   }
 }
