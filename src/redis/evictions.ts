@@ -76,7 +76,7 @@ export class Evictions {
       const key = this.connection.names.group(source);
       return (await evictGroup(this.connection, { key, version, announcement })).deleted;
     };
-    if (!this.running.has(source)) this.track(source, again());
+    if (!this.running.has(source)) void this.track(source, again());
     return true;
   }
 
