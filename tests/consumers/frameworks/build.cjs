@@ -3,21 +3,12 @@ const { join } = require('node:path');
 const { node, writeFiles } = require('./support/commands.cjs');
 const { recipe } = require('./support/samples.cjs');
 
-const HEADINGS = {
-  nest: 'NestJS',
-  'nest-providers': 'Providers and controllers',
-  'nest-interceptor': 'When a Nest guard authenticates',
-  express: 'Express',
-  fastify: 'Fastify',
-  pino: 'pino',
-  winston: 'winston',
-  'nest-logger': "Nest's logger",
-};
+const HEADINGS = { nest: 'NestJS', express: 'Express', fastify: 'Fastify', logger: 'Loggers' };
 
-// Copies the recipes out of the docs and compiles them with src/, once for all the checks.
+// Copies the samples out of the docs and compiles them with src/, once for all the checks.
 if (!existsSync(join(__dirname, 'built'))) {
   for (const [name, heading] of Object.entries(HEADINGS)) {
-    writeFiles(__dirname, { [`src/recipes/${name}.ts`]: recipe('docs/frameworks.md', heading) });
+    writeFiles(__dirname, { [`src/samples/${name}.ts`]: recipe('docs/frameworks.md', heading) });
   }
   node([require.resolve('typescript/bin/tsc')], __dirname);
   writeFiles(__dirname, { built: '' });

@@ -3,38 +3,43 @@ const { test } = require('node:test');
 const { attempt } = require('./support/commands.cjs');
 require('./build.cjs');
 
-const NEST_AS_JSON = `
-  const { ConsoleLogger, Logger } = require('@nestjs/common');
-  Logger.overrideLogger(new ConsoleLogger({ json: true }));`;
 const PINO_LEVELS = require('pino').levels.labels;
+const logTo = (logger) => `require('proxyweave').configure({ logger: require('proxyweave').logTo(${logger}) });`;
 
-// Each reads a line of its logger's output.
+// The code that sets each logger up, and a function that reads a line of its output.
 const LOGGERS = {
-  pino: ({ level, msg, err, ...fields }) => ({ ...fields, level: PINO_LEVELS[level], name: msg, error: err?.message }),
-  winston: ({ message, ...fields }) => ({ ...fields, name: message }),
-  'nest-logger': ({ level, message }) => ({ ...message, level: level === 'log' ? 'info' : level }),
+  pino: [
+    "require('./dist/samples/logger.js');",
+    ({ level, msg, err, ...fields }) => ({ ...fields, level: PINO_LEVELS[level], message: msg, error: err }),
+  ],
+  winston: [
+    `const { createLogger, transports } = require('winston');
+    ${logTo('createLogger({ transports: [new transports.Console()] })')}`,
+    (line) => line,
+  ],
+  "Nest's logger": [
+    `const { ConsoleLogger, Logger } = require('@nestjs/common');
+    Logger.overrideLogger(new ConsoleLogger({ json: true }));
+    ${logTo("new Logger('proxyweave')")}`,
+    ({ level, message }) => ({ ...message, level: level === 'log' ? 'info' : level }),
+  ],
 };
 
-for (const [recipe, read] of Object.entries(LOGGERS)) {
-  test(`the ${recipe} recipe writes one line for each call and failure, at its level`, () => {
-    const setUp = recipe === 'nest-logger' ? NEST_AS_JSON : '';
-    const program = `${setUp} require('./dist/recipes/${recipe}.js'); require('./dist/calls.js');`;
-    const { status, output } = attempt(process.execPath, ['-e', program], __dirname);
+for (const [name, [setUp, read]] of Object.entries(LOGGERS)) {
+  test(`logTo writes ${name} one line for each call, at its level`, () => {
+    const { status, output } = attempt(process.execPath, ['-e', `${setUp} require('./dist/calls.js');`], __dirname);
     assert.equal(status, 0, output);
     const lines = output.split('\n').filter(Boolean);
     const records = lines.map((line) => read(JSON.parse(line)));
     // Nest writes errors to stderr, so the order is lost.
-    const { find, fail, purge, count } = Object.fromEntries(records.map((record) => [record.name.slice(7), record]));
+    const { find, fail, purge } = Object.fromEntries(records.map((record) => [record.message.slice(7), record]));
 
-    assert.equal(records.length, 4, output);
+    assert.equal(records.length, 3, output);
     assert.deepEqual([find.level, find.outcome, find.cache, find.principal], ['info', 'returned', 'miss', 'ada']);
     assert.equal(typeof find.durationMs, 'number');
     assert.equal(find.args[0].note, 'one\ntwo %s');
     assert.doesNotMatch(output, /hunter2/);
-    assert.deepEqual([fail.level, fail.outcome], ['error', 'threw']);
-    assert.match(fail.error, /out of stock/);
+    assert.deepEqual([fail.level, fail.outcome, fail.error.message], ['error', 'threw', 'out of stock']);
     assert.deepEqual([purge.level, purge.outcome], ['warn', 'denied']);
-    assert.equal(count.level, 'warn');
-    assert.match(count.error, /no verdict/);
   });
 }

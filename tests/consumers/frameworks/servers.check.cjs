@@ -1,9 +1,11 @@
 const assert = require('node:assert/strict');
 const { after, before, describe, test } = require('node:test');
-const { registry } = require('proxyweave');
+const { configure, registry } = require('proxyweave');
 const { ask, send } = require('./client.cjs');
 require('./build.cjs');
 const { servers } = require('./dist/servers.js');
+
+configure({ strict: true });
 
 for (const [name, start] of Object.entries(servers)) {
   describe(name, () => {

@@ -20,7 +20,6 @@ export class Accounts {
   @Cached()
   async profile() {
     this.mostAtOnce = Math.max(this.mostAtOnce, ++this.#loading);
-    // The principal is read late, when other users have already joined the load.
     await sleep(30);
     this.#loading--;
     return { id: currentPrincipal()?.id };

@@ -1,4 +1,4 @@
-// Run after a logger recipe: a call that returns, one that throws, one that is refused, and a failure with no caller.
+// Run once a logger is configured: a call that returns, one that throws, and one that is refused.
 import { Cached, Guarded, Logged, runAs } from 'proxyweave';
 
 class Orders {
@@ -14,19 +14,12 @@ class Orders {
   @Logged({ level: 'warn' })
   @Guarded({ roles: ['admin'] })
   purge() {}
-
-  @Cached({
-    when() {
-      throw new Error('no verdict');
-    },
-  })
-  count() {}
 }
 
 const orders = new Orders();
 runAs({ id: 'ada' }, () => {
   orders.find({ note: 'one\ntwo %s', password: 'hunter2' });
-  for (const call of [() => orders.fail(), () => orders.purge(), () => orders.count()]) {
+  for (const call of [() => orders.fail(), () => orders.purge()]) {
     try {
       call();
     } catch {

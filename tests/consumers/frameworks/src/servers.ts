@@ -1,4 +1,4 @@
-// One set of routes on each framework, wired up by the recipes, which are copied here from the docs.
+// One set of routes on each framework, each with its integration.
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { type CanActivate, Controller, Get, type INestApplication, Module, Post } from '@nestjs/common';
@@ -6,11 +6,10 @@ import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import express from 'express';
 import fastify from 'fastify';
+import { principalFrom, refusals } from 'proxyweave/express';
+import { proxyweave } from 'proxyweave/fastify';
+import { ProxyweaveModule, type ProxyweaveOptions } from 'proxyweave/nest';
 import { Accounts, authenticate } from './accounts';
-import { asCaller, refusals } from './recipes/express';
-import * as forFastify from './recipes/fastify';
-import * as forNest from './recipes/nest';
-import { PrincipalInterceptor } from './recipes/nest-interceptor';
 
 const ROUTES = ['profile', 'audit', 'search', 'broken'] as const;
 
@@ -36,7 +35,11 @@ class AccountsController {
 }
 
 @Module({ controllers: [AccountsController], providers: [Accounts] })
-class AccountsModule {}
+class AccountsModule {
+  static with(principal: ProxyweaveOptions['principal']) {
+    return { module: AccountsModule, imports: [ProxyweaveModule.forRoot({ principal })] };
+  }
+}
 
 async function listen(app: INestApplication) {
   await app.listen(0, '127.0.0.1');
@@ -55,30 +58,27 @@ const setsUser: CanActivate = {
 
 export const servers = {
   async 'NestJS on Express'() {
-    const app = await NestFactory.create(AccountsModule, options);
-    forNest.useProxyweave(app, authenticate);
-    return listen(app);
+    return listen(await NestFactory.create(AccountsModule.with(authenticate), options));
   },
 
   async 'NestJS on Fastify'() {
-    const app = await NestFactory.create(AccountsModule, new FastifyAdapter(), options);
-    forNest.useProxyweave(app, authenticate);
-    return listen(app);
+    return listen(await NestFactory.create(AccountsModule.with(authenticate), new FastifyAdapter(), options));
   },
 
   async 'NestJS with a guard that authenticates'() {
-    const app = await NestFactory.create(AccountsModule, options);
-    // For its filter alone: the middleware finds nobody.
-    forNest.useProxyweave(app, async () => undefined);
-    return listen(app.useGlobalGuards(setsUser).useGlobalInterceptors(new PrincipalInterceptor()));
+    const app = await NestFactory.create(
+      AccountsModule.with((request) => request.user),
+      options,
+    );
+    return listen(app.useGlobalGuards(setsUser));
   },
 
   async Express() {
     const accounts = new Accounts();
     // Under any other `env`, Express prints each error.
-    const app = express().set('env', 'test').use(asCaller(authenticate), express.json());
+    const app = express().set('env', 'test').use(principalFrom(authenticate), express.json());
     for (const route of ROUTES) app.all(`/${route}`, async (_, response) => response.json(await accounts[route]()));
-    const server = app.use(refusals).listen(0, '127.0.0.1');
+    const server = app.use(refusals()).listen(0, '127.0.0.1');
     await once(server, 'listening');
     return { url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`, accounts, close: () => server.close() };
   },
@@ -86,7 +86,7 @@ export const servers = {
   async Fastify() {
     const accounts = new Accounts();
     const app = fastify();
-    forFastify.useProxyweave(app, authenticate);
+    await app.register(proxyweave, { principal: authenticate });
     for (const route of ROUTES) app.all(`/${route}`, () => accounts[route]());
     return { url: await app.listen({ port: 0, host: '127.0.0.1' }), accounts, close: () => app.close() };
   },

@@ -23,9 +23,8 @@ import {
 } from '@nestjs/common';
 import { NestFactory, Reflector } from '@nestjs/core';
 import { Cached, currentPrincipal, Evicts, Guarded, Lazy, Logged } from 'proxyweave';
+import { ProxyweaveModule } from 'proxyweave/nest';
 import { authenticate } from './accounts';
-import { useProxyweave } from './recipes/nest';
-import { Invoices, InvoicesController } from './recipes/nest-providers';
 
 export const events: string[] = [];
 
@@ -45,7 +44,7 @@ class RolesGuard implements CanActivate {
 export class Prices {
   #price = 10;
 
-  @Cached()
+  @Cached({ per: 'everyone' })
   async of(id: number) {
     return this.#price * id;
   }
@@ -151,11 +150,17 @@ export class Egg {
 
 @Injectable({ scope: Scope.REQUEST })
 export class PerRequest {
+  private readonly user = currentPrincipal()?.id;
+
   @Cached()
-  ofInstance() {}
+  ofInstance() {
+    return this.user;
+  }
 
   @Cached({ scope: 'class' })
-  ofClass() {}
+  ofClass() {
+    return this.user;
+  }
 }
 
 @Controller('scoped')
@@ -280,14 +285,8 @@ class ProvidersController {
 }
 
 @Module({
-  controllers: [
-    RoutesController,
-    AboveController,
-    BelowController,
-    ProvidersController,
-    ScopedController,
-    InvoicesController,
-  ],
+  imports: [ProxyweaveModule.forRoot({ principal: authenticate })],
+  controllers: [RoutesController, AboveController, BelowController, ProvidersController, ScopedController],
   providers: [
     { provide: 'CURRENCY', useValue: 'EUR' },
     Prices,
@@ -299,14 +298,12 @@ class ProvidersController {
     Hen,
     Egg,
     PerRequest,
-    Invoices,
   ],
 })
 class ShopModule {}
 
 export async function openShop() {
   const app = await NestFactory.create(ShopModule, { logger: false, abortOnError: false, forceCloseConnections: true });
-  useProxyweave(app, authenticate);
   await app.listen(0, '127.0.0.1');
   return app;
 }
