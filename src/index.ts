@@ -1,3 +1,4 @@
+export { addTags } from './aspects/cached/add-tags';
 export { Cached, type CachedOptions } from './aspects/cached/cached';
 export { Evicts, type EvictsOptions } from './aspects/cached/evicts';
 export { Guarded, type GuardedOptions } from './aspects/guarded/guarded';
@@ -9,6 +10,7 @@ export * from './keys/index';
 export { type Registry, registry } from './runtime/registry/registry';
 export type { Stats } from './runtime/registry/stats';
 export { currentPrincipal, runAs } from './context/caller';
+export { inTransaction } from './context/transaction';
 export type { Duration } from './base/duration';
 export { AccessDeniedError, CacheKeyError, DeclarationError, ProxyweaveError } from './base/errors';
 export type { Logger, LogLevel, LogRecord } from './runtime/log-record';

@@ -1,33 +1,35 @@
-import { currentFrame, type Frame, framesCrossAwaits, runInFrame } from './frame';
 import { invalidArgument } from '../base/errors';
-import { identityOf, type Principal, type Witness } from './principal';
 import { ignore, isThenable, whenSettled } from '../base/promises';
-import { settings } from '../runtime/settings';
 import { show } from '../base/text';
+import { shared } from '../runtime/copies';
+import { settings } from '../runtime/settings';
+import { currentFrame, type Frame, framesCrossAwaits, runInFrame } from './frame';
+import { identityOf } from './identity';
+import type { Principal } from './principal';
+import { callersRecordIn, recording } from './recording';
 
-let principalsTouched = false;
-let muted = false;
-let inSource = false;
-let bystander: Witness | undefined;
-let unfinishedRuns = 0;
+export { unrecorded as withoutConsulting } from './recording';
 
-function principalIn(frame: Frame | undefined): Principal | undefined {
+const callers = /* @__PURE__ */ shared('callers', () => ({ inSource: false, unfinishedRuns: 0 }));
+
+/** The principal of a frame, read in a way that no load counts as a look. */
+export function principalIn(frame: Frame | undefined): Principal | undefined {
   if (frame !== undefined && frame.pinned) return frame.principal;
   // Code that a `runAs` lost at an await must not go on with the configured principal, who may have more rights.
-  return unfinishedRuns > 0 || settings.principal === undefined ? undefined : askSource(settings.principal);
+  return callers.unfinishedRuns > 0 || settings.principal === undefined ? undefined : askSource(settings.principal);
 }
 
 /** Calls the configured function. It may use decorated members, which must not ask it again, so they run anonymously. */
 function askSource(source: () => Principal | null | undefined): Principal | undefined {
-  if (inSource) return undefined;
-  inSource = true;
+  if (callers.inSource) return undefined;
+  callers.inSource = true;
   try {
     const principal = source() ?? undefined;
     if (!isThenable(principal)) return principal;
     principal.then(undefined, ignore);
     throw invalidArgument('configure(): `principal` returned a promise. Make it sync, or await it and use runAs().');
   } finally {
-    inSource = false;
+    callers.inSource = false;
   }
 }
 
@@ -41,38 +43,32 @@ function askSource(source: () => Principal | null | undefined): Principal | unde
  */
 export function runAs<T>(principal: Principal | null | undefined, body: () => T): T {
   if (typeof body !== 'function') throw invalidArgument(`runAs() needs a function to run, not ${show(body)}.`);
-  principalsTouched = true;
-  // Work done as a named principal doesn't depend on who started the load around it, so that load isn't told.
-  const run = (): T => runInFrame({ pinned: true, principal: principal ?? undefined, witness: undefined }, body);
+  recording.needsFrames = true;
+  const run = (): T => runInFrame({ pinned: true, principal: principal ?? undefined, asOther: true }, body);
   if (framesCrossAwaits) return run();
-  const finish = (): void => void unfinishedRuns--;
-  unfinishedRuns++;
+  const finish = (): void => void callers.unfinishedRuns--;
+  callers.unfinishedRuns++;
   return whenSettled(run, finish, finish) as T;
 }
 
 /** Who is calling, or `undefined` for an anonymous caller. A cached load that asks is kept for that principal alone. */
 export function currentPrincipal(): Principal | undefined {
   const frame = currentFrame();
-  return frame !== undefined && frame.pinned && frame.witness === undefined ? frame.principal : consult(frame);
+  return frame !== undefined && frame.asOther ? frame.principal : look(frame);
 }
 
-function consult(frame: Frame | undefined): Principal | undefined {
-  if (muted) return principalIn(frame);
-  if (frame !== undefined && frame.pinned) {
-    frame.witness?.saw(identityOf(frame.principal));
-    return frame.principal;
-  }
-  principalsTouched = true;
+function look(frame: Frame | undefined): Principal | undefined {
+  if (!recording.muted) recording.needsFrames = true;
+  const record = callersRecordIn(frame);
+  if (record === undefined) return principalIn(frame);
   let identity: string | undefined;
-  const listening = frame?.witness !== undefined || bystander !== undefined;
   try {
     const principal = principalIn(frame);
-    if (listening) identity = identityOf(principal);
+    identity = identityOf(principal);
     return principal;
   } finally {
     // Even a failed look tells the load something about its caller.
-    frame?.witness?.saw(identity);
-    bystander?.saw(identity);
+    record.saw(identity);
   }
 }
 
@@ -83,8 +79,13 @@ export function peekPrincipal(): Principal | undefined {
 
 /** The caller's identity, not counted as consulting; `undefined` if the principal is malformed or can't be read. */
 export function peekIdentity(): string | undefined {
+  return identityIn(currentFrame());
+}
+
+/** The same for a frame, by the given rule. */
+export function identityIn(frame: Frame | undefined, rule = identityOf): string | undefined {
   try {
-    return identityOf(peekPrincipal());
+    return rule(principalIn(frame));
   } catch {
     return undefined;
   }
@@ -104,37 +105,7 @@ export function rememberCaller(): <T>(body: () => T) => T {
       : runInFrame({ ...frame, pinned: true, principal }, body);
 }
 
-function withMuted<T>(value: boolean, body: () => T): T {
-  const before = muted;
-  muted = value;
-  try {
-    return body();
-  } finally {
-    muted = before;
-  }
-}
-
-/** Runs code whose looks at the principal can't reach a result, such as a logger. */
-export function withoutConsulting<T>(body: () => T): T {
-  return withMuted(true, body);
-}
-
-/** True inside `withoutConsulting`. */
-export function isMuted(): boolean {
-  return muted;
-}
-
-/** Runs a load that began inside `withoutConsulting`. Its own looks do reach a result. */
-export function withConsulting<T>(body: () => T): T {
-  return withMuted(false, body);
-}
-
-/** True once the program has used principals in any way. */
+/** True once the program may have principals, so that code which must run as nobody has to say so. */
 export function principalsInUse(): boolean {
-  return principalsTouched || settings.principal !== undefined;
-}
-
-/** Sets the witness who hears every look at the principal outside `runAs`, whichever call makes it. */
-export function setBystander(witness: Witness | undefined): void {
-  bystander = witness;
+  return recording.needsFrames || settings.principal !== undefined;
 }

@@ -1,13 +1,24 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
-import type { Principal, Witness } from './principal';
+import { shared } from '../runtime/copies';
+import type { Principal } from './principal';
+import type { LoadRecord } from './record';
+import type { Scope } from './scope';
 
 /** What follows a call across awaits. A frame is never changed; inner calls get a changed copy. */
 export interface Frame {
   /** True inside `runAs`, whose principal then outranks the configured one. */
   readonly pinned: boolean;
   readonly principal: Principal | undefined;
-  /** The innermost cache load that is running. */
-  readonly witness: Witness | undefined;
+  /** The record of the innermost load. It may have ended. */
+  readonly record: LoadRecord | undefined;
+  /** True inside a `runAs` within that load: what is done as a named principal doesn't depend on the load's caller. */
+  readonly asOther: boolean;
+  /** The innermost write, transaction or verification. It may have ended. */
+  readonly scope: Scope | undefined;
+  /** True throughout a run of `verify`, which nothing counts. */
+  readonly verifying: boolean;
+  /** The entries that `registry.refresh` wants loaded anew. */
+  readonly refresh: Set<object> | undefined;
   /** What `currentSignal()` returns. */
   readonly signal: (() => AbortSignal) | undefined;
   /** The locks that the call holds, so that it can enter them again. */
@@ -25,17 +36,20 @@ function loadHooks(): Hooks | undefined {
   return typeof load === 'function' ? (load.call(module, 'node:async_hooks') as Hooks) : undefined;
 }
 
-const hooks = loadHooks();
+const hooks = /* @__PURE__ */ loadHooks();
 // An instance slows no promise until its first `run`.
-const storage: AsyncLocalStorage<Frame | undefined> | undefined = hooks && new hooks.AsyncLocalStorage();
-let syncFrame: Frame | undefined;
+const storage: AsyncLocalStorage<Frame | undefined> | undefined = /* @__PURE__ */ shared(
+  'frames',
+  () => hooks && new hooks.AsyncLocalStorage<Frame | undefined>(),
+);
+const sync = /* @__PURE__ */ shared('sync frame', () => ({ frame: undefined as Frame | undefined }));
 
 /** False where there is no `AsyncLocalStorage`: a frame then ends at the first await. */
 export const framesCrossAwaits: boolean = storage !== undefined;
 
 /** The frame of the running call, if it has one. */
 export function currentFrame(): Frame | undefined {
-  return storage === undefined ? syncFrame : storage.getStore();
+  return storage === undefined ? sync.frame : storage.getStore();
 }
 
 /** Runs `body` in the current frame with some fields changed. The first use turns `AsyncLocalStorage` on. */
@@ -44,20 +58,38 @@ export function runInFrame<T>(changes: Partial<Frame>, body: () => T): T {
   const frame: Frame = {
     pinned: changes.pinned ?? outer?.pinned ?? false,
     principal: changes.pinned === undefined ? outer?.principal : changes.principal,
-    witness: 'witness' in changes ? changes.witness : outer?.witness,
+    record: 'record' in changes ? changes.record : outer?.record,
+    asOther: changes.asOther ?? ('record' in changes ? (changes.pinned ?? outer?.pinned) : outer?.asOther) ?? false,
+    scope: 'scope' in changes ? changes.scope : outer?.scope,
+    verifying: changes.verifying ?? outer?.verifying ?? false,
+    refresh: 'refresh' in changes ? changes.refresh : outer?.refresh,
     signal: 'signal' in changes ? changes.signal : outer?.signal,
     locks: 'locks' in changes ? changes.locks : outer?.locks,
   };
+  return enterFrame(frame, body);
+}
+
+/** Runs `body` in exactly this frame. */
+export function enterFrame<T>(frame: Frame, body: () => T): T {
   return storage === undefined ? runInSyncFrame(frame, body) : storage.run(frame, body);
 }
 
+/** The changes for work that may outlive the call which starts it, and so is no part of its load, write or locks. */
+export const DETACHED: Partial<Frame> = {
+  record: undefined,
+  scope: undefined,
+  refresh: undefined,
+  signal: undefined,
+  locks: undefined,
+};
+
 function runInSyncFrame<T>(frame: Frame | undefined, body: () => T): T {
-  const outer = syncFrame;
-  syncFrame = frame;
+  const outer = sync.frame;
+  sync.frame = frame;
   try {
     return body();
   } finally {
-    syncFrame = outer;
+    sync.frame = outer;
   }
 }
 
@@ -66,9 +98,9 @@ export function captureContext(): <T>(body: () => T) => T {
   // Destroyed at once, or Jest would report an open handle. It goes on carrying the context all the same.
   const scope = hooks && new hooks.AsyncResource('proxyweave', { requireManualDestroy: true }).emitDestroy();
   if (scope !== undefined) return (body) => scope.runInAsyncScope(body);
-  const frame = syncFrame;
+  const frame = sync.frame;
   return (body) => runInSyncFrame(frame, body);
 }
 
 /** Runs `body` in no request's context, ours or the application's, so that what it makes keeps no request alive. */
-export const outsideAnyRequest: <T>(body: () => T) => T = captureContext();
+export const outsideAnyRequest: <T>(body: () => T) => T = /* @__PURE__ */ captureContext();

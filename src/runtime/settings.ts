@@ -3,6 +3,8 @@ import type { Logger } from './log-record';
 import type { Principal } from '../context/principal';
 import { ignore, isThenable } from '../base/promises';
 import { aBoolean, aFunction, findOptionFault, optional, type OptionRules } from '../base/rules';
+import { shared } from './copies';
+import { mode } from './mode';
 import type { Store } from './store';
 import { describeError, oneLine } from '../base/text';
 import { isObject } from '../base/values';
@@ -51,7 +53,7 @@ const RULES: OptionRules<Settings> = {
 };
 
 /** The settings in force. */
-export const settings: Settings = {
+export const settings: Settings = /* @__PURE__ */ shared('settings', () => ({
   logger: undefined,
   principal: undefined,
   stores: undefined,
@@ -61,7 +63,9 @@ export const settings: Settings = {
   principalKey: undefined,
   verify: undefined,
   onError: undefined,
-};
+}));
+
+const alertsHits = (): number => Number(settings.caching === false || mode.verify > 0);
 
 /**
  * Merges settings into those in force.
@@ -75,7 +79,14 @@ export function configure(changes: Settings): void {
   const fault = findOptionFault(changes, RULES);
   if (fault !== undefined) throw invalidArgument(`configure(): ${fault}`);
   const stores = changes.stores && (Object.assign(Object.create(null), settings.stores, changes.stores) as object);
+  const before = { ...mode, principalKey: settings.principalKey, alertsHits: alertsHits() };
   Object.assign(settings, changes, stores && { stores });
+  mode.strict = settings.strict ?? false;
+  mode.follow = settings.follow ?? mode.strict;
+  mode.verify = Number(settings.verify ?? 0);
+  mode.alert += alertsHits() - before.alertsHits;
+  if (mode.strict !== before.strict || mode.follow !== before.follow || settings.principalKey !== before.principalKey)
+    mode.epoch++;
 }
 
 /** Hands `onError` a failure that has no caller. It never throws. */

@@ -51,7 +51,8 @@ export interface EntryVisit {
    */
   reclaim?(): Promise<void>;
   /**
-   * Stores the result of a claim. It gives `false` if the claim was lost, as it is by an eviction, or if a source has
+   * Stores the result of a claim. It makes the value's text before it reads the other fields, since the value's getters
+   * may decide them. It gives `false` if the claim was lost, as it is by an eviction, or if a source has
    * been evicted. Where a source has no version, the store takes its present one, lets the listeners hear of every
    * earlier eviction, and stores the value only if `isCurrent` then says so.
    */

@@ -1,6 +1,7 @@
 import type { MemberState } from '../runtime/registry/member-state';
 import { impersonate } from '../base/metadata';
 import type { Callable } from '../base/values';
+import { isVerifying } from '../runtime/verification';
 import type { Hint, Invoke } from './aspect';
 
 /** What a layer runs, once its member is composed. */
@@ -44,7 +45,7 @@ function weaveFunction(layer: Layer): Callable {
       if (layer.plug === undefined) layer.open();
       const plug = layer.plug!;
       const own = plug.state.of(this as object);
-      if (plug.counts) {
+      if (plug.counts && !isVerifying()) {
         own.calls++;
         own.totals.calls++;
       }

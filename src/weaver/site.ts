@@ -2,6 +2,7 @@ import type { Controls } from '../runtime/registry/controls';
 import type { ObjectState, MemberState } from '../runtime/registry/member-state';
 import { sharedState } from '../runtime/registry/shared-state';
 import { outOfLine } from '../base/out-of-line';
+import { isVerifying } from '../runtime/verification';
 import type { Hint, Site } from './aspect';
 import type { Declaration } from './declarations';
 
@@ -9,6 +10,7 @@ import type { Declaration } from './declarations';
 export function counterIn(state: MemberState, name: string): (self: object, hint?: Hint) => void {
   if (name === 'hits') {
     return (self, hint) => {
+      if (isVerifying()) return;
       const own = (hint as ObjectState | undefined) ?? state.of(self);
       own.hits++;
       own.totals.hits++;
@@ -17,6 +19,7 @@ export function counterIn(state: MemberState, name: string): (self: object, hint
   const place = state.placeOf(name);
   // An aspect may name a counter in the middle of a call, when counters without it already exist.
   return (self, hint) => {
+    if (isVerifying()) return;
     const { counts, totals } = (hint as ObjectState | undefined) ?? state.of(self);
     counts[place] = (counts[place] ?? 0) + 1;
     totals.counts[place] = (totals.counts[place] ?? 0) + 1;

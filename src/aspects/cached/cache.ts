@@ -1,58 +1,108 @@
+import { invalidArgument } from '../../base/errors';
 import { outOfLine } from '../../base/out-of-line';
+import { findCacheNote } from '../../context/cache-note';
+import { currentScope } from '../../context/evicting';
+import { currentFrame } from '../../context/frame';
+import { recordIn } from '../../context/recording';
+import type { Path } from '../../keys/path';
+import { mode } from '../../runtime/mode';
+import type { CacheControls } from '../../runtime/registry/caches';
 import { settings } from '../../runtime/settings';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
+import { type Backend, keyFor } from './backend';
 import { Call } from './call';
-import { localTier } from './local-tier';
-import { type CacheOptions, Plan } from './plan';
+import type { Entry } from './entry';
+import { inMemory } from './in-memory';
+import { inStore } from './in-store';
+import type { CacheOptions } from './options';
+import { Plan } from './plan';
 import { Reader } from './read';
-import { storedTier } from './stored-tier';
-import { pathOf } from '../../keys/path';
-import { type Entry, findByPrimitives } from './tree';
+import type { RefreshMark } from './refresh';
+import type { Table } from './table';
+import { findByPrimitives } from './tree';
+
+/** True if nothing around the running call needs to know of a hit, or changes what it may hit. */
+function isOrdinaryCall(): boolean {
+  const frame = currentFrame();
+  if (mode.verify > 0 || frame?.refresh !== undefined) return false;
+  return recordIn(frame) === undefined && currentScope(frame) === undefined;
+}
+
+/** The entry that would answer the present caller, if it is fresh. */
+function freshEntry(plan: Plan, table: Table, path: Path): Entry | undefined {
+  const shared = plan.isPersonal ? undefined : table.find(path, undefined);
+  if (shared?.hasValue && shared.isFresh) return shared;
+  const identity = table.personal && plan.identityIn(currentFrame());
+  const own = identity === undefined ? undefined : table.find(path, identity);
+  return own?.hasValue && own.isFresh ? own : undefined;
+}
+
+function controlsOf(plan: Plan, backend: Backend): CacheControls {
+  return {
+    gauges: backend.gauges,
+    evictionOf: backend.evictionOf,
+    verifies: plan.verifies,
+    has(subject, args) {
+      const { scope, store } = plan.options;
+      const key = subject.self !== undefined || scope === 'class' || store ? keyFor(plan, subject, args) : undefined;
+      if (key === undefined)
+        throw invalidArgument(`registry.has(): the entries of ${plan.name} go by object. Pass an instance.`);
+      const isHeld = (table: Table): boolean => {
+        const entry = freshEntry(plan, table.catchUp(), plan.pathOf(key));
+        return entry !== undefined && !entry.details?.sharing?.isSpent;
+      };
+      return settings.caching !== false && backend.tablesOf(subject).some(isHeld);
+    },
+    refreshOf: (self, args): RefreshMark => ({
+      table: backend.tableOf(self),
+      path: plan.pathOf(plan.keyOf(self, args)),
+    }),
+  };
+}
 
 /** Weaves one cache. */
 export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
   const plan = new Plan(next, site);
-  const { options, timed, countHit } = plan;
-  const tier = options.store === undefined ? localTier(plan, site) : storedTier(plan, site);
-  const { tableOf } = tier;
-  const reader = new Reader(tier.makeLoad);
-  site.expose(tier);
+  const { options, countHit, observed, name } = plan;
+  const backend = options.store === undefined ? inMemory(plan, site) : inStore(plan, site);
+  const { tableOf } = backend;
+  const reader = new Reader(backend);
+  site.expose(controlsOf(plan, backend));
 
-  const read = outOfLine(
-    (self: object, args: unknown[], hint: Hint | undefined, key: unknown[] | undefined): unknown => {
-      if (settings.caching === false) return next(self, args, hint);
-      key ??= plan.keyOf(self, args);
-      const table = tableOf(self, hint).catchUp();
-      return reader.read(new Call(plan, table, self, args, hint, key, pathOf(key, plan.name)));
-    },
-  );
-  if (plan.copy !== undefined || plan.observed) return (self, args, hint) => read(self, args, hint, undefined);
-
-  /** The entry of the common hit: a fresh value for everyone, under primitive keys. */
-  const hit = (self: object, hint: Hint | undefined, key: unknown[]): Entry | undefined => {
-    const table = tableOf(self, hint);
-    const entry = findByPrimitives(table, key);
-    if (entry === undefined || !entry.hasValue || table.epoch !== plan.epoch) return undefined;
-    if (timed && Date.now() >= entry.expires) return undefined;
+  /** Any call. A hit that needs nothing but the value is answered without the reader. */
+  function read(self: object, args: unknown[], hint: Hint | undefined): unknown {
+    if (settings.caching === false) return next(self, args, hint);
+    const key = plan.keyOf(self, args);
+    const table = tableOf(self, hint).catchUp();
+    const path = plan.pathOf(key);
+    const entry = plan.copy === undefined ? freshEntry(plan, table, path) : undefined;
+    if (entry === undefined || !entry.isPlain || !isOrdinaryCall()) {
+      return reader.begin(new Call(plan, table, self, args, hint, key, path));
+    }
     entry.touch();
     countHit(self, hint);
-    return entry;
-  };
-
-  if (options.key !== undefined || typeof options.name === 'function') {
-    return (self, args, hint) => {
-      if (settings.caching === false) return next(self, args, hint);
-      const key = plan.keyOf(self, args);
-      const entry = hit(self, hint, key);
-      return entry === undefined ? read(self, args, hint, key) : entry.value;
-    };
+    const note = observed ? findCacheNote(name, args) : undefined;
+    if (note !== undefined) note.cache = 'hit';
+    return entry.value;
   }
+  if (plan.copy !== undefined || observed || options.key !== undefined || typeof options.name === 'function')
+    return read;
+
+  const readOutOfLine = outOfLine(read);
+  // The common hit: a fresh value for everyone, under primitive keys.
   return (self, args, hint) => {
-    const entry = settings.caching === false ? undefined : hit(self, hint, args);
-    if (entry !== undefined) return entry.value;
+    if (mode.alert === 0) {
+      const table = tableOf(self, hint);
+      const entry = findByPrimitives(table, args) as Entry | undefined;
+      if (entry !== undefined && entry.isPlain && table.epoch === plan.epoch + mode.epoch && entry.isFresh) {
+        entry.touch();
+        countHit(self, hint);
+        return entry.value;
+      }
+    }
     // Only a copy leaves this function, made with no call, so that for a hit V8 needn't allocate `args` at all.
     const copy = [];
     for (let i = 0; i < args.length; i++) copy[i] = args[i];
-    return read(self, copy, hint, copy);
+    return readOutOfLine(self, copy, hint);
   };
 }

@@ -7,9 +7,11 @@ import {
   aName,
   aSerializer,
   oneOf,
+  optional,
   orFunction,
   someStrings,
 } from '../../base/rules';
+import { mode } from '../../runtime/mode';
 import type { Serializer } from '../../runtime/store';
 import type { Declared } from '../../weaver/aspect';
 import type {
@@ -25,7 +27,8 @@ import type {
 import { defineAspect } from '../../weaver/define-aspect';
 import { cache } from './cache';
 import { checkFunctions } from './checks';
-import type { CacheOptions } from './plan';
+import type { CacheOptions } from './options';
+import type { RemovalCause } from './table';
 
 /** The options of `@Cached`. */
 export interface CachedOptions<
@@ -33,16 +36,24 @@ export interface CachedOptions<
   Args extends unknown[] = unknown[],
   Result = unknown,
 > extends CommonOptions {
-  /** How long a result stays fresh, from when it arrived. Default: for ever. */
-  ttl?: Duration | ((this: Self, result: Result, ...args: Args) => Duration) | undefined;
+  /** How long a result stays fresh, from when it arrived; `'inherit'` ends it with the first entry that it read. Default: for ever. */
+  ttl?: Duration | 'inherit' | ((this: Self, result: Result, ...args: Args) => Duration) | undefined;
   /** The most entries in one cache. Default: 1000. */
   max?: number | undefined;
+  /** The most that the sizes of one cache's results may add up to. */
+  maxSize?: number | undefined;
+  /** The size of a result, for `maxSize`. Default: the length of text or bytes. */
+  sizeOf?: ((this: Self, result: Result, ...args: Args) => number) | undefined;
   /** Gives the value to key on. Default: all the arguments. */
   key?: ((this: Self, ...args: Args) => unknown) | undefined;
   /** `'class'` shares one cache among the instances of each concrete class. Default: `'instance'`. */
   scope?: 'instance' | 'class' | undefined;
-  /** Who shares a result. Default: everyone, unless the load consulted the principal. */
-  per?: 'principal' | 'everyone' | undefined;
+  /** Who shares a result. Default: under `strict`, one principal; otherwise everyone, unless the load looked at the principal. */
+  per?: 'principal' | 'tenant' | 'everyone' | undefined;
+  /** `false` opts out of `configure({ follow })`: the entry keeps its value whatever becomes of those that it read. */
+  follow?: boolean | undefined;
+  /** `false` opts out of `configure({ verify })`, as a body with side effects must. */
+  verify?: boolean | undefined;
   /** Whether to keep a result. Default: always. */
   when?: ((this: Self, result: Result, ...args: Args) => boolean) | undefined;
   /** Labels that `@Evicts` and `registry.evictTags` drop entries by. */
@@ -51,6 +62,12 @@ export interface CachedOptions<
   staleWhileRevalidate?: Duration | undefined;
   /** How long past `ttl` the old value is served when loading fails. */
   staleIfError?: Duration | undefined;
+  /** With `staleIfError`: how long a caller waits for a load before getting the old value. The load goes on. */
+  staleIfSlow?: Duration | undefined;
+  /** How long no new load starts after a failure that an old value hid. Default: 0. */
+  refreshPause?: Duration | undefined;
+  /** Hears once of each value that leaves this process's cache. */
+  onRemove?: ((value: Result, cause: RemovalCause) => unknown) | undefined;
   /** Gives each caller a copy of their own: a deep one, or the one that this function makes. */
   copy?: boolean | ((result: Result) => unknown) | undefined;
   /** The name in the registry and in the store. A function, which needs `store`, gives one for each object. */
@@ -64,8 +81,17 @@ export interface CachedOptions<
 function check(options: CacheOptions, declared: Declared): void {
   const { fail } = declared;
   const { ttl, store, name, staleIfError, staleWhileRevalidate } = options;
-  checkFunctions(options, declared, 'a generator can be read only once. Return a list instead');
+  const { onRemove: _mayBeAsync, ...others } = options;
+  checkFunctions(others, declared, 'a generator can be read only once. Return a list instead');
   if (ttl === undefined && (staleIfError || staleWhileRevalidate)) fail('nothing goes stale without `ttl`. Add one.');
+  if (options.staleIfSlow !== undefined && !staleIfError) {
+    fail('`staleIfSlow` gives the value that `staleIfError` keeps, and there is none. Add `staleIfError`.');
+  }
+  if (options.refreshPause && !staleIfError && !staleWhileRevalidate) {
+    fail('`refreshPause` needs a stale value to give meanwhile. Add `staleIfError` or `staleWhileRevalidate`.');
+  }
+  if (options.sizeOf !== undefined && options.maxSize === undefined) fail('`sizeOf` measures for `maxSize`. Add it.');
+  if (options.per === 'tenant') mode.hasTenants = true;
   if (store === undefined) {
     if (typeof name === 'function') fail('`name` may be a function only with `store`. Make it a string.');
     if (options.serializer !== undefined) fail('`serializer` is for a cache with a `store`. Add one, or remove it.');
@@ -94,11 +120,18 @@ export const Cached = defineAspect<CacheOptions>({
   stage: 'cache',
   repeat: 'refuse',
   options: {
-    ttl: orFunction(aDuration),
+    ttl: (ttl) => ttl === 'inherit' || orFunction(aDuration)(ttl),
+    maxSize: optional('a number above 0', (size) => typeof size === 'number' && size > 0),
+    sizeOf: aFunction,
+    follow: aBoolean,
+    verify: aBoolean,
+    staleIfSlow: aDuration,
+    refreshPause: aDuration,
+    onRemove: aFunction,
     max: aCount,
     key: aFunction,
     scope: oneOf('instance', 'class'),
-    per: oneOf('principal', 'everyone'),
+    per: oneOf('principal', 'tenant', 'everyone'),
     when: aFunction,
     tags: orFunction(someStrings),
     staleWhileRevalidate: aDuration,

@@ -1,11 +1,34 @@
 import { type CacheNote, findCacheNote } from '../../context/cache-note';
+import { identityIn } from '../../context/caller';
+import { currentScope } from '../../context/evicting';
+import { currentFrame, type Frame } from '../../context/frame';
+import type { LoadRecord } from '../../context/record';
+import { recordIn } from '../../context/recording';
+import type { Scope } from '../../context/scope';
+import type { Path } from '../../keys/path';
 import type { Hint } from '../../weaver/aspect';
 import type { Plan } from './plan';
 import type { Table } from './table';
-import { type Path, pathOf } from '../../keys/path';
 
 /** One call of a cached member. It counts as one hit or one miss, however often it has to look. */
 export class Call {
+  /** The caller's frame. It may be pinned anew after a wait. */
+  frame: Frame | undefined = currentFrame();
+  /** The record of the load that made the call. */
+  readonly outer: LoadRecord | undefined = recordIn(this.frame);
+  /** The write, transaction or verification that it is made in. */
+  readonly scope: Scope | undefined = currentScope(this.frame);
+  /** The identity whose own entry it last looked at; `undefined` for the shared one. */
+  identity: string | undefined = undefined;
+  /** Set once it has found that another principal's outcome can't be shared. */
+  wantsOwn = false;
+  /** The record whose policies it has asked, and found to answer as they did. */
+  passed: LoadRecord | undefined = undefined;
+  /** How often it has waited in vain. */
+  waits = 0;
+  /** True once it has been given a stale value, while its load goes on. */
+  isAnswered = false;
+  private readonly isAsOther: boolean = this.frame?.asOther ?? false;
   private counted = false;
   private readonly note: CacheNote | undefined;
 
@@ -35,12 +58,30 @@ export class Call {
   /** False if the arguments have been changed since the call, so that a load started now would not match its key. */
   get keyStillHolds(): boolean {
     const { plan, self, args, path } = this;
-    return pathOf(plan.keyOf(self, args), plan.name).every((step, at) => step === path[at]);
+    try {
+      return plan.pathOf(plan.keyOf(self, args)).every((step, at) => step === path[at]);
+    } catch {
+      return false;
+    }
   }
 
-  /** Runs the rest of the chain. */
-  execute(): unknown {
-    this.count('miss');
-    return this.plan.next(this.self, this.args, this.hint);
+  /** The load around the call, if it is still running and the call is made as its caller. */
+  get listener(): LoadRecord | undefined {
+    return this.outer?.isOpen && !this.isAsOther ? this.outer : undefined;
+  }
+
+  /** Tells the load around the call that the answer depends on who asks. */
+  look(): void {
+    this.listener?.saw(identityIn(this.frame));
+  }
+
+  /** Hands the load around the call what is known of the value that it gets, apart from its sources. */
+  receive(record: LoadRecord | undefined, expires: number): void {
+    const { outer } = this;
+    if (outer === undefined || !outer.isOpen) return;
+    outer.endsBy(expires);
+    if (record === undefined) return;
+    outer.evicted ||= record.evicted;
+    this.listener?.takeChecks(record);
   }
 }

@@ -1,153 +1,294 @@
-import { outsideAnyRequest } from '../../context/frame';
+import { isCallersAbort } from '../../base/abort';
 import { AccessDeniedError } from '../../base/errors';
 import { isPromise, isThenable } from '../../base/promises';
+import { identityIn } from '../../context/caller';
+import { runEvictions } from '../../context/evicting';
+import { outsideAnyRequest } from '../../context/frame';
+import { type Audience, LoadRecord } from '../../context/record';
+import { RecordedRun } from '../../context/recorded-run';
+import type { Inheritance } from '../../context/recording';
+import type { Eviction } from '../../context/scope';
+import type { SourceIndex } from '../../context/sources';
+import { holdingCallbacks, runCallbacks } from '../../runtime/callbacks';
+import { mode } from '../../runtime/mode';
 import { report } from '../../runtime/settings';
-import { type Audience, Watch } from '../../context/watch';
 import type { Call } from './call';
-import { type Entry, personalPath } from './tree';
+import { Details, type Entry } from './entry';
+import { type Sharing, sharingOf } from './results/read-once';
+import { Settling } from './settling';
+import { canAsk } from './table';
 
-/** One attempt to fill an entry. It may write only while the entry still names it, which an eviction ends. */
+/** The tags of an entry in memory, or its groups in a store. */
+export interface Labels {
+  readonly index: SourceIndex;
+  readonly names: readonly string[];
+}
+
+/**
+ * Why a load runs: for a `miss`; to `revalidate` a stale value, with nobody waiting; to `refresh` a value on request;
+ * or `alone`, for one caller, to be neither stored nor shared.
+ */
+export type Purpose = 'miss' | 'revalidate' | 'refresh' | 'alone';
+
+const INHERITANCE: Record<Purpose, Inheritance> = {
+  miss: 'no signal',
+  refresh: 'no signal',
+  revalidate: 'principal only',
+  alone: 'everything',
+};
+
+/** True for an error that is an answer, so that an old value must not stand in for it. */
+export function isRefusal(error: unknown): boolean {
+  if (error instanceof AccessDeniedError) return true;
+  if (!mode.strict || typeof error !== 'object' || error === null) return false;
+  const { status, statusCode } = error as { status?: unknown; statusCode?: unknown };
+  return [status, statusCode].some(
+    (code) => typeof code === 'number' && code >= 400 && code < 500 && code !== 408 && code !== 429,
+  );
+}
+
+/** One attempt to fill an entry. It may write only while the entry still names it, and nothing that it read is evicted. */
 export class Load {
-  /** The outcome that callers share, once the load has turned out to be async. */
-  promise: Promise<unknown> | undefined = undefined;
-  protected readonly watch = new Watch();
-  private readonly earlierTags: readonly string[] | undefined;
-  /** True if the arguments changed under a refresh or while a store was asked, so the outcome may be another key's. */
-  protected strayed = false;
+  readonly record: LoadRecord;
+  /** The identity whose own entry it fills, if its result is personal. */
+  readonly identity: string | undefined;
+  /** Resolves when an async load has ended, however it did. */
+  ended: Promise<void> | undefined = undefined;
+  /** The result, or with `failed` the error. */
+  outcome: unknown = undefined;
+  failed = false;
+  hasEnded = false;
+  /** Until when the result is fresh; `undefined` if it isn't to be kept. */
+  expires: number | undefined = undefined;
+  sharing: Sharing | undefined = undefined;
+  settling: Settling | undefined = undefined;
+  /** True if the outcome is for the first caller alone, whoever they are. */
+  isWithheld: boolean;
+  /** True once the first caller has had an answer, and is free to reuse the arguments that the body still reads. */
+  isUnattended: boolean;
+  protected entry: Entry | undefined = undefined;
+  protected readonly run: RecordedRun;
+  protected size = 0;
 
   constructor(
-    protected readonly call: Call,
-    protected readonly entry: Entry,
-    protected readonly tags: readonly string[] | undefined,
-    /** True if no caller waits for it: it refreshes a stale value. */
-    protected readonly detached: boolean,
+    readonly call: Call,
+    labels: Labels | undefined,
+    readonly purpose: Purpose,
   ) {
-    this.earlierTags = entry.tags;
-  }
-
-  /** The identity of the caller who started it. */
-  get owner(): string | undefined {
-    return this.watch.owner;
+    const { plan, frame } = call;
+    const { per } = plan.options;
+    const owner = per === undefined || per === 'principal' ? (call.identity ?? identityIn(frame)) : identityIn(frame);
+    this.identity = per === 'tenant' ? plan.identityIn(frame) : owner;
+    this.record = new LoadRecord(plan.name, owner, plan.follows, per === 'everyone');
+    if (labels !== undefined) this.record.label(labels.index, labels.names);
+    this.isWithheld = purpose === 'alone';
+    this.isUnattended = purpose === 'revalidate';
+    this.run = new RecordedRun(this.record, frame, INHERITANCE[purpose], plan.inherits);
   }
 
   /** Who may share the outcome, by what the load has done so far. */
   get audience(): Audience {
-    const { per } = this.call.plan.options;
-    if (this.strayed) return 'nobody';
-    if (per === 'everyone') return per;
-    const { audience } = this.watch;
-    return per === 'principal' && audience === 'everyone' ? 'owner' : audience;
+    if (this.isWithheld) return 'nobody';
+    const { audience } = this.record;
+    return audience === 'everyone' && this.call.plan.isPersonal ? 'owner' : audience;
   }
 
-  /** Runs the load, and returns its outcome, not yet copied for the caller. */
-  start(): unknown {
-    const { entry, tags, earlierTags } = this;
-    entry.load = this;
-    if (tags !== undefined) this.call.table.tag(entry, earlierTags === undefined ? tags : [...earlierTags, ...tags]);
+  /** Resolves when a stale value from elsewhere, if there is one, is in the table. */
+  get looked(): Promise<unknown> | undefined {
+    return undefined;
+  }
+
+  /** Runs the load for an entry, or with none for its caller alone. It never throws. */
+  start(entry: Entry | undefined): void {
+    const { call, record } = this;
+    this.entry = entry;
+    if (entry !== undefined) call.table.beginLoad(entry, this);
+    if (call.outer !== undefined && this.purpose !== 'revalidate') record.startedBy(call.outer);
     let result: unknown;
     try {
       result = this.fetch();
+      if (!isThenable(result)) return this.succeed(result, false);
     } catch (error) {
       return this.fail(error);
     }
-    if (!isThenable(result)) return this.succeed(result, false);
-    return (this.promise = Promise.resolve(result).then(
+    this.run.goesOn();
+    this.ended = Promise.resolve(result).then(
       (value) => this.succeed(value, true),
       (error) => this.fail(error),
-    ));
+    );
   }
 
   /** Runs a load that no caller waits for. */
-  startUnattended(): void {
-    const onFailure = (error: unknown): void => report(error, this.call.plan.name);
-    try {
-      const outcome = this.start();
-      if (isPromise(outcome)) outcome.catch(onFailure);
-    } catch (error) {
-      onFailure(error);
-    }
+  startUnattended(entry: Entry): void {
+    const tell = (): void => void (this.failed && report(this.outcome, this.call.plan.name));
+    this.start(entry);
+    if (this.ended === undefined) tell();
+    else void this.ended.then(tell);
   }
 
   /** Gets the result. */
   protected fetch(): unknown {
-    const { call, detached } = this;
-    const execute = (): unknown => {
-      const outcome = call.execute();
-      // A query builder does its work in `then`, which must be watched as the body is.
-      return isThenable(outcome) ? Promise.resolve(outcome) : outcome;
-    };
-    const result = this.watch.run(execute, detached, call.plan.options.per === 'everyone');
-    if (!detached || !isPromise(result)) return result;
-    // The caller has had its answer, and is free to reuse its arguments while the refresh still reads them.
-    return result.finally(() => {
-      try {
-        this.strayed ||= !call.keyStillHolds;
-      } catch {
-        this.strayed = true;
-      }
-    });
+    return this.run.run(this.execute);
   }
 
-  /** Until when a result is fresh; `undefined` if it isn't to be kept. */
-  protected expiryOf(result: unknown): number | undefined {
+  /** Runs the rest of the chain. */
+  protected readonly execute = (): unknown => {
+    const { call } = this;
+    call.count('miss');
+    const outcome = call.plan.next(call.self, call.args, call.hint);
+    // A query builder does its work in `then`, which must be recorded as the body is.
+    return isThenable(outcome) ? Promise.resolve(outcome) : outcome;
+  };
+
+  /** Works out how long the result is kept, and what room it takes. */
+  protected measure(result: unknown): void {
     const { plan, self, args } = this.call;
-    const lifetime = plan.lifetimeOf(result, self, args);
-    return lifetime === undefined || lifetime === Infinity ? lifetime : Date.now() + lifetime;
-  }
-
-  /** True until an eviction takes the entry away. */
-  protected get mayWrite(): boolean {
-    this.call.table.catchUp();
-    return this.entry.load === this;
-  }
-
-  /** Puts a value where its audience will find it. */
-  protected write(value: unknown, expires: number, isAsync: boolean): void {
-    const { entry } = this;
-    const { table, path, self } = this.call;
-    table.move(entry, this.audience === 'everyone' ? path : personalPath(path, this.owner!));
-    table.tag(entry, this.tags);
-    table.fill(entry, isAsync ? outsideAnyRequest(() => Promise.resolve(value)) : value, expires, self);
-  }
-
-  private succeed(result: unknown, isAsync: boolean): unknown {
-    const { call, entry } = this;
-    const { plan, table } = call;
-    let value = result;
-    let expires: number | undefined;
     try {
-      // The body may hold on to what it returned, and change it later.
-      if (plan.copy !== undefined) value = plan.copy(result);
+      this.expires = plan.expiryOf(result, self, args, this.record);
+      if (this.expires !== undefined) this.size = plan.sizeOf(result, self, args);
+    } catch (error) {
+      this.expires = undefined;
+      report(error, plan.name);
+    }
+  }
+
+  /** Keeps the outcome from others if it may be another key's, or shows what a write has yet to announce. */
+  protected withholdIfDue(): void {
+    const { call, record } = this;
+    if (this.isUnattended && !call.keyStillHolds) this.isWithheld = true;
+    if (this.purpose !== 'revalidate' && call.scope?.namesAny(record.reads?.sources)) this.isWithheld = true;
+  }
+
+  /** For a refresh: what evicts all that was made from the old value. */
+  protected replacement(): Eviction | undefined {
+    return undefined;
+  }
+
+  /** True until an eviction takes the entry away, or another load takes it over. */
+  protected get holdsEntry(): boolean {
+    this.call.table.catchUp();
+    return this.entry?.load === this;
+  }
+
+  /** True until an eviction overtakes the load. */
+  protected get mayWrite(): boolean {
+    return this.holdsEntry && this.record.outdatedAt === undefined;
+  }
+
+  /** True if callers are spared this failure by the entry's old value, now or until a refresh is over. */
+  protected isHidden(error: unknown): boolean {
+    const { plan, args } = this.call;
+    if (this.purpose === 'refresh' || !this.holdsEntry || this.entry!.overdue >= plan.grace) return false;
+    return !isRefusal(error) && !isCallersAbort(error, args);
+  }
+
+  /** Puts a value where the load's audience will find it. */
+  protected write(result: unknown, expires: number, details: Details | undefined, isAsync: boolean): void {
+    const { table, path, self, identity } = this.call;
+    const entry = this.entry!;
+    const wanted = this.audience === 'everyone' ? undefined : this.identity;
+    // An entry moves while its load runs only if that turns out to be personal.
+    if (wanted !== undefined || identity !== undefined) table.move(entry, path, wanted);
+    const value = isAsync ? outsideAnyRequest(() => Promise.resolve(result)) : result;
+    table.fill(entry, value, expires, details, self, this.hasEnded);
+  }
+
+  private succeed(result: unknown, isAsync: boolean): void {
+    const { call, record, run } = this;
+    const { plan } = call;
+    const sharing = (this.sharing = sharingOf(result, plan.tellOfSpent));
+    try {
+      // The body may hold on to what it returned, and change it later. Copying runs getters, which may look too.
+      this.outcome = plan.copy === undefined || sharing !== undefined ? result : run.run(() => plan.copy!(result));
     } catch (error) {
       return this.fail(error);
     }
-    try {
-      expires = this.expiryOf(result);
-    } catch (error) {
-      report(error, plan.name);
+    if (this.entry !== undefined) this.measure(result);
+    this.withholdIfDue();
+    run.end(this.outcome);
+    this.hasEnded = true;
+    if (run.lateWork !== undefined && this.audience === 'everyone' && !record.isSealed) {
+      if (plan.looksLate) record.saw(record.owner);
+      else if (isAsync) this.settling = new Settling(run.lateWork);
     }
-    this.watch.end();
-    if (!this.mayWrite) return value;
-    entry.load = undefined;
-    if (expires === undefined || this.audience === 'nobody') table.empty(entry);
-    else this.write(value, expires, isAsync);
-    return value;
+    if (this.purpose === 'refresh') holdingCallbacks(() => this.replace(isAsync));
+    else this.keep(isAsync);
   }
 
-  private fail(error: unknown): unknown {
-    const { entry } = this;
+  private replace(isAsync: boolean): void {
+    const replacement = this.isWithheld ? undefined : this.replacement();
+    this.keep(isAsync);
+    if (replacement === undefined) return;
+    void runEvictions([{ targets: replacement.targets, run: () => (this.record.spare(), replacement.run()) }]);
+  }
+
+  private keep(isAsync: boolean): void {
+    const { record, expires, size, sharing, settling, outcome, entry } = this;
     const { plan, table } = this.call;
-    this.watch.end();
-    if (!this.mayWrite) throw error;
-    entry.load = undefined;
-    // A refusal is an answer, and the old value must not stand in for it.
-    if (!entry.hasValue || error instanceof AccessDeniedError) {
-      table.empty(entry);
-      throw error;
+    if (!this.mayWrite || this.isWithheld) return this.giveUp();
+    const isKept =
+      expires !== undefined &&
+      size <= plan.maxSize &&
+      this.audience !== 'nobody' &&
+      !record.unwatched &&
+      canAsk(record.checks && plan.checksOf(record), isAsync);
+    if (!isKept) {
+      table.dropValue(entry!, 'replaced');
+      return this.giveUp();
     }
-    table.tag(entry, this.earlierTags ?? this.tags);
-    if (plan.ifError === 0 || Date.now() >= entry.expires + plan.ifError) throw error;
-    report(error, plan.name);
-    return entry.value;
+    const isBare = record.isBlank && !sharing && size === 0 && plan.removed === undefined;
+    this.beforeKeeping();
+    this.write(
+      outcome,
+      expires,
+      isBare ? undefined : new Details(outcome, record.isBlank ? undefined : record, size, sharing, settling),
+      isAsync,
+    );
+  }
+
+  /** A value in memory may outlive the versions that its sources had in their store. */
+  protected beforeKeeping(): void {
+    if (this.record.reads !== undefined) this.record.reads.versions = undefined;
+  }
+
+  private giveUp(): void {
+    this.record.reads?.release();
+    if (this.holdsEntry) this.call.table.endLoad(this.entry!);
+    runCallbacks();
+  }
+
+  private fail(error: unknown): void {
+    const { entry, record } = this;
+    const { plan, table } = this.call;
+    const isHidden = this.isHidden(error);
+    const standsIn = isHidden && entry!.overdue < plan.ifError && entry!.details?.sharing === undefined;
+    const old = entry?.details?.record;
+    if (standsIn && old !== undefined) {
+      record.takeSources(old);
+      record.takeChecks(old);
+    }
+    this.withholdIfDue();
+    this.run.end();
+    this.hasEnded = true;
+    this.failed = !standsIn;
+    this.outcome = standsIn ? entry!.value : error;
+    if (standsIn) this.expires = entry!.expires;
+    if (isHidden && plan.pause > 0) table.pause(entry!, Date.now() + plan.pause);
+    if (this.holdsEntry && isRefusal(error)) table.dropValue(entry!, 'evicted');
+    this.giveUp();
+    if (standsIn) report(error, plan.name);
+  }
+
+  /** What one caller gets, once the load has ended. The load around the call learns what that depends on. */
+  deliver(call: Call): unknown {
+    const { record, outcome, sharing } = this;
+    if (record.audience === 'owner') call.look();
+    else if (record.audience === 'nobody') call.listener?.saw(undefined);
+    if (call.outer !== undefined) call.receive(record, this.expires ?? Date.now());
+    if (this.failed) throw outcome;
+    if (sharing !== undefined) return sharing.take();
+    const { copy } = call.plan;
+    if (copy === undefined) return outcome;
+    return isPromise(outcome) ? outcome.then((result) => copy(result)) : copy(outcome);
   }
 }

@@ -1,111 +1,205 @@
-import { currentPrincipal, rememberCaller } from '../../context/caller';
 import { invalidArgument } from '../../base/errors';
-import { ignore } from '../../base/promises';
+import { rememberCaller } from '../../context/caller';
+import { runEvictions } from '../../context/evicting';
+import { currentFrame } from '../../context/frame';
+import { LoadRecord } from '../../context/record';
+import type { Eviction } from '../../context/scope';
+import { mode } from '../../runtime/mode';
+import { copyEviction, SHORT, storeEviction } from '../../runtime/registry/groups';
 import { report } from '../../runtime/settings';
-import type { EntryAddress, EntryVisit, Store, StoredValue } from '../../runtime/store';
+import type { EntryVisit, Store, StoredValue } from '../../runtime/store';
 import { reportStoreFailure } from '../../runtime/stores';
 import type { Call } from './call';
-import { Load } from './load';
-import type { Entry } from './tree';
+import { Details } from './entry';
+import { isRefusal, type Labels, Load, type Purpose } from './load';
+import { followStored, sourcesToStore } from './stored-sources';
+
+/** Thrown at the store, to stop it from saving a value whose getters turned out to rule that out. */
+const RULED_OUT = /* @__PURE__ */ new Error('The value is not to be stored.');
 
 /** A load that asks a shared store before it runs the body, and tells the store afterwards. */
 export class StoredLoad extends Load {
-  /** Set only if the store holds the value too, and would tell of its eviction. */
-  private expires: number | undefined = undefined;
+  /** The value that the store had, if that is the result. */
+  found: StoredValue | undefined = undefined;
+  /** Whether the store holds the result. */
+  private isStored = false;
+  private reading: Promise<unknown> | undefined = undefined;
   /** Lifetimes from the store count from here, so that a copy can't outlive its entry however late it is made. */
   private readonly began = Date.now();
 
   constructor(
     call: Call,
-    entry: Entry,
-    detached: boolean,
+    private readonly labels: Labels,
+    purpose: Purpose,
     private readonly store: Store,
-    private readonly address: Pick<EntryAddress, 'key' | 'personal' | 'groups'>,
   ) {
-    super(call, entry, address.groups, detached);
+    super(call, labels, purpose);
+  }
+
+  override get looked(): Promise<unknown> | undefined {
+    return this.reading;
   }
 
   protected override async fetch(): Promise<unknown> {
-    const { call } = this;
+    const { call, labels, record } = this;
     const { plan } = call;
-    const { key, personal, groups } = this.address;
     const asCaller = rememberCaller();
-    const identity = plan.options.per === 'everyone' ? '' : (this.owner ?? '');
-    const visit = this.store.visit({ key, personal, groups, identity, serializer: plan.options.serializer });
+    const visit = this.store.visit({
+      key: labels.names[0]!,
+      groups: labels.names,
+      personal: call.identity !== undefined,
+      identity: plan.options.per === 'everyone' ? '' : (this.identity ?? ''),
+      serializer: plan.options.serializer,
+    });
     try {
       let found: StoredValue | undefined;
       try {
-        found = this.detached ? undefined : await visit.read();
-        if (found === undefined || (found.freshMs <= 0 && !this.mayServeStale(found, visit)))
-          found = await visit.claim();
+        found = this.purpose === 'miss' ? await (this.reading = visit.read()) : undefined;
+        if (found === undefined || !this.answers(found, visit)) found = await this.claim(visit);
       } catch (error) {
         found = undefined;
         reportStoreFailure(error, plan.name);
       }
-      if (found !== undefined) return asCaller(() => this.adopt(found, visit));
-      this.strayed = !call.keyStillHolds;
-      const result = await asCaller(() => super.fetch());
-      await this.save(result, visit);
+      record.stamp(visit.versions);
+      if (found !== undefined && !this.isBehindWrite(found)) return this.adopt(found);
+      this.isWithheld ||= found !== undefined || !call.keyStillHolds;
+      const result = await asCaller(() => this.run.run(this.execute, currentFrame()));
+      await asCaller(() => this.save(result, visit));
       return result;
+    } catch (error) {
+      if (plan.pause > 0 && this.isHidden(error)) visit.pause?.(plan.pause);
+      // Or the stale value would come back from the store.
+      if (mode.strict && isRefusal(error) && this.holdsEntry && this.entry!.hasValue) await this.keyEviction().run();
+      throw error;
     } finally {
+      record.unwatched ||= !visit.watched;
       visit.release();
     }
   }
 
-  protected override expiryOf(): number | undefined {
-    return this.expires;
+  /** The lifetime was worked out before the store was told, or came from it. */
+  protected override measure(result: unknown): void {
+    const { plan, self, args } = this.call;
+    if (this.found === undefined || this.expires === undefined) return;
+    try {
+      this.size = plan.sizeOf(result, self, args);
+    } catch (error) {
+      this.expires = undefined;
+      report(error, plan.name);
+    }
   }
 
-  /** Whether a stale value answers the call. One that doesn't may still be kept, in case the load fails. */
-  private mayServeStale(stale: StoredValue, visit: EntryVisit): boolean {
+  protected override beforeKeeping(): void {
+    if (!this.isStored) super.beforeKeeping();
+  }
+
+  protected override replacement(): Eviction {
+    return this.isStored ? copyEviction(this.store, [this.labels.names[0]!]) : this.keyEviction();
+  }
+
+  private keyEviction(): Eviction {
+    return storeEviction(this.store, [this.labels.names[0]!], this.call.plan.name);
+  }
+
+  private async claim(visit: EntryVisit): Promise<StoredValue | undefined> {
+    if (this.purpose !== 'refresh') return visit.claim();
+    if (visit.reclaim !== undefined) return void (await visit.reclaim());
+    // A store that can't replace a value is left with a gap.
+    await runEvictions([this.keyEviction()]);
+    return visit.claim();
+  }
+
+  /** True if the value was made from something that the write around the call names. */
+  private isBehindWrite({ sources }: StoredValue): boolean {
+    const { scope } = this.call;
+    const { index } = this.labels;
+    if (scope === undefined || sources === undefined) return false;
+    return scope.namesAny([...sources.keys()].map((short) => ({ index, name: SHORT + short })));
+  }
+
+  /** Whether a value answers the call. A stale one that doesn't may still be kept, in case the load fails. */
+  private answers(found: StoredValue, visit: EntryVisit): boolean {
     const { plan } = this.call;
+    if (found.freshMs > 0) return true;
     if (!visit.watched || !this.mayWrite) return false;
-    if (-stale.freshMs < plan.whileRevalidating) return true;
-    if (-stale.freshMs < plan.ifError) this.write(stale.value, this.accept(stale), true);
+    if (-found.freshMs < plan.whileRevalidating) return true;
+    if (-found.freshMs < plan.ifError && !this.entry!.hasValue && !this.isBehindWrite(found)) this.keepStale(found);
     return false;
+  }
+
+  private keepStale(stale: StoredValue): void {
+    const { plan, self, args } = this.call;
+    const { name, owner, follows, isSealed, began } = this.record;
+    const size = plan.sizeOf(stale.value, self, args);
+    const record = new LoadRecord(name, owner, follows, isSealed, began);
+    record.label(this.labels.index, this.labels.names);
+    followStored(record, this.store, stale);
+    record.end(false);
+    if (record.outdatedAt !== undefined || size > plan.maxSize) return record.reads!.release();
+    this.write(stale.value, this.accept(stale), new Details(stale.value, record, size), true);
   }
 
   /** Takes on a stored value's audience, and gives its expiry by this process's clock. */
   private accept({ personal, freshMs, keptMs }: StoredValue): number {
-    if (personal) {
-      this.watch.saw(this.owner);
-      if (!this.detached) currentPrincipal();
-    }
+    if (personal) this.record.saw(this.record.owner);
     return this.began + Math.min(freshMs, keptMs - this.call.plan.grace);
   }
 
-  private adopt(found: StoredValue, visit: EntryVisit): unknown {
-    const { call, entry, store, address } = this;
-    call.count('hit');
-    const expires = this.accept(found);
-    if (visit.watched) this.expires = expires;
-    if (found.freshMs > 0) return found.value;
-    this.promise!.then(() => {
-      if (entry.hasValue && entry.load === undefined)
-        new StoredLoad(call, entry, true, store, address).startUnattended();
-    }, ignore);
+  private adopt(found: StoredValue): unknown {
+    this.call.count('hit');
+    followStored(this.record, this.store, found);
+    this.expires = this.accept(found);
+    this.found = found;
+    this.isStored = true;
     return found.value;
   }
 
+  /** What the store must be told of the result; `undefined` if it has to stay out of the store. */
+  private factsToStore(): Pick<StoredValue, 'personal' | 'sources'> | undefined {
+    const { record, audience } = this;
+    if (audience === 'nobody' || this.call.plan.checksOf(record) !== undefined) return undefined;
+    const sources = sourcesToStore(record, this.store);
+    return sources && { personal: audience === 'owner', sources: sources.size > 0 ? sources : undefined };
+  }
+
   private async save(value: unknown, visit: EntryVisit): Promise<void> {
-    const { plan, self, args } = this.call;
-    this.watch.end();
-    const { audience } = this;
-    let freshMs: number | undefined;
-    try {
-      freshMs = plan.lifetimeOf(value, self, args);
-      if (freshMs === Infinity)
-        throw invalidArgument(`${plan.name}: a stored value must expire. Give it a finite \`ttl\`.`);
-    } catch (error) {
-      return report(error, plan.name);
+    const { plan } = this.call;
+    super.measure(value);
+    this.withholdIfDue();
+    const { expires } = this;
+    if (expires === Infinity) {
+      this.expires = undefined;
+      return report(invalidArgument(`${plan.name}: a stored value must expire. Give it a finite \`ttl\`.`), plan.name);
     }
-    if (freshMs === undefined || audience === 'nobody' || !this.mayWrite) return;
-    const expires = Date.now() + freshMs;
+    // A value that has to stay out of the store is still kept in this process.
+    if (expires === undefined || this.factsToStore() === undefined || !this.mayWrite) return;
+    this.expires = undefined;
+    const freshMs = Math.max(0, expires - Date.now());
+    let facts: ReturnType<StoredLoad['factsToStore']>;
+    // Making the text runs the value's getters, and what they use counts, so the facts are given only after that.
+    const factsNow = (): NonNullable<typeof facts> => {
+      if ((facts ??= this.factsToStore()) === undefined) throw RULED_OUT;
+      return facts;
+    };
+    const stored: StoredValue = {
+      value,
+      freshMs,
+      keptMs: freshMs + plan.grace,
+      get personal() {
+        return factsNow().personal;
+      },
+      get sources() {
+        return factsNow().sources;
+      },
+    };
     try {
-      const saved = await visit.save({ value, freshMs, keptMs: freshMs + plan.grace, personal: audience === 'owner' });
-      if (saved && visit.watched) this.expires = expires;
+      this.isStored = await this.run.run(() => visit.save(stored, () => this.mayWrite), currentFrame());
+      if (!this.isStored) return;
+      this.expires = expires;
+      this.record.stamp(visit.versions);
     } catch (error) {
-      reportStoreFailure(error, plan.name);
+      if (error === RULED_OUT) this.expires = expires;
+      else reportStoreFailure(error, plan.name);
     }
   }
 }

@@ -1,4 +1,8 @@
 import { currentPrincipal, rememberCaller } from '../../context/caller';
+import type { Check } from '../../context/checks';
+import { currentFrame } from '../../context/frame';
+import { callersRecordIn } from '../../context/recording';
+import { mode } from '../../runtime/mode';
 import { AccessDeniedError } from '../../base/errors';
 import { isWellFormed, type Principal } from '../../context/principal';
 import { ignore, isThenable } from '../../base/promises';
@@ -18,6 +22,11 @@ function holdsAny(held: readonly string[] | undefined, wanted: readonly string[]
   if (!held) return false;
   for (let i = 0; i < held.length; i++) for (let j = 0; j < wanted.length; j++) if (held[i] === wanted[j]) return true;
   return false;
+}
+
+// Apart from the guard, so that a recorded check holds what its policy needs, and nothing else of the call.
+function checkOf(policy: Callable, self: object, rest: unknown[], admitted: boolean, wasAsync: boolean): Check {
+  return { ask: (principal) => policy.call(self, principal, ...rest), admitted, wasAsync, isFixed: false };
 }
 
 /** Weaves one guard. */
@@ -55,6 +64,13 @@ export function guard(next: Invoke, site: Site<Policy>): Invoke {
     return missing === undefined ? undefined : `it needs the permission ${missing}`;
   }
 
+  const [refused, admitted] = [false, true].map((admitted): Check => ({
+    ask: (principal) => objection(principal) === undefined,
+    admitted,
+    wasAsync: false,
+    isFixed: true,
+  }));
+
   /** Asks a policy, and goes on with `admit` only if it answers `true`. */
   function ask(
     name: 'allow' | 'result',
@@ -65,9 +81,17 @@ export function guard(next: Invoke, site: Site<Policy>): Invoke {
   ): unknown {
     const refuse = (why: string, details?: { cause: unknown }): unknown =>
       site.refuse(denial(self, args[0], `its \`${name}\` policy ${why}`, details));
-    const onFailure = (cause: unknown): unknown => refuse('failed', { cause });
-    const onVerdict = (verdict: unknown): unknown => (verdict === true ? admit() : refuse("didn't return true"));
     let verdict: unknown;
+    const record = callersRecordIn(currentFrame());
+    const note = (admitted: boolean): void => {
+      if (record?.isOpen)
+        record.asked(checkOf(site.options[name]!, self, args.slice(1), admitted, isThenable(verdict) && mayWait));
+    };
+    const onFailure = (cause: unknown): unknown => (note(false), refuse('failed', { cause }));
+    const onVerdict = (answer: unknown): unknown => (
+      note(answer === true),
+      answer === true ? admit() : refuse("didn't return true")
+    );
     try {
       verdict = site.options[name]!.apply(self, args);
     } catch (cause) {
@@ -107,6 +131,8 @@ export function guard(next: Invoke, site: Site<Policy>): Invoke {
     } catch (cause) {
       return denial(self, principal, "the principal couldn't be read", { cause });
     }
+    // A tenant's users share entries, but not their rights.
+    if (mode.hasTenants) callersRecordIn(currentFrame())?.asked(why === undefined ? admitted! : refused!);
     return why === undefined ? principal : denial(self, principal, why);
   }
 

@@ -4,7 +4,8 @@ import { Shell, shellOf } from '../../runtime/stand-in';
 import { show } from '../../base/text';
 import { type Callable, isObject } from '../../base/values';
 import type { Member } from '../../weaver/member';
-import { type Slot, slotsOf } from './lazy-member';
+import { slotsOf } from './lazy-member';
+import type { Slot } from './slot';
 
 interface Place {
   readonly slots: WeakMap<object, Slot>;
@@ -79,7 +80,11 @@ export function preload(target: object, member?: PropertyKey): unknown {
 export function unload<T extends object>(target: T, member?: keyof T): void {
   if (member !== undefined) {
     if (isUnbuiltFactory(target)) return;
-    for (const { slots, self } of placesOf('unload', target, member)) slots.delete(self);
+    for (const { slots, self } of placesOf('unload', target, member)) {
+      const slot = slots.get(self);
+      slots.delete(self);
+      slot?.unload(String(member));
+    }
     return;
   }
   const shell = lazyShellOf('unload', target);

@@ -1,14 +1,9 @@
 import { findCacheNote } from '../../context/cache-note';
 import { invalidArgument } from '../../base/errors';
-import { isPromise, isThenable } from '../../base/promises';
 import { ensure, isObject } from '../../base/values';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
-
-/** The value of one lazy member of one object. While `loading`, it is the promise that callers share. */
-export interface Slot {
-  readonly value: unknown;
-  loading: boolean;
-}
+import { mode } from '../../runtime/mode';
+import { Slot } from './slot';
 
 // Kept by declaration, and not in the site, since the values are the objects' own state and must survive a reset.
 const slotsByOptions = new WeakMap<object, WeakMap<object, Slot>>();
@@ -16,6 +11,12 @@ const slotsByOptions = new WeakMap<object, WeakMap<object, Slot>>();
 /** The slots of the declaration that has these options, if it is a lazy one that has been woven. */
 export function slotsOf(options: unknown): WeakMap<object, Slot> | undefined {
   return slotsByOptions.get(options as object);
+}
+
+function handOut(slot: Slot, isFirst: boolean): unknown {
+  slot.noteRead({ isFirst });
+  // A promise for each caller, so that a rejection which one of them ignores is still reported.
+  return slot.loading ? (slot.value as Promise<unknown>).finally(() => slot.noteRead({ isFirst })) : slot.value;
 }
 
 /** Weaves one lazy getter or method. */
@@ -30,20 +31,11 @@ export function lazyMember(next: Invoke, site: Site<object>): Invoke {
     if (!isObject(self))
       throw invalidArgument(`${site.name} is lazy, so it needs its object. Call it as a method, or bind it.`);
     countMiss(self, hint);
-    const result = next(self, args, hint);
-    // Any other thenable is a value: awaiting a query builder would run it.
-    if (!isPromise(result) && !(site.isAsync && isThenable(result))) {
-      slots.set(self, { value: result, loading: false });
-      return result;
-    }
-    const shared = Promise.resolve(result);
-    const slot: Slot = { value: shared, loading: true };
+    const slot = new Slot();
+    slot.load(site.name, () => next(self, args, hint), site.isAsync);
     slots.set(self, slot);
-    shared.then(
-      () => (slot.loading = false),
-      () => slots.get(self) === slot && slots.delete(self),
-    );
-    return shared.then();
+    if (slot.loading) (slot.value as Promise<unknown>).catch(() => slots.get(self) === slot && slots.delete(self));
+    return handOut(slot, true);
   }
 
   return (self, args, hint) => {
@@ -52,9 +44,7 @@ export function lazyMember(next: Invoke, site: Site<object>): Invoke {
     if (note !== undefined) note.cache = slot === undefined ? 'miss' : 'hit';
     if (slot === undefined) return load(self, args, hint);
     countHit(self, hint);
-    if (!slot.loading) return slot.value;
-    countJoined(self, hint);
-    // A promise for each caller, so that a rejection which one of them ignores is still reported.
-    return (slot.value as Promise<unknown>).then();
+    if (slot.loading) countJoined(self, hint);
+    return slot.isNeutral && mode.alert === 0 ? slot.value : handOut(slot, false);
   };
 }

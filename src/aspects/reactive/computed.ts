@@ -1,7 +1,12 @@
 import type { ComputedRef } from '@vue/reactivity';
 import { findCacheNote } from '../../context/cache-note';
-import { isPromise } from '../../base/promises';
-import { Watch } from '../../context/watch';
+import { ignore, isPromise, keepHandles } from '../../base/promises';
+import { mode } from '../../runtime/mode';
+import { identityIn } from '../../context/caller';
+import { currentFrame } from '../../context/frame';
+import { PassingRecord } from '../../context/passing-record';
+import { RecordedRun, takeCaller } from '../../context/recorded-run';
+import { callersRecordIn, recordIn } from '../../context/recording';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { BareDecorator, Decorator } from '../../weaver/decorator-types';
 import { defineAspect } from '../../weaver/define-aspect';
@@ -38,22 +43,33 @@ class Cell {
     this.runsAtLastRead = this.runs;
     if (!(result instanceof SingleUse)) return result;
     if (result.threw) throw result.outcome;
-    return result.outcome;
+    // A new promise, so that a rejection which the caller ignores is still reported.
+    return isPromise(result.outcome) ? keepHandles(result.outcome.then(), result.outcome) : result.outcome;
   }
 
   private run(): unknown {
     this.runs++;
-    const watch = new Watch();
+    const frame = currentFrame();
+    const outer = recordIn(frame);
+    const record = new PassingRecord('a computed getter', identityIn(frame), mode.follow, false);
+    if (outer !== undefined) record.runFor(outer);
+    const run = new RecordedRun(record, frame, 'no signal');
+    let result: unknown;
     try {
-      const value = watch.run(this.getter, false);
-      // A promise may yet reject, or consult the principal.
-      return watch.audience === 'everyone' && !isPromise(value) ? value : new SingleUse(false, value);
+      result = run.run(this.getter);
     } catch (error) {
       // Left to Vue, the next read would return the value from before the throw.
-      return new SingleUse(true, error);
-    } finally {
-      watch.end();
+      result = new SingleUse(true, error);
     }
+    run.end(result instanceof SingleUse ? undefined : result);
+    const listener = callersRecordIn(frame);
+    if (listener !== undefined) takeCaller(listener, record, frame);
+    record.reads?.release();
+    // Vue may run the getter only to see whether it has changed, and then nobody gets this promise.
+    if (isPromise(result)) result.catch(ignore);
+    // A promise may yet reject, or look at the principal.
+    const isKept = result instanceof SingleUse || (record.audience === 'everyone' && !isPromise(result));
+    return isKept ? result : new SingleUse(false, result);
   }
 }
 

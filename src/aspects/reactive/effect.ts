@@ -2,13 +2,10 @@ import type { ReactiveEffectRunner } from '@vue/reactivity';
 import { invalidArgument } from '../../base/errors';
 import { isPromise } from '../../base/promises';
 import { show } from '../../base/text';
-import { captureContext, currentFrame, runInFrame } from '../../context/frame';
+import { captureContext, currentFrame, DETACHED, runInFrame } from '../../context/frame';
 import { report } from '../../runtime/settings';
 import { afterConstruction, catchUp } from './construction';
 import { vue } from './vue';
-
-/** An effect outlives the call that made it, and with it that call's cached load, signal and locks. */
-const AFTER_THE_CALL = { witness: undefined, signal: undefined, locks: undefined };
 
 /**
  * Runs `body` now, and again whenever something reactive that it read changes. It returns the function that stops it.
@@ -34,7 +31,7 @@ export function effect(body: () => unknown): () => void {
     if (runner === undefined) return runBody();
     try {
       // Whoever made the change lends the effect neither their rights nor their error handling.
-      asCreator(() => (currentFrame() === undefined ? runBody() : runInFrame(AFTER_THE_CALL, runBody)));
+      asCreator(() => (currentFrame() === undefined ? runBody() : runInFrame(DETACHED, runBody)));
     } catch (error) {
       report(error, 'effect');
     }

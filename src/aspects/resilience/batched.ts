@@ -1,11 +1,19 @@
 import DataLoader from 'dataloader';
-import { currentPrincipal, peekIdentity, rememberCaller } from '../../context/caller';
+import { identityIn, peekIdentity, rememberCaller } from '../../context/caller';
 import { currentFrame, runInFrame } from '../../context/frame';
 import { DeclarationError, invalidArgument, ProxyweaveError } from '../../base/errors';
 import { aCount, optional, required } from '../../base/rules';
 import { show } from '../../base/text';
 import { type Callable, isObject, tagOf } from '../../base/values';
-import { type Audience, Watch } from '../../context/watch';
+import { isThenable } from '../../base/promises';
+import { currentScope } from '../../context/evicting';
+import { PassingRecord } from '../../context/passing-record';
+import type { LoadRecord } from '../../context/record';
+import { RecordedRun, takeCaller } from '../../context/recorded-run';
+import { callersRecordIn, recordIn } from '../../context/recording';
+import type { Scope } from '../../context/scope';
+import { keyText } from '../../keys/key-text';
+import { mode } from '../../runtime/mode';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { SelfOf } from '../../weaver/decorator-types';
 import { defineAspect } from '../../weaver/define-aspect';
@@ -27,18 +35,22 @@ interface Wanted {
   readonly key: unknown;
 }
 
-/** How a batch ended for one id, and who may share that. */
+/** How a batch ended for one id, and what it used. */
 interface Answer {
   readonly failed: boolean;
   readonly value: unknown;
-  readonly audience: Audience;
+  readonly record: LoadRecord;
 }
 
-/** The calls that one principal makes to one object in one tick. */
+/** The calls that one principal makes to one object in one tick, and in one transaction. */
 interface Group {
   readonly loader: DataLoader<Wanted, Answer, unknown>;
   /** The locks of all the callers, who wait for the batch: it would never end if it had to wait for one of them. */
   readonly locks: Set<object>;
+  /** The loads that made the calls. */
+  readonly callers: Set<LoadRecord>;
+  /** The write or transaction that they were made in. */
+  readonly scope: Scope | undefined;
 }
 
 function callVia({ via }: BatchedOptions, name: string): Callable {
@@ -68,12 +80,34 @@ function inOrder(result: unknown, wanted: readonly Wanted[], { name, options }: 
   );
 }
 
-/** Runs as each caller, and tells the cached load around it what the batch has learnt of the principal. */
-function deliver({ failed, value, audience }: Answer): unknown {
-  if (audience === 'nobody') currentFrame()?.witness?.saw(undefined);
-  if (audience !== 'everyone') currentPrincipal();
+/** Runs as each caller, and tells the cached load around it what the batch has used. */
+function deliver({ failed, value, record }: Answer): unknown {
+  const frame = currentFrame();
+  const listener = callersRecordIn(frame);
+  if (listener !== undefined) takeCaller(listener, record, frame);
+  const outer = recordIn(frame);
+  outer?.endsBy(record.expires);
+  if (outer !== undefined) outer.evicted ||= record.evicted;
   if (failed) throw value;
   return value;
+}
+
+/** The answers for a batch's items. One that is a promise may yet look at the principal, so it is settled first. */
+function answersOf(values: readonly unknown[], record: LoadRecord): Answer[] | Promise<Answer[]> {
+  const answers = Array.from(values, (value) => ({
+    failed: value instanceof Error || tagOf(value) === 'Error',
+    value,
+    record,
+  }));
+  if (!values.some(isThenable)) return answers;
+  const settle = async (answer: Answer): Promise<Answer> => {
+    try {
+      return { ...answer, value: await answer.value };
+    } catch (value) {
+      return { failed: true, value, record };
+    }
+  };
+  return Promise.all(answers.map(settle));
 }
 
 function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
@@ -81,29 +115,40 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
   const groupsOf = site.local(() => new Map<string | undefined, Group>());
   const countBatch = site.counter('batches');
 
-  async function load(self: object, wanted: readonly Wanted[], locks: Set<object>): Promise<Answer[]> {
+  async function load(self: object, wanted: readonly Wanted[], { locks, callers, scope }: Group): Promise<Answer[]> {
     countBatch(self);
-    const watch = new Watch();
-    const call = (): unknown => next(self, [wanted.map(({ id }) => id)]);
+    const frame = currentFrame();
+    const record = new PassingRecord(site.name, identityIn(frame), mode.follow, false);
+    record.callers = callers;
+    for (const caller of callers) if (caller.isOpen) record.joinedBy(caller);
+    const run = new RecordedRun(record, frame, 'principal only');
+    const call = async (): Promise<Answer[]> =>
+      answersOf(inOrder(await next(self, [wanted.map(({ id }) => id)]), wanted, site), record);
+    let answers: Answer[];
     try {
-      const result = await watch.run(locks.size === 0 ? call : () => runInFrame({ locks: [...locks] }, call), true);
-      const values = inOrder(result, wanted, site);
-      const audience = watch.end();
-      return Array.from(values, (value) => ({
-        failed: value instanceof Error || tagOf(value) === 'Error',
-        value,
-        audience,
-      }));
+      const isBare = locks.size === 0 && scope === undefined;
+      const running = run.run(isBare ? call : () => runInFrame({ locks: [...locks], scope }, call));
+      run.goesOn();
+      answers = await running;
     } catch (value) {
-      const answer: Answer = { failed: true, value, audience: watch.end() };
-      return wanted.map(() => answer);
+      answers = wanted.map(() => ({ failed: true, value, record }));
     }
+    run.end(
+      answers.flatMap(({ failed, value }) => (failed ? [] : [value])),
+      { depth: -1 },
+    );
+    record.reads?.release();
+    return answers;
   }
 
-  function openGroup(self: object, identity: string | undefined, groups: Map<string | undefined, Group>): Group {
+  function openGroup(
+    self: object,
+    identity: string | undefined,
+    scope: Scope | undefined,
+    groups: Map<string | undefined, Group>,
+  ): Group {
     const asCaller = rememberCaller();
-    const locks = new Set<object>();
-    const loader = new DataLoader<Wanted, Answer, unknown>((wanted) => load(self, wanted, locks), {
+    const loader = new DataLoader<Wanted, Answer, unknown>((wanted) => load(self, wanted, group), {
       maxBatchSize: maxSize,
       // The loader lasts one tick, so its cache only merges equal ids.
       cacheKeyFn: ({ key }) => key,
@@ -113,7 +158,7 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
           asCaller(dispatch);
         }),
     });
-    const group = { loader, locks };
+    const group: Group = { loader, locks: new Set(), callers: new Set(), scope };
     // A malformed principal is the same as nobody else.
     if (identity !== undefined) groups.set(identity, group);
     return group;
@@ -131,10 +176,15 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
       );
     }
     const wanted = { id: args[0], key: mapKey(args[0], site.name) };
-    const identity = peekIdentity();
+    const frame = currentFrame();
+    const scope = currentScope(frame);
+    const caller = peekIdentity();
+    const identity = scope === undefined || caller === undefined ? caller : keyText([scope, caller], site.name);
     const groups = groupsOf(self, hint);
-    const { loader, locks } = groups.get(identity) ?? openGroup(self, identity, groups);
-    currentFrame()?.locks?.forEach((held) => locks.add(held));
+    const { loader, locks, callers } = groups.get(identity) ?? openGroup(self, identity, scope, groups);
+    frame?.locks?.forEach((held) => locks.add(held));
+    const outer = recordIn(frame);
+    if (outer !== undefined) callers.add(outer);
     return loader.load(wanted).then(deliver);
   };
 }

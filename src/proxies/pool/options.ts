@@ -13,7 +13,7 @@ import {
 import { show } from '../../base/text';
 import { isObject } from '../../base/values';
 import { principalsInUse } from '../../context/caller';
-import { currentFrame, outsideAnyRequest, runInFrame } from '../../context/frame';
+import { currentFrame, outsideAnyRequest, DETACHED, runInFrame } from '../../context/frame';
 import { report } from '../../runtime/settings';
 
 /** The options of `createPool`. */
@@ -65,7 +65,7 @@ const RULES: OptionRules<PoolOptions<object>> = {
   name: aName,
 };
 
-const NOBODY = { pinned: true, principal: undefined, witness: undefined, signal: undefined, locks: undefined };
+const NOBODY = { ...DETACHED, pinned: true, principal: undefined };
 
 /**
  * Runs a hook as an anonymous caller. A socket keeps the context that it was opened in, so a resource made as its

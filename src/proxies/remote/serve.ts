@@ -5,7 +5,7 @@ import { show } from '../../base/text';
 import { startTimer } from '../../base/timers';
 import { isObject } from '../../base/values';
 import { principalsInUse, runAs } from '../../context/caller';
-import { currentFrame, runInFrame } from '../../context/frame';
+import { currentFrame, DETACHED, runInFrame } from '../../context/frame';
 import type { Principal } from '../../context/principal';
 import { report } from '../../runtime/settings';
 import { dispatch, type Encoding, failure } from './dispatch';
@@ -82,7 +82,7 @@ async function answer(json: unknown, run: Run): Promise<unknown> {
 /** Runs `body` as `principal` alone. A request inherits the context of the code that opened the server's port. */
 function runAfresh<T>(principal: Principal | null | undefined, body: () => T): T {
   const run = (): T => (principal || principalsInUse() ? runAs(principal, body) : body());
-  return currentFrame() ? runInFrame({ witness: undefined, signal: undefined, locks: undefined }, run) : run();
+  return currentFrame() ? runInFrame(DETACHED, run) : run();
 }
 
 /**

@@ -1,30 +1,33 @@
-import { ignore } from '../../base/promises';
+import type { Eviction } from '../../context/scope';
+import { userTags } from '../../context/sources';
 import { settings } from '../settings';
+import { isCache } from './caches';
+import { storeEviction, tagGroup } from './groups';
 import type { Match } from './look-up';
-import { evictGroups, tagGroup } from './groups';
-import { userTags } from './tags';
 
-/** One promise for all that is pending, or `undefined` if nothing is. */
-export function allPending(results: readonly (Promise<void> | undefined)[]): Promise<void> | undefined {
-  const pending = results.filter((result) => result !== undefined);
-  return pending.length === 0 ? undefined : Promise.all(pending).then(ignore);
-}
-
-/** True if the member has a cache. */
+/** True if the member has a cache, ours or a custom aspect's. */
 export function isEvictable({ listing }: Match): boolean {
-  return listing.open().controls.some((control) => control.evict !== undefined);
+  return listing.open().controls.some((control) => isCache(control) || control.evict !== undefined);
 }
 
-/** Drops entries of the members at once. It returns a promise if a shared store must follow. */
-export function evictMatches(matches: readonly Match[], args: unknown[] | undefined): Promise<void> | undefined {
-  return allPending(
-    matches.flatMap(({ listing, subject }) => listing.open().controls.map((control) => control.evict?.(subject, args))),
-  );
+/** What drops a member's entry for `args`, or all of them. It throws if `args` make no key. */
+export function evictionsOf({ listing, subject }: Match, args: unknown[] | undefined): Eviction[] {
+  return listing
+    .open()
+    .controls.map((control) =>
+      isCache(control)
+        ? control.evictionOf(subject, args)
+        : { targets: () => [], run: () => control.evict?.(subject, args) },
+    );
 }
 
-/** Drops tagged entries at once. It returns a promise if a shared store must follow. */
-export function evictTags(tags: readonly string[]): Promise<void> | undefined {
-  userTags.drop(tags);
+/** What drops the entries that have any of the tags, here and in every store. */
+export function evictionsOfTags(tags: readonly string[]): Eviction[] {
+  if (tags.length === 0) return [];
+  const here: Eviction = {
+    targets: () => tags.map((name) => ({ index: userTags, name })),
+    run: () => void tags.forEach((tag) => userTags.evict(tag)),
+  };
   const stores = Object.entries(settings.stores ?? {});
-  return allPending(stores.map(([name, store]) => store && evictGroups(store, tags.map(tagGroup), name)));
+  return [here, ...stores.flatMap(([name, store]) => (store ? [storeEviction(store, tags.map(tagGroup), name)] : []))];
 }

@@ -1,7 +1,13 @@
+import { ensure } from '../../base/values';
+import { allPending } from '../../context/evicting';
+import { processMark } from '../../context/identity';
+import type { Eviction, Target } from '../../context/scope';
+import { ALL, clock, everything, SourceIndex } from '../../context/sources';
+import { keyText } from '../../keys/key-text';
+import { holdingCallbacks } from '../callbacks';
+import { shared } from '../copies';
 import type { Store } from '../store';
 import { reportStoreFailure } from '../stores';
-import { ensure } from '../../base/values';
-import { TagIndex } from './tags';
 
 // A group is what a store evicts by. These forms are part of the stored format, and can't be taken for each other.
 
@@ -17,19 +23,90 @@ export const memberGroup = (member: string): string => `m${member}`;
 /** The group of every principal's entry for one key. It serves as the entry's key as well. */
 export const keyGroup = (name: string, key: string): string => `k${name.length}:${name}${key}`;
 
-const indexes = new WeakMap<Store, TagIndex>();
+/** Marks a source that is known only by the store's short name for its group. */
+export const SHORT = '#';
 
-/** The index of this process's copies of a store's entries, by group. It follows what other processes evict. */
-export function copiesOf(store: Store): TagIndex {
-  return ensure(indexes, store, () => {
-    const index = new TagIndex();
-    store.subscribe((groups) => index.drop(groups));
+const known = /* @__PURE__ */ shared('groups', () => ({
+  indexes: new WeakMap<Store, SourceIndex>(),
+  ofStores: new WeakSet<SourceIndex>(),
+  /** For an index of this process's own: its group, and the stores that hold something made from it. */
+  exported: new WeakMap<SourceIndex, { group: string; stores: Set<Store> }>(),
+  lastId: 0,
+}));
+
+/** The names that a group has among a store's sources. */
+function namesOf(store: Store, group: string): string[] {
+  return store.sourceOf === undefined ? [group] : [group, SHORT + store.sourceOf(group)];
+}
+
+function dropLocally(store: Store, groups: readonly string[] | undefined): void {
+  const index = known.indexes.get(store);
+  if (groups === undefined) return index?.evict(ALL);
+  if (index !== undefined) for (const group of groups) for (const name of namesOf(store, group)) index.evict(name);
+}
+
+/** A store's groups, as sources in this process. The index hears what other processes evict. */
+export function sourcesIn(store: Store): SourceIndex {
+  return ensure(known.indexes, store, () => {
+    const index = new SourceIndex(everything, { remembers: true });
+    known.ofStores.add(index);
+    store.subscribe((groups) => {
+      clock.now++;
+      holdingCallbacks(() => dropLocally(store, groups));
+    });
     return index;
   });
 }
 
-/** Drops this process's copies at once, and then the store's entries. A failure is reported, and doesn't reject. */
-export function evictGroups(store: Store, groups: readonly string[], name: string): Promise<void> {
-  indexes.get(store)?.drop(groups);
-  return store.evict(groups).catch((error: unknown) => reportStoreFailure(error, name));
+/** True for the index of a store's groups. */
+export const isOfStore = (index: SourceIndex): boolean => known.ofStores.has(index);
+
+/** Drops this process's copies of the groups' entries, and what it has made from them. */
+export function copyEviction(store: Store, groups: readonly string[]): Eviction {
+  return {
+    targets: () => groups.flatMap((group) => namesOf(store, group)).map((name) => ({ index: sourcesIn(store), name })),
+    run: () => void dropLocally(store, groups),
+  };
+}
+
+/** Drops this process's copies, and then the store's entries. A failure is reported as `name`'s, and doesn't reject. */
+export function storeEviction(store: Store, groups: readonly string[], name: string): Eviction {
+  return {
+    targets: copyEviction(store, groups).targets,
+    run() {
+      dropLocally(store, groups);
+      return store.evict(groups).catch((error: unknown) => reportStoreFailure(error, name));
+    },
+  };
+}
+
+const groupOf = (whole: string, name: unknown): string => (name === ALL ? whole : `${whole}:${keyText([name], '')}`);
+
+/** The groups that stand in a store for a source of this process's own. From now on, its eviction reaches them. */
+export function exportSource(store: Store, { index, name }: Target): string[] {
+  const groups: string[] = [];
+  for (let at: SourceIndex | undefined = index; at !== undefined && at !== everything; at = at.parent) {
+    const { group, stores } = ensure(known.exported, at, () => ({
+      group: `l${processMark()}.${++known.lastId}`,
+      stores: new Set<Store>(),
+    }));
+    stores.add(store);
+    groups.push(group, ...(at === index ? [groupOf(group, name)] : []));
+  }
+  return groups;
+}
+
+/** Evicts a source of this process's own: what was made from it here, and what this process stored. */
+export function sourceEviction(index: SourceIndex, name: unknown, member: string): Eviction {
+  const inStores = (): Eviction[] => {
+    const exported = known.exported.get(index);
+    return [...(exported?.stores ?? [])].map((store) => storeEviction(store, [groupOf(exported!.group, name)], member));
+  };
+  return {
+    targets: () => [{ index, name }, ...inStores().flatMap((eviction) => eviction.targets())],
+    run() {
+      index.evict(name);
+      return allPending(inStores().map((eviction) => eviction.run()));
+    },
+  };
 }

@@ -1,9 +1,12 @@
 import { invalidArgument, ProxyweaveError } from '../../base/errors';
 import { show } from '../../base/text';
 import { isStringList } from '../../base/values';
+import { runEvictions } from '../../context/evicting';
+import { beforeReset, isCache } from './caches';
 import { allListings } from './directory';
-import { matchesInSubclasses, requireMatches } from './look-up';
-import { evictMatches, evictTags, isEvictable } from './evict';
+import { evictionsOf, evictionsOfTags, isEvictable } from './evict';
+import { type Match, matchesInSubclasses, requireMatches } from './look-up';
+import { refresh } from './refresh';
 import { forgetSharedState } from './shared-state';
 import { type Stats, statsOf } from './stats';
 
@@ -27,8 +30,36 @@ export interface Registry {
   evict<Target extends object>(target: Target, member?: MemberName<Target>, args?: readonly unknown[]): Promise<void>;
   /** Drops the entries that have any of the tags, in every cache, with the same timing as `evict`. */
   evictTags(...tags: string[]): Promise<void>;
+  /** Whether this process holds a fresh entry for `args` that the caller would get. It loads and counts nothing. */
+  has<Target extends object>(target: Target, member: MemberName<Target>, args?: readonly unknown[]): boolean;
+  /**
+   * Calls the member, through its guards, and has it load anew. Other callers get the old value until the new one is
+   * there, and keep it if the load fails.
+   */
+  refresh<Target extends object>(
+    target: Target,
+    member: MemberName<Target>,
+    args?: readonly unknown[],
+  ): Promise<unknown>;
   /** Zeroes the counters and forgets this process's caches, limiters and breakers. Lazy values and settings stay. */
   reset(): void;
+}
+
+function notCached(caller: string, { listing }: Match): ProxyweaveError {
+  return new ProxyweaveError('NOT_WOVEN', `${caller}: ${listing.name} has no cache. Name a @Cached member.`);
+}
+
+function badArguments(caller: string, args: unknown): ProxyweaveError {
+  return invalidArgument(`${caller} takes a member and a list of its arguments, such as [id], not ${show(args)}.`);
+}
+
+/** The cached members that a call about one entry means, nearest first. */
+function cachesOf(caller: string, target: object, member: PropertyKey | undefined, args: unknown): Match[] {
+  if (!Array.isArray(args) || member === undefined) throw badArguments(caller, args);
+  const matches = requireMatches(caller, target, member);
+  const cached = matches.filter(({ listing }) => listing.open().controls.some(isCache));
+  if (cached.length === 0) throw notCached(caller, matches[0]);
+  return cached;
 }
 
 /**
@@ -48,26 +79,29 @@ export const registry: Registry = {
   all: () => allListings().map((listing) => ({ name: listing.name, ...statsOf(listing) })),
 
   evict(target, member, args) {
-    if (args !== undefined && (!Array.isArray(args) || member === undefined)) {
-      throw invalidArgument(
-        `registry.evict() takes a member and a list of its arguments, such as [id], not ${show(args)}.`,
-      );
-    }
-    const matches = requireMatches('registry.evict()', target, member);
-    if (member !== undefined && !matches.some(isEvictable)) {
-      const { name } = matches[0].listing;
-      throw new ProxyweaveError('NOT_WOVEN', `registry.evict(): ${name} has no cache. Name a @Cached member.`);
-    }
+    const caller = 'registry.evict()';
+    if (args !== undefined && (!Array.isArray(args) || member === undefined)) throw badArguments(caller, args);
+    const matches = requireMatches(caller, target, member);
+    if (member !== undefined && !matches.some(isEvictable)) throw notCached(caller, matches[0]);
     const everywhere = [...matches, ...matchesInSubclasses(matches[0].subject, member)];
-    return evictMatches(everywhere, args as unknown[] | undefined) ?? Promise.resolve();
+    return runEvictions(everywhere.flatMap((match) => evictionsOf(match, args && [...args]))) ?? Promise.resolve();
   },
 
   evictTags(...tags) {
     if (!isStringList(tags)) throw invalidArgument("registry.evictTags() takes strings, as in evictTags('a', 'b').");
-    return evictTags(tags) ?? Promise.resolve();
+    return runEvictions(evictionsOfTags(tags)) ?? Promise.resolve();
   },
 
+  has(target, member, args = []) {
+    const { listing, subject } = cachesOf('registry.has()', target, member, args)[0]!;
+    return listing.open().controls.some((control) => isCache(control) && control.has(subject, [...args]));
+  },
+
+  refresh: (target, member, args = []) =>
+    refresh(target, cachesOf('registry.refresh()', target, member, args), [...args]),
+
   reset() {
+    for (const listener of beforeReset) listener();
     forgetSharedState();
     for (const listing of allListings()) listing.reset();
   },

@@ -1,3 +1,5 @@
+import { mode } from '../mode';
+import { isCache } from './caches';
 import type { Subject } from './controls';
 import type { Listing } from './directory';
 
@@ -20,6 +22,10 @@ export interface Stats {
   hitRate: number;
   /** Values in an instance's cache, or in a cache that the class shares. */
   size?: number;
+  /** Under `verify`: hits whose value was compared with a new run of the body. */
+  verified?: number;
+  /** Under `verify`: those whose value differed. */
+  mismatches?: number;
 }
 
 /** One member's stats: for one object, for one class with its subclasses, or with no subject for all. */
@@ -31,6 +37,12 @@ export function statsOf(listing: Listing, subject?: Subject): Stats {
   const gauges = about === undefined ? [] : controls.map((control) => control.gauges?.(about));
   const whole = subject === undefined || subject.prototype === holder;
   const counts = subject?.self ? state.countsOf(subject.self) : state.totalsOf(whole ? undefined : subject.prototype);
+  if (controls.some((control) => isCache(control) && control.verifies)) {
+    for (const name of ['verified', 'mismatches']) {
+      if (mode.verify > 0) counts[name] ??= 0;
+      else delete counts[name];
+    }
+  }
   const { hits = 0, misses = 0 } = counts;
   return Object.assign(counts, { hitRate: hits && hits / (hits + misses) }, ...gauges) as Stats;
 }

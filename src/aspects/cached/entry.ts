@@ -1,0 +1,77 @@
+import type { Check } from '../../context/checks';
+import type { LoadRecord } from '../../context/record';
+import { Resident } from './eviction/resident';
+import type { Sharing } from './results/read-once';
+import type { Settling } from './settling';
+import type { Branch, Leaf } from './tree';
+
+/** What an entry holds besides its value. Most entries need none of it. */
+export class Details {
+  /** True if a hit needs nothing but the value. */
+  isPlain = false;
+  /** The policies to ask on each hit. */
+  checks: readonly Check[] | undefined = undefined;
+  /** No load starts before this time. */
+  pausedUntil: number | undefined = undefined;
+
+  constructor(
+    /** The value, with no promise around it. */
+    readonly result: unknown,
+    readonly record: LoadRecord | undefined,
+    readonly size: number = 0,
+    readonly sharing: Sharing | undefined = undefined,
+    readonly settling: Settling | undefined = undefined,
+  ) {}
+}
+
+/** The details of an entry that has no value. */
+export const EMPTY: Details = /* @__PURE__ */ new Details(undefined, undefined);
+
+/** What an entry knows of its load. */
+export interface Loading {
+  readonly record: LoadRecord;
+}
+
+// Times count from here, so that they are small integers, which take no memory of their own.
+const ORIGIN = /* @__PURE__ */ Date.now();
+
+/** A cached value, or the place kept for one while it loads. Only its table changes it. */
+export class Entry extends Resident implements Leaf {
+  parent: Branch | undefined = undefined;
+  key: unknown = undefined;
+  /** What a hit returns: the result, or a resolved promise of it. */
+  value: unknown = undefined;
+  /** The load that may write here. */
+  load: Loading | undefined = undefined;
+  details: Details | undefined = EMPTY;
+  private end: number | undefined = undefined;
+
+  get hasValue(): boolean {
+    return this.details !== EMPTY;
+  }
+
+  /** True if it has a value, and a hit needs nothing else. */
+  get isPlain(): boolean {
+    return this.details === undefined || this.details.isPlain;
+  }
+
+  /** True while the value hasn't expired. */
+  get isFresh(): boolean {
+    return this.end === undefined || Date.now() - ORIGIN < this.end;
+  }
+
+  get expires(): number {
+    return this.end === undefined ? Infinity : this.end + ORIGIN;
+  }
+
+  set expires(time: number) {
+    const end = time - ORIGIN;
+    this.end = time === Infinity ? undefined : (end | 0) === end ? end | 0 : end;
+  }
+
+  /** How long ago the value expired: below 0 while it is fresh, and Infinity if there is none. */
+  get overdue(): number {
+    if (!this.hasValue) return Infinity;
+    return this.end === undefined ? -1 : Date.now() - ORIGIN - this.end;
+  }
+}

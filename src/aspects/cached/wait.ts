@@ -1,0 +1,104 @@
+import { isCallersAbort } from '../../base/abort';
+import { isPromise } from '../../base/promises';
+import { startTimer } from '../../base/timers';
+import { identityIn, peekPrincipal, rememberCaller } from '../../context/caller';
+import { type Check, verdictsHold } from '../../context/checks';
+import { currentFrame } from '../../context/frame';
+import { clock } from '../../context/sources';
+import { mode } from '../../runtime/mode';
+import { report } from '../../runtime/settings';
+import type { Call } from './call';
+import { watchForCycle } from './cycles';
+import type { Load } from './load';
+
+/** Why a call can't have the outcome of the load that it joined. */
+export type Obstacle = 'foreign' | 'spent' | 'outdated';
+
+/** Makes the function that goes on with a call after a wait, as the caller who made it. */
+export function resumer(call: Call, goOn: (answer?: unknown) => unknown): (answer?: unknown) => unknown {
+  const asCaller = rememberCaller();
+  return (answer) =>
+    asCaller(() => {
+      call.frame = currentFrame();
+      return goOn(answer);
+    });
+}
+
+/** Whether policies give the present caller the answers that they gave a load. */
+export function askAgain(checks: readonly Check[], mayWait: boolean): boolean | Promise<boolean> {
+  const asCaller = rememberCaller();
+  return verdictsHold(checks, (ask) => asCaller(() => ask(peekPrincipal())), mayWait);
+}
+
+function obstacleTo(call: Call, load: Load, isOwner: boolean, joinedAt: number): Obstacle | undefined {
+  const { audience, record, outcome } = load;
+  if (audience === 'nobody' && load.isWithheld && load.call.scope !== undefined) return 'outdated';
+  if (audience === 'nobody' || (audience === 'owner' && !isOwner)) return 'foreign';
+  // The load may learn only at its end that it was overtaken before this call was made.
+  if ((record.outdatedAt ?? Infinity) <= joinedAt || call.scope?.namesAny(record.reads?.sources)) return 'outdated';
+  if (load.failed && isCallersAbort(outcome, load.call.args) && !isCallersAbort(outcome, call.args)) return 'outdated';
+  if (!load.sharing?.isSpent) return undefined;
+  call.plan.tellOfSpent(load.sharing);
+  return 'spent';
+}
+
+/** Waits for another call's load, and gives its outcome, or what `otherwise` does if that isn't for this caller. */
+export function joinLoad(call: Call, load: Load, otherwise: (obstacle: Obstacle) => unknown): Promise<unknown> {
+  const { plan, outer } = call;
+  const { record } = load;
+  const isOwner = load.identity !== undefined && load.identity === (call.identity ?? plan.identityIn(call.frame));
+  const joinedAt = clock.now;
+  if (isOwner && !record.follows && call.scope === undefined && !call.args.some(isObjectLike)) call.count('joined');
+  if (outer?.isOpen) {
+    if (mode.follow) watchForCycle(record, outer, load.ended!);
+    record.joinedBy(outer);
+  }
+
+  const share = (): unknown => {
+    call.count('joined');
+    return load.deliver(call);
+  };
+  const settle = resumer(call, (): unknown => {
+    if (call.isAnswered) return undefined;
+    const obstacle = obstacleTo(call, load, isOwner, joinedAt);
+    if (obstacle !== undefined) return otherwise(obstacle);
+    if (load.settling?.isOver === false && load.audience === 'everyone' && record.owner !== identityIn(call.frame)) {
+      return load.settling.wait().then(settle);
+    }
+    const checks = call.passed === record ? undefined : plan.checksOf(record);
+    if (checks === undefined) return share();
+    const holds = askAgain(checks, true);
+    const conclude = (answer: unknown): unknown => {
+      if (!answer) return otherwise('outdated');
+      call.passed = record;
+      return settle();
+    };
+    return isPromise(holds) ? holds.then(resumer(call, conclude)) : conclude(holds);
+  });
+  return load.ended!.then(settle);
+}
+
+const isObjectLike = (value: unknown): boolean => typeof value === 'object' && value !== null;
+
+/** The answer, or once `staleIfSlow` has passed, the stale value that `findStale` gives. The load goes on. */
+export function orStale(
+  call: Call,
+  load: Load,
+  answer: Promise<unknown>,
+  findStale: () => { value: unknown } | undefined,
+): Promise<unknown> {
+  const { plan } = call;
+  return new Promise((resolve, reject) => {
+    const offerStale = resumer(call, () => {
+      const stale = load.hasEnded ? undefined : findStale();
+      if (stale === undefined) return;
+      call.isAnswered = true;
+      if (load.call === call) load.isUnattended = true;
+      resolve(stale.value);
+    });
+    const stop = startTimer(plan.ifSlow!, () => void Promise.allSettled([load.looked]).then(offerStale).catch(reject));
+    answer
+      .finally(stop)
+      .then(resolve, (error: unknown) => (call.isAnswered ? report(error, plan.name) : reject(error)));
+  });
+}

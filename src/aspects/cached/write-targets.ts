@@ -1,0 +1,109 @@
+import { DeclarationError } from '../../base/errors';
+import { isThenable } from '../../base/promises';
+import { show } from '../../base/text';
+import { type Callable, isObject, listOf } from '../../base/values';
+import { outsideTransactions, runEvictions } from '../../context/evicting';
+import { currentFrame, DETACHED, runInFrame } from '../../context/frame';
+import { unrecorded } from '../../context/recording';
+import type { Eviction, Target } from '../../context/scope';
+import { evictionsOf, evictionsOfTags, isEvictable } from '../../runtime/registry/evict';
+import { type Match, matchesInSubclasses, matchesOf } from '../../runtime/registry/look-up';
+import { callMember } from '../../runtime/registry/refresh';
+import { report, settings } from '../../runtime/settings';
+import { badAnswer } from './checks';
+import { type Tags, tagsFor } from './options';
+
+/** The options of `@Evicts`, as it runs them. */
+export interface WriteOptions {
+  method?: string | symbol | readonly (string | symbol)[];
+  args?: Callable;
+  tags?: Tags;
+  refresh?: boolean;
+}
+
+/** What one call of an evicting member names. Making it runs the options' functions, and throws if they are wrong. */
+export class WriteTargets {
+  private readonly caches: Match[];
+  private readonly key: unknown[] | undefined;
+  private readonly tags: readonly string[];
+
+  constructor(
+    private readonly name: string,
+    private readonly options: WriteOptions,
+    private readonly self: object,
+    args: unknown[],
+  ) {
+    this.caches = listOf(options.method).flatMap((method) => this.cachesCalled(method));
+    const key = options.args?.apply(self, args);
+    if (options.args !== undefined && !Array.isArray(key)) {
+      throw badAnswer(name, 'args', key, 'a list of arguments, such as [id]');
+    }
+    this.key = key === undefined ? undefined : [...(key as unknown[])];
+    this.tags = tagsFor(options.tags, self, args, name);
+  }
+
+  /** The sources that the eviction will reach. */
+  sources(): Target[] {
+    return this.evictions(() => {}).flatMap((eviction) => eviction.targets());
+  }
+
+  /** Evicts. It returns a promise if other processes must be told. */
+  evict(): Promise<void> | undefined {
+    return runEvictions(this.evictions((error) => report(error, this.name)));
+  }
+
+  /** Under `refresh`, starts to load the entries again, as a caller who has nothing to do with the write. */
+  refresh(): void {
+    if (!this.options.refresh || settings.caching === false) return;
+    const onFailure = (error: unknown): void => report(error, this.name);
+    const loadAll = (): void => {
+      for (const method of listOf(this.options.method)) {
+        try {
+          const outcome = callMember(this.self, method, this.key!);
+          if (isThenable(outcome)) outcome.then(undefined, onFailure);
+        } catch (error) {
+          onFailure(error);
+        }
+      }
+    };
+    // A transaction may end as another principal, or as none.
+    const { pinned, principal } = currentFrame() ?? {};
+    outsideTransactions(() =>
+      unrecorded(() =>
+        currentFrame() || pinned ? runInFrame({ ...DETACHED, pinned, principal }, loadAll) : loadAll(),
+      ),
+    );
+  }
+
+  private cachesCalled(method: string | symbol): Match[] {
+    const own = isObject(this.self) ? matchesOf(this.self, method) : [];
+    const matches = [...own, ...(own[0] ? matchesInSubclasses(own[0].subject, method) : [])].filter(isEvictable);
+    if (matches.length > 0) return matches;
+    throw new DeclarationError(
+      `@Evicts on ${this.name}: \`method\` names ${show(method)}, which has no cache. Name a @Cached member of the same object.`,
+    );
+  }
+
+  private evictions(onError: (error: unknown) => void): Eviction[] {
+    // The change is made, so the caller must get its outcome, and dropping too much beats serving what is outdated.
+    const from = (match: Match, key: unknown[] | undefined): Eviction[] => {
+      const instead = (error: unknown): Eviction[] => (onError(error), key === undefined ? [] : from(match, undefined));
+      const guarded = ({ targets, run }: Eviction): Eviction => ({
+        targets,
+        run() {
+          try {
+            return run();
+          } catch (error) {
+            return runEvictions(instead(error));
+          }
+        },
+      });
+      try {
+        return evictionsOf(match, key).map(guarded);
+      } catch (error) {
+        return instead(error);
+      }
+    };
+    return [...this.caches.flatMap((match) => from(match, this.key)), ...evictionsOfTags(this.tags)];
+  }
+}

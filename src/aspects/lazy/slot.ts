@@ -1,0 +1,76 @@
+import { isPromise, isThenable } from '../../base/promises';
+import { identityIn } from '../../context/caller';
+import { runEvictions } from '../../context/evicting';
+import { currentFrame } from '../../context/frame';
+import { PassingRecord } from '../../context/passing-record';
+import type { LoadRecord } from '../../context/record';
+import { RecordedRun } from '../../context/recorded-run';
+import { callersRecordIn, recordIn } from '../../context/recording';
+import { everything, SourceIndex } from '../../context/sources';
+import { sourceEviction } from '../../runtime/registry/groups';
+
+const lazyValues = /* @__PURE__ */ new SourceIndex(everything);
+let lastId = 0;
+
+/** One lazy value. It follows nothing, but a load that uses it must learn whether it depends on the caller. */
+export class Slot {
+  /** While `loading`, it is the promise that callers share. */
+  value: unknown = undefined;
+  loading = false;
+  /** What its load used, for as long as that can matter. */
+  private record: LoadRecord | undefined = undefined;
+  /** Its name as a source, once something has been made from it. */
+  private id = 0;
+
+  /** True if only a running load that follows needs to know of a read. */
+  get isNeutral(): boolean {
+    return this.record === undefined;
+  }
+
+  /** Runs the load. Any thenable but a promise is a value, unless `awaits`: awaiting a query builder would run it. */
+  load(name: string, body: () => unknown, awaits: boolean): void {
+    const frame = currentFrame();
+    const outer = recordIn(frame);
+    const record = (this.record = new PassingRecord(name, identityIn(frame), false, false));
+    if (outer !== undefined) record.runFor(outer);
+    const run = new RecordedRun(record, frame, 'everything');
+    const end = (result?: unknown): void => {
+      run.end(result);
+      record.reads?.release();
+      this.loading = false;
+      if (record.audience === 'everyone' && !record.isOpen) this.record = undefined;
+    };
+    try {
+      this.value = run.run(() => {
+        const result = body();
+        return isPromise(result) || (awaits && isThenable(result)) ? Promise.resolve(result) : result;
+      });
+    } catch (error) {
+      end();
+      this.noteRead({ isFirst: true });
+      throw error;
+    }
+    if (!isPromise(this.value)) return end(this.value);
+    this.loading = true;
+    run.goesOn();
+    this.value.then(end, () => end());
+  }
+
+  /** Tells the running load that it has used the value. A look counts for the principal who was looked at. */
+  noteRead({ isFirst = false } = {}): void {
+    const frame = currentFrame();
+    const outer = recordIn(frame);
+    if (outer === undefined) return;
+    if (outer.follows) outer.read(lazyValues, (this.id ||= ++lastId));
+    const { record } = this;
+    const listener = callersRecordIn(frame);
+    if (record === undefined || listener === undefined || (!isFirst && record.owner !== identityIn(frame))) return;
+    if (record.audience !== 'everyone') listener.saw(record.audience === 'owner' ? record.owner : undefined);
+    listener.takeLateLooks(record);
+  }
+
+  /** Evicts what was made from the value. */
+  unload(name: string): void {
+    if (this.id !== 0) void runEvictions([sourceEviction(lazyValues, this.id, name)]);
+  }
+}

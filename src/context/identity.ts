@@ -1,0 +1,126 @@
+import { ProxyweaveError } from '../base/errors';
+import { describeError } from '../base/text';
+import { isObject } from '../base/values';
+import { keyText } from '../keys/key-text';
+import { shared } from '../runtime/copies';
+import { mode } from '../runtime/mode';
+import { report, settings } from '../runtime/settings';
+import { isWellFormed, type Principal } from './principal';
+
+const NONE: readonly string[] = [];
+const MOST_REMEMBERED = 4096;
+
+/** A principal as it was when its identity was worked out. An application may change one in place. */
+interface Snapshot {
+  readonly tenant: unknown;
+  readonly roles: readonly string[];
+  readonly permissions: readonly string[];
+  /** What else tells it apart: the value of `principalKey`, or under `strict` the names and values of its other fields. */
+  readonly more: readonly unknown[];
+  readonly identity: string;
+}
+
+const recent = { epoch: 0, byId: new Map<unknown, Snapshot>(), hasWarned: false };
+
+/** Sets this process's names for things apart from every other's. */
+export function processMark(): string {
+  return shared('process', () => [0, 0].map(() => Math.random().toString(36).slice(2)).join(''));
+}
+
+function sameList(given: unknown, known: readonly unknown[]): boolean {
+  if (given === undefined || given === null) return known.length === 0;
+  if (!Array.isArray(given) || given.length !== known.length) return false;
+  for (let i = 0; i < known.length; i++) if (given[i] !== known[i]) return false;
+  return true;
+}
+
+function warn(problem: string): void {
+  if (recent.hasWarned) return;
+  recent.hasWarned = true;
+  const fix = 'Pick what tells users apart with configure({ principalKey })';
+  report(new ProxyweaveError('INVALID_CACHE_KEY', `The principal ${problem}. ${fix}.`), 'principal');
+}
+
+/** Text for a value of a principal's. What goes by identity can't be matched by another process, nor taken for its. */
+function textOf(value: unknown): string {
+  try {
+    return keyText([value], 'the principal', true);
+  } catch {
+    const text = keyText([value], 'the principal');
+    warn('holds an instance of a class, which is equal only to itself, so its entries may never be hit');
+    return `${processMark()}${text}`;
+  }
+}
+
+/** A value in a form that `===` compares by content. */
+function comparable(value: unknown): unknown {
+  return isObject(value) || (typeof value === 'string' && value[0] === '\0') ? `\0${textOf(value)}` : value;
+}
+
+function moreOf(principal: Principal): readonly unknown[] {
+  if (settings.principalKey !== undefined) {
+    const key = settings.principalKey(principal);
+    if (key === undefined) throw new TypeError('`principalKey` returned undefined');
+    return [comparable(key)];
+  }
+  let more: unknown[] | undefined;
+  for (const name in principal) {
+    if (name === 'id' || name === 'tenant' || name === 'roles' || name === 'permissions') continue;
+    const value: unknown = principal[name as keyof Principal];
+    if (value !== undefined && typeof value !== 'function') (more ??= []).push(name, comparable(value));
+  }
+  return more ?? NONE;
+}
+
+function takeSnapshot(principal: Principal, more: readonly unknown[]): Snapshot {
+  const { id, tenant = null } = principal;
+  const roles = [...(principal.roles ?? NONE)];
+  const permissions = [...(principal.permissions ?? NONE)];
+  const rights = [roles, permissions].map((names) => [...new Set(names)].sort());
+  const fields = more.flatMap((name, at) => (at % 2 === 0 ? [textOf([name, more[at + 1]])] : [])).sort();
+  // Rights always count, or a user who has lost one would still get what a guard inside the cache once gave them.
+  const parts = settings.principalKey === undefined ? [id, tenant, ...rights, ...fields] : [fields, ...rights];
+  return { tenant, roles, permissions, more, identity: JSON.stringify(parts) };
+}
+
+function identityWith(principal: Principal, more: readonly unknown[]): string | undefined {
+  const { byId } = recent;
+  const known = recent.epoch === mode.epoch ? byId.get(principal.id) : undefined;
+  if (
+    known !== undefined &&
+    known.tenant === (principal.tenant ?? null) &&
+    sameList(principal.roles, known.roles) &&
+    sameList(principal.permissions, known.permissions) &&
+    (more === known.more || sameList(more, known.more))
+  ) {
+    return known.identity;
+  }
+  if (!isWellFormed(principal)) return undefined;
+  const snapshot = takeSnapshot(principal, more);
+  if (recent.epoch !== mode.epoch || byId.size >= MOST_REMEMBERED) byId.clear();
+  recent.epoch = mode.epoch;
+  byId.set(principal.id, snapshot);
+  return snapshot.identity;
+}
+
+/**
+ * Text that is equal for two principals exactly when they are the same. A malformed principal has no identity, and so
+ * shares nothing with anyone. The text is part of the stored format.
+ */
+export function identityOf(principal: Principal | undefined): string | undefined {
+  if (principal === undefined) return 'anonymous';
+  if (!mode.strict && settings.principalKey === undefined) return identityWith(principal, NONE);
+  try {
+    return identityWith(principal, moreOf(principal));
+  } catch (error) {
+    warn(`can't be told from others, so nothing is cached for it (${describeError(error)})`);
+    return undefined;
+  }
+}
+
+/** The same for a principal's tenant. One who has no tenant stands alone. */
+export function tenantIdentityOf(principal: Principal | undefined): string | undefined {
+  const tenant = principal?.tenant ?? '';
+  if (tenant === '' || !isWellFormed(principal!)) return identityOf(principal);
+  return `tenant ${JSON.stringify(tenant)}`;
+}

@@ -1,0 +1,83 @@
+import { ensure } from '../base/values';
+import { shared } from '../runtime/copies';
+import { mode } from '../runtime/mode';
+import { ALL, type Source, type SourceIndex } from './sources';
+
+/** A source, or with `ALL` for its name, a whole index. */
+export type Target = Pick<Source, 'index' | 'name'>;
+
+/** An eviction that has been worked out, and can be made any number of times. */
+export interface Eviction {
+  /** The sources that it reaches. */
+  targets(): readonly Target[];
+  /** It returns a promise if other processes must be told. */
+  run(): Promise<void> | undefined;
+}
+
+/** The scopes of the writes that are under way. */
+export const openWrites: Set<Scope> = /* @__PURE__ */ shared('writes', () => new Set<Scope>());
+
+/**
+ * A stretch of work that can't use the caches as others do. The body of a `write` sees data that is ahead of what it is
+ * going to evict. A `transaction` does too, and shares nothing that it loads, nor does a `verification`.
+ */
+export class Scope {
+  isOpen = true;
+  /** What a transaction does once it has settled. */
+  readonly afterwards: { evictions: Eviction[]; tasks: (() => void)[] } = { evictions: [], tasks: [] };
+  private readonly named = new Map<SourceIndex, Set<unknown>>();
+  private parent: Scope | undefined;
+
+  constructor(
+    readonly kind: 'write' | 'transaction' | 'verification',
+    parent: Scope | undefined,
+  ) {
+    this.parent = parent?.innermostOpen();
+    mode.alert++;
+    if (kind !== 'verification') openWrites.add(this);
+  }
+
+  /** This scope, or once it has ended, the nearest one around it that hasn't. */
+  innermostOpen(): Scope | undefined {
+    return this.isOpen ? this : this.parent?.innermostOpen();
+  }
+
+  /** This scope and those around it that are still open, from the inside out. */
+  chain(): Scope[] {
+    const around = this.parent?.chain() ?? [];
+    return this.isOpen ? [this, ...around] : around;
+  }
+
+  /** True if nothing that is loaded here may be stored or shared. */
+  get isolates(): boolean {
+    return (this.isOpen && this.kind !== 'write') || (this.parent?.isolates ?? false);
+  }
+
+  /** Notes what the work has evicted, or is going to. */
+  name(targets: readonly Target[]): void {
+    for (const { index, name } of targets) ensure(this.named, index, () => new Set()).add(name);
+  }
+
+  /** True if a value that was made from this source may be behind what the work sees. */
+  names({ index, name }: Target): boolean {
+    for (const [named, names] of this.named) {
+      if (named === index && names.has(name)) return true;
+      if ((names.has(ALL) && named.contains(index)) || (name === ALL && index.contains(named))) return true;
+    }
+    return this.parent?.names({ index, name }) ?? false;
+  }
+
+  /** True if it names any of them. */
+  namesAny(sources: readonly Target[] | undefined): boolean {
+    return sources?.some((source) => this.names(source)) ?? false;
+  }
+
+  end(): void {
+    if (!this.isOpen) return;
+    this.isOpen = false;
+    this.named.clear();
+    this.parent = this.parent?.innermostOpen();
+    mode.alert--;
+    openWrites.delete(this);
+  }
+}

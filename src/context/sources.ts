@@ -1,0 +1,192 @@
+import { ensure } from '../base/values';
+import { shared } from '../runtime/copies';
+
+/** In place of a name: all that an index has, and as a source, any eviction from it. */
+export const ALL: unique symbol = /* @__PURE__ */ Symbol.for('proxyweave.all');
+
+/** How many sources a follower tells apart, besides its own. Past that, it follows whole indexes. */
+const MOST_SOURCES = 1000;
+const MOST_REMEMBERED = 10_000;
+const LONGEST_REMEMBERED = 1000;
+
+/** Counts evictions, so that any two moments can be told apart by whether one came between. */
+export const clock = /* @__PURE__ */ shared('clock', () => ({ now: 0 }));
+
+/** Who is told of the evictions that a follower hears. */
+export interface Listener {
+  /** `at` is the time of the eviction, by the clock. */
+  outdate(at: number, follower: Follower): void;
+}
+
+/** Something that can be evicted, and that values are made from. It exists only while it has followers. */
+export class Source {
+  readonly followers = new Set<Follower>();
+
+  constructor(
+    readonly index: SourceIndex,
+    readonly name: unknown,
+  ) {}
+}
+
+/** Sources by name: the keys of one cache, the tags, or the groups of one store. It holds no value and no instance. */
+export class SourceIndex {
+  private readonly sources = new Map<unknown, Source>();
+  /** The indexes below this one that have sources. */
+  private children: Set<SourceIndex> | undefined = undefined;
+  private history: { names: Map<unknown, number>; forgotten: number } | undefined;
+
+  constructor(
+    readonly parent: SourceIndex | undefined,
+    { remembers = false } = {},
+  ) {
+    this.history = remembers ? { names: new Map(), forgotten: 0 } : undefined;
+  }
+
+  find(name: unknown): Source | undefined {
+    return this.sources.get(name);
+  }
+
+  open(name: unknown): Source {
+    if (this.sources.size === 0 && this.parent !== undefined) (this.parent.children ??= new Set()).add(this);
+    return ensure(this.sources, name, () => new Source(this, name));
+  }
+
+  close(source: Source): void {
+    this.sources.delete(source.name);
+    if (this.sources.size === 0) this.parent?.children?.delete(this);
+  }
+
+  /** True for this index and for those below it. */
+  contains(index: SourceIndex | undefined): boolean {
+    return index !== undefined && (index === this || this.contains(index.parent));
+  }
+
+  /** Outdates all that was made from the source, and all that follows this index as a whole. */
+  evict(name: unknown): void {
+    this.remember(name);
+    if (name === ALL) for (const index of [this, ...(this.children ?? [])]) index.sources.forEach(outdateFollowers);
+    else outdateFollowers(this.sources.get(name));
+    this.evictWhole();
+  }
+
+  /** Outdates only what follows this index, or one above it, as a whole. */
+  evictWhole(): void {
+    outdateFollowers(this.sources.get(ALL));
+    this.parent?.evictWhole();
+  }
+
+  /** For an index that remembers: the last time, if it is after `since`, at which the name may have been evicted. */
+  evictedAfter(name: unknown, since: number): number | undefined {
+    const at = this.history?.names.get(name) ?? 0;
+    const latest = Math.max(at, this.history?.forgotten ?? 0);
+    return latest > since ? latest : undefined;
+  }
+
+  private remember(name: unknown): void {
+    const { history } = this;
+    if (history === undefined) return;
+    if (typeof name !== 'string' || name.length > LONGEST_REMEMBERED || history.names.size >= MOST_REMEMBERED) {
+      history.names.clear();
+      history.forgotten = clock.now;
+    } else {
+      history.names.set(name, clock.now);
+    }
+  }
+}
+
+function outdateFollowers(source: Source | undefined): void {
+  if (source !== undefined) for (const follower of source.followers) follower.listener.outdate(clock.now, follower);
+}
+
+/** The index above all others. */
+export const everything: SourceIndex = /* @__PURE__ */ shared('every source', () => new SourceIndex(undefined));
+
+/** The tags of the caches that have no store. */
+export const userTags: SourceIndex = /* @__PURE__ */ shared(
+  'tags',
+  () => new SourceIndex(everything, { remembers: true }),
+);
+
+/**
+ * All the sources of one value, however deep in its making they were read. The list is flat, so an eviction takes one
+ * step for each value that it reaches, and needs nothing of the entries in between, which may be gone.
+ */
+export class Follower {
+  sources: Source[] = [];
+  /** For a store's groups: their versions when they were read. */
+  versions: Map<Source, string> | undefined = undefined;
+  /** How many of the first sources are the value's own tags or groups. */
+  own = 0;
+  /** True once it follows a whole index. */
+  isCoarse = false;
+  isReleased = false;
+
+  constructor(public listener: Listener) {}
+
+  /** Follows a source. It gives false if that is nothing new. */
+  add(index: SourceIndex, name: unknown, version?: string): boolean {
+    if (this.isReleased) return true;
+    if (index.find(name)?.followers.has(this) || (this.isCoarse && this.followsWhole(index))) return false;
+    const source = this.subscribe(index, name);
+    if (version !== undefined) (this.versions ??= new Map()).set(source, version);
+    if (this.sources.length - this.own > MOST_SOURCES) this.coarsen();
+    return true;
+  }
+
+  /** Follows the value's own tags or groups, which come first and are never merged. */
+  addOwn(index: SourceIndex, names: readonly string[]): void {
+    for (const name of names) if (!index.find(name)?.followers.has(this)) this.subscribe(index, name);
+    this.own = this.sources.length;
+  }
+
+  /** Stops following. The list stays, for those who come to read it. */
+  release(): void {
+    if (this.isReleased) return;
+    this.isReleased = true;
+    for (const source of this.sources) this.unsubscribe(source);
+  }
+
+  private subscribe(index: SourceIndex, name: unknown): Source {
+    const source = index.open(name);
+    source.followers.add(this);
+    // Most values have one source, and `push` would make room for seventeen.
+    if (this.sources.length === 0) this.sources = [source];
+    else this.sources.push(source);
+    this.isCoarse ||= name === ALL;
+    return source;
+  }
+
+  private unsubscribe(source: Source): void {
+    this.versions?.delete(source);
+    if (source.followers.delete(this) && source.followers.size === 0) source.index.close(source);
+  }
+
+  private followsWhole(index: SourceIndex | undefined): boolean {
+    return index !== undefined && (index.find(ALL)?.followers.has(this) || this.followsWhole(index.parent));
+  }
+
+  /** Trades the sources of the most read indexes for those indexes, or failing that for the ones above them. */
+  private coarsen(): void {
+    const isSmall = (): boolean => this.sources.length - this.own <= MOST_SOURCES / 2;
+    for (let level = 0; !isSmall(); level++) {
+      const counts = new Map<SourceIndex, number>();
+      for (let { index } of this.sources.slice(this.own)) {
+        for (let up = 0; up < level; up++) index = index.parent ?? index;
+        counts.set(index, (counts.get(index) ?? 0) + 1);
+      }
+      for (const [index, count] of [...counts].sort((a, b) => b[1] - a[1])) {
+        if (count === 1 || isSmall()) break;
+        this.merge(index);
+      }
+    }
+  }
+
+  private merge(index: SourceIndex): void {
+    const read = this.sources.splice(this.own);
+    for (const source of read) {
+      if (index.contains(source.index)) this.unsubscribe(source);
+      else this.sources.push(source);
+    }
+    this.subscribe(index, ALL);
+  }
+}

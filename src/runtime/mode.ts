@@ -1,0 +1,15 @@
+import { shared } from './copies';
+
+/** What the settings come to, in the form that every call can afford to test. */
+export const mode = /* @__PURE__ */ shared('mode', () => ({
+  follow: false,
+  strict: false,
+  /** The share of fresh hits to verify. */
+  verify: 0,
+  /** Raised when the rules on sharing change, so that nothing which was cached under the old ones is used. */
+  epoch: 0,
+  /** The number of reasons for a hit to look at its context: settings, and running loads and writes that care. */
+  alert: 0,
+  /** True once a cache is shared by a tenant, and so must know every guard that its loads meet. */
+  hasTenants: false,
+}));

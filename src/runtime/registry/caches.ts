@@ -1,0 +1,23 @@
+import type { Eviction } from '../../context/scope';
+import { shared } from '../copies';
+import type { Controls, Subject } from './controls';
+
+/** What the registry can do with a `@Cached` member. */
+export interface CacheControls extends Controls {
+  /** What drops the entry for `args`, or all entries. */
+  evictionOf(subject: Subject, args: unknown[] | undefined): Eviction;
+  /** Whether this process holds a fresh entry for the caller. */
+  has(subject: Subject, args: unknown[]): boolean;
+  /** The mark that makes a call with these arguments load anew. */
+  refreshOf(self: object, args: unknown[]): object;
+  /** Whether `verify` applies to it. */
+  readonly verifies: boolean;
+}
+
+/** True for the controls of a `@Cached`. */
+export function isCache(controls: Controls): controls is CacheControls {
+  return 'evictionOf' in controls;
+}
+
+/** Called by `registry.reset()`, before the caches are forgotten. */
+export const beforeReset: Set<() => void> = /* @__PURE__ */ shared('before reset', () => new Set<() => void>());
