@@ -293,7 +293,9 @@ describe('two argument lists share an entry exactly when they are the same key',
     );
   });
 
-  test('and an eviction by arguments drops that entry alone', () => {
+  test('and an eviction by arguments drops that entry alone, with or without trailing undefined', () => {
+    const isUndefined = (part?: Recipe) => part?.kind === 'atom' && atoms[part.at] === undefined;
+    const trimmed = (parts: Recipe[]): Recipe[] => (isUndefined(parts.at(-1)) ? trimmed(parts.slice(0, -1)) : parts);
     fc.assert(
       fc.property(lists, fc.nat(), (all, pick) => {
         fc.pre(all.length > 0);
@@ -302,7 +304,7 @@ describe('two argument lists share an entry exactly when they are the same key',
         const before = all.map((parts) => service.get(...argsOf(parts, false)));
         void registry.evict(service, 'get', argsOf(evicted, true));
         const reloaded = all.map((parts, at) => service.get(...argsOf(parts, false)) !== before[at]);
-        expect(reloaded).toEqual(all.map((parts) => sameList(parts, evicted)));
+        expect(reloaded).toEqual(all.map((parts) => sameList(trimmed(parts), trimmed(evicted))));
       }),
       { seed: 10, numRuns: 80 },
     );
