@@ -43,6 +43,50 @@ test('a new working set displaces one that is no longer used', () => {
   expect(hitRateOver(service, range(80, 1000))).toBeGreaterThan(0.95);
 });
 
+/** The share of hits in twenty laps of a loop. */
+function hitRateInLoop(service: { get(...args: unknown[]): unknown }, calls: unknown[][]) {
+  const { hits } = registry.stats(service, 'get');
+  for (let lap = 0; lap < 20; lap++) for (const args of calls) service.get(...args);
+  return (registry.stats(service, 'get').hits - hits) / calls.length / 20;
+}
+
+test.each([
+  [1011, 1000, 0.8],
+  [1500, 1000, 0.5],
+  [3000, 1000, 0.25],
+  [55, 50, 0.7],
+])('a loop over %d keys through a cache of %d keeps most of its entries', (length, max, least) => {
+  const calls = range(length).map((id) => [id]);
+  expect(hitRateInLoop(cachedOver({ max }), calls)).toBeGreaterThan(least);
+});
+
+test.each<[string, (id: number) => unknown[]]>([
+  ['text', (id) => [`user:${id}:profile`]],
+  ['long text that differs at its start', (id) => [`${id}${'x'.repeat(500)}`]],
+  ['numbers past 32 bits', (id) => [id * 2 ** 32]],
+  ['two arguments', (id) => [id % 10, `page ${Math.floor(id / 10)}`]],
+  ['objects', (id) => [{ id, fields: ['name'] }]],
+])('a loop that follows other traffic hits, with %s as keys', (_, argsOf) => {
+  const service = cachedOver({ max: 100 });
+  for (const id of range(300, 1000)) for (let call = 0; call < 3; call++) service.get(...argsOf(id));
+  expect(hitRateInLoop(service, range(120).map(argsOf))).toBeGreaterThan(0.5);
+});
+
+test('a loop leaves room for the keys in use beside it', () => {
+  const service = cachedOver({ max: 100 });
+  const mixed = range(150).flatMap((id) => [id, 1000 + (id % 30)]);
+  for (let lap = 0; lap < 10; lap++) hitRateOver(service, mixed);
+  expect(hitRateOver(service, mixed)).toBeGreaterThan(0.65);
+  expect(hitRateOver(service, range(30, 1000))).toBe(1);
+});
+
+test('keys that are used only twice, some way apart, come to hit', () => {
+  const service = cachedOver({ max: 100 });
+  const twice = (from: number) => range(1000, from).flatMap((id) => [id + 25, id]);
+  hitRateOver(service, twice(0));
+  expect(hitRateOver(service, twice(1000))).toBeGreaterThan(0.45);
+});
+
 test('expired entries make room without counting as evictions', () => {
   const service = cachedOver({ max: 10, ttl: 100 });
   hitRateOver(service, [...range(10), ...range(10)]);

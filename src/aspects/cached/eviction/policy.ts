@@ -1,94 +1,158 @@
-import { Ghosts } from './ghosts';
+import { CLOCK, Ghosts, JUST_LEFT_MAIN } from './ghosts';
+import { dequeue, enqueue } from './queue';
 import type { Resident } from './resident';
 
-/** A ring of entries, first in, first out. */
-class Queue {
-  oldest: Resident | undefined = undefined;
-  length = 0;
+// The parts of an entry's `standing`, from the lowest bit up.
+/** It has been hit since the policy last looked. */
+const HIT = 1;
+const IN_MAIN = 2;
+/** Up to three turns of the main queue that it may pass without a hit. Each turn with a hit earns one. */
+const CREDIT = 4;
+const CREDITS = 3 * CREDIT;
+/** The rest is the time when it was last seen to have been used. */
+const TIME_SHIFT = 4;
 
-  push(entry: Resident): void {
-    const oldest = (this.oldest ??= entry);
-    entry.older = oldest.older;
-    entry.newer = oldest;
-    oldest.older = entry.older.newer = entry;
-    entry.queue = this;
-    this.length++;
-  }
+// The small queue's share of the entries.
+const FIRST_SHARE = 0.25;
+const LEAST_SHARE = 0.1;
+const MOST_SHARE = 0.9;
 
-  remove(entry: Resident): void {
-    if (this.oldest === entry) this.oldest = this.length === 1 ? undefined : entry.newer;
-    entry.older.newer = entry.newer;
-    entry.newer.older = entry.older;
-    entry.older = entry.newer = entry;
-    entry.queue = undefined;
-    this.length--;
-  }
-}
+// How many entries the small queue gains or loses when a key comes back.
+const JUST_LEFT = 2;
+const LEFT_LATELY = 0.5;
+const REFUSED = 0.25;
+
+type IsDead<Entry> = (entry: Entry) => boolean;
 
 /**
- * Chooses what to evict: S3-FIFO, with a small queue that sizes itself. A new entry waits in the small queue, and
- * moves to the main one if it is hit there or was evicted lately. A hit only counts, and moves nothing.
+ * Chooses what to evict. As in S3-FIFO, a new entry waits in a small queue and moves to the main one if it is hit there.
+ * As in LIRS, a key that comes back after its eviction displaces only an entry that has waited longer than it did, so
+ * a loop that is too long for the cache keeps most of its entries. Keys that come back also move the line between
+ * the queues.
  */
 export class Policy<Entry extends Resident> {
-  private readonly small = new Queue();
-  private readonly main = new Queue();
+  size = 0;
+  private small: Resident | undefined = undefined;
+  private main: Resident | undefined = undefined;
+  private smallLength = 0;
+  /** Made at the first eviction. Until then, every entry joins the main queue. */
   private ghosts: Ghosts | undefined = undefined;
   private smallTarget = 0;
-  /** The number of entries at the first eviction, which is `max` unless the cache is bounded by size. */
-  private room = 0;
 
   constructor(private readonly max: number) {}
 
-  get size(): number {
-    return this.small.length + this.main.length;
-  }
-
-  /** Queues an entry, and returns the one that must go to make room for it, if any. */
-  admit(entry: Entry, isDead: (entry: Entry) => boolean): Entry | undefined {
-    entry.uses = 0;
-    const { ghosts, room: max } = this;
-    const age = ghosts?.recall(entry) ?? Infinity;
-    // A key that only just left shows that its queue was a little too short.
-    if (age < max / 10) {
-      const target = this.smallTarget + (ghosts!.wasInMain ? -1 : 1);
-      if (target >= max * 0.05 && target <= max * 0.9) this.smallTarget = target;
+  /** Queues an entry, and returns the one that must go to make room for it, if any. That is never the entry itself. */
+  admit(entry: Entry, isDead: IsDead<Entry>): Entry | undefined {
+    const isFull = this.size >= this.max;
+    const ghosts = this.ghosts ?? (isFull ? this.measure() : undefined);
+    if (ghosts === undefined) {
+      this.addToMain(entry, 0);
+      return undefined;
     }
-    const victim = this.size >= this.max ? this.pickVictim(isDead) : undefined;
-    (age < max * 2 ? this.main : this.small).push(entry);
+    const waited = ghosts.noteLoad(entry);
+    const toMain = waited !== Infinity && this.welcomeBack(waited, ghosts, isDead);
+    const victim = isFull ? this.takeVictim(ghosts, isDead) : undefined;
+    if (toMain) this.addToMain(entry, ghosts.now);
+    else this.addToSmall(entry);
     return victim;
   }
 
   /** Takes out the next victim other than `spared`, for a cache that is bounded by size. `undefined` if there is none. */
-  evictOne(isDead: (entry: Entry) => boolean, spared?: Entry): Entry | undefined {
-    const queue = spared?.queue as Queue | undefined;
-    queue?.remove(spared!);
-    const victim = this.size > 0 ? this.pickVictim(isDead) : undefined;
-    queue?.push(spared!);
+  evictOne(isDead: IsDead<Entry>, spared?: Entry): Entry | undefined {
+    const isQueued = spared?.newer !== undefined;
+    if (this.size === (isQueued ? 1 : 0)) return undefined;
+    let { ghosts } = this;
+    // Such a cache is full at any number of entries, as its values grow and shrink.
+    if (!ghosts || this.size > 2 * ghosts.capacity || 2 * this.size < ghosts.capacity) ghosts = this.measure();
+    if (!isQueued) return this.takeVictim(ghosts, isDead);
+    const { standing } = spared;
+    this.remove(spared);
+    const victim = this.takeVictim(ghosts, isDead);
+    if (standing & IN_MAIN) this.addToMain(spared, 0);
+    else this.addToSmall(spared);
+    spared.standing = standing;
     return victim;
   }
 
   /** Forgets an entry that leaves for another reason. */
   remove(entry: Entry): void {
-    entry.queue?.remove(entry);
+    if (entry.newer === undefined) return;
+    this.size--;
+    if (entry.standing & IN_MAIN) {
+      this.main = dequeue(this.main, entry);
+    } else {
+      this.small = dequeue(this.small, entry);
+      this.smallLength--;
+    }
   }
 
-  private pickVictim(isDead: (entry: Entry) => boolean): Entry {
-    const { small, main } = this;
-    if (this.ghosts === undefined) {
-      this.room = this.size;
-      this.smallTarget = Math.ceil(this.room / 4);
-      this.ghosts = new Ghosts(this.room);
+  private addToSmall(entry: Entry): void {
+    entry.standing = 0;
+    this.small = enqueue(this.small, entry);
+    this.smallLength++;
+    this.size++;
+  }
+
+  private addToMain(entry: Entry, now: number): void {
+    entry.standing = (now << TIME_SHIFT) | IN_MAIN;
+    this.main = enqueue(this.main, entry);
+    this.size++;
+  }
+
+  /** Takes the present number of entries as the cache's capacity. */
+  private measure(): Ghosts {
+    this.smallTarget = this.size * FIRST_SHARE;
+    return (this.ghosts = new Ghosts(this.size, this.ghosts?.now ?? 0));
+  }
+
+  /** Learns from a key that has come back, and says whether it joins the main queue. */
+  private welcomeBack(waited: number, ghosts: Ghosts, isDead: IsDead<Entry>): boolean {
+    const { capacity, tick, now } = ghosts;
+    if (waited === JUST_LEFT_MAIN) this.resizeSmall(-JUST_LEFT, capacity);
+    if (this.main === undefined || this.smallLength > this.smallTarget + 1) return true;
+    if (waited === JUST_LEFT_MAIN) return false;
+
+    const rival = this.weakestInMain(now, isDead);
+    const rivalWaited = (now - (rival.standing >> TIME_SHIFT)) & CLOCK;
+    if (rivalWaited <= waited && !isDead(rival)) {
+      // The next key gets another rival, or one new entry would shield all the idle ones behind it.
+      this.main = rival.newer;
+      this.resizeSmall(-REFUSED, capacity);
+      return false;
     }
-    for (;;) {
-      const queue = small.length >= this.smallTarget || main.length === 0 ? small : main;
-      const entry = queue.oldest as Entry;
-      queue.remove(entry);
-      if (entry.uses === 0 || isDead(entry)) {
-        this.ghosts.remember(entry, queue === main);
-        return entry;
-      }
-      entry.uses = queue === small ? 0 : entry.uses - 1;
-      main.push(entry);
+    // A key that is back sooner than the small queue could have dropped it left for another reason.
+    if (waited >= this.smallTarget && waited < capacity) {
+      this.resizeSmall(waited < this.smallTarget + 1.5 * tick ? JUST_LEFT : LEFT_LATELY, capacity);
     }
+    return true;
+  }
+
+  private resizeSmall(change: number, capacity: number): void {
+    this.smallTarget = Math.min(Math.max(this.smallTarget + change, capacity * LEAST_SHARE), capacity * MOST_SHARE);
+  }
+
+  /** Turns the main queue until its oldest entry has no claim to stay. Each step spends a hit, or what one earned. */
+  private weakestInMain(now: number, isDead: IsDead<Entry>): Entry {
+    let entry = this.main as Entry;
+    for (; (entry.standing & (HIT | CREDITS)) !== 0 && !isDead(entry); entry = entry.newer as Entry) {
+      const { standing } = entry;
+      if (standing & HIT)
+        entry.standing = (now << TIME_SHIFT) | Math.min((standing & CREDITS) + CREDIT, CREDITS) | IN_MAIN;
+      else entry.standing -= CREDIT;
+    }
+    return (this.main = entry);
+  }
+
+  private takeVictim(ghosts: Ghosts, isDead: IsDead<Entry>): Entry {
+    while (this.smallLength >= this.smallTarget || this.main === undefined) {
+      const entry = this.small as Entry;
+      this.remove(entry);
+      if ((entry.standing & HIT) === 0 || isDead(entry)) return entry;
+      this.addToMain(entry, ghosts.now);
+    }
+    const entry = this.weakestInMain(ghosts.now, isDead);
+    this.remove(entry);
+    ghosts.noteLeftMain(entry);
+    return entry;
   }
 }

@@ -1,6 +1,3 @@
-/** The most hits that an entry can save up. */
-const MAX_USES = 3;
-
 /** A node of a cache's tree, which knows the last step of its key. */
 export interface Keyed {
   readonly parent: Keyed | undefined;
@@ -11,14 +8,14 @@ export interface Keyed {
 export abstract class Resident implements Keyed {
   abstract readonly parent: Keyed | undefined;
   abstract readonly key: unknown;
-  /** Hits that the policy hasn't yet spent. */
-  uses = 0;
-  queue: { remove(entry: Resident): void } | undefined = undefined;
-  older: Resident = this;
-  newer: Resident = this;
+  /** Several things in one small integer, since each field costs every entry 8 bytes. policy.ts lays them out. */
+  standing = 0;
+  /** Its neighbours in its queue, if it is in one. */
+  older: Resident | undefined = undefined;
+  newer: Resident | undefined = undefined;
 
-  /** Notes a hit. Every hit runs this, so it moves nothing. */
+  /** Notes a hit, in the lowest bit. Every hit runs this, so it moves nothing. */
   touch(): void {
-    if (this.uses < MAX_USES) this.uses++;
+    this.standing |= 1;
   }
 }
