@@ -2,15 +2,37 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Exposed, serve } from 'proxyweave/remote';
 
 /** What each backend process serves. */
 export class Records {
+  readonly #labels = new Map<string, string>();
+  #edition = 0;
+  #delayMs = 0;
+
   constructor(private readonly kind: string) {}
 
   @Exposed
-  find(id: string): { kind: string; id: string; pid: number } {
-    return { kind: this.kind, id, pid: process.pid };
+  find(id: string): { kind: string; id: string; label: string; pid: number } {
+    return { kind: this.kind, id, label: this.#labels.get(id) ?? 'new', pid: process.pid };
+  }
+
+  @Exposed
+  relabel(id: string, label: string): void {
+    this.#labels.set(id, label);
+  }
+
+  /** Each answer is a later edition than the last. */
+  @Exposed
+  async news(): Promise<{ edition: number }> {
+    await sleep(this.#delayMs);
+    return { edition: ++this.#edition };
+  }
+
+  @Exposed
+  slowDown(delayMs: number): void {
+    this.#delayMs = delayMs;
   }
 }
 

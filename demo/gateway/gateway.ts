@@ -10,7 +10,7 @@ export class Gateway {
   @Logged()
   @Guarded({ roles: ['reader'] })
   @RateLimited({ limit: 10, window: '1m', per: 'principal' })
-  @Cached({ ttl: '1m' })
+  @Cached({ ttl: '1m', per: 'everyone' })
   @CircuitBreaker({ failures: 5, resetAfter: '2s', key: (backend) => backend })
   @Timeout('5s')
   async get(backend: string, id: string): Promise<object | undefined> {

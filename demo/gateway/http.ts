@@ -1,40 +1,38 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { RequestListener, ServerResponse } from 'node:http';
-import { type LogRecord, type Principal, ProxyweaveError, runAs } from 'proxyweave';
-import { CircuitOpenError, RateLimitError } from 'proxyweave/resilience';
+import express, { type Express, type Response } from 'express';
+import type { LogRecord, Principal } from 'proxyweave';
+import { principalFrom, refusals } from 'proxyweave/express';
 import type { Gateway } from './gateway';
+import type { Pages } from './pages';
 
 const TOKENS = new Map<string | undefined, Principal>([
   ['Bearer reader', { id: 'reader', roles: ['reader'] }],
   ['Bearer crawler', { id: 'crawler', roles: ['reader'] }],
   ['Bearer monitor', { id: 'monitor', roles: ['reader'] }],
+  ['Bearer editor', { id: 'editor', roles: ['editor'] }],
   ['Bearer guest', { id: 'guest', roles: ['guest'] }],
 ]);
 
-const responses = new AsyncLocalStorage<ServerResponse>();
+const responses = new AsyncLocalStorage<Response>();
 
 /** A logger runs in its caller's context, so it can tell that caller's response what the cache did. */
 export function setCacheHeader({ cache }: LogRecord): void {
-  if (cache !== undefined) responses.getStore()?.setHeader('X-Cache', cache.toUpperCase());
+  if (cache !== undefined) responses.getStore()?.set('X-Cache', cache.toUpperCase());
 }
 
-/** Turns `GET /BACKEND/ID` into a call of the gateway, and its refusals into statuses. */
-export function httpHandler(gateway: Gateway): RequestListener {
-  return async (request, response) => {
-    const send = (status: number, body: object): void =>
-      void response.writeHead(status, { 'Content-Type': 'application/json' }).end(JSON.stringify(body));
-    if (request.method !== 'GET') return void response.writeHead(405, { Allow: 'GET' }).end();
-    const [, backend = '', id = ''] = request.url!.split(/[/?]/);
-    const principal = TOKENS.get(request.headers.authorization);
-    try {
-      const record = await responses.run(response, () => runAs(principal, () => gateway.get(backend, id)));
-      send(record ? 200 : 404, record ?? { error: 'NOT_FOUND' });
-    } catch (error) {
-      if (error instanceof RateLimitError || error instanceof CircuitOpenError) {
-        response.setHeader('Retry-After', Math.ceil(error.retryAfterMs / 1000));
-      }
-      const known = error instanceof ProxyweaveError ? error : undefined;
-      send(known?.statusCode ?? 500, { error: known?.code ?? 'INTERNAL' });
-    }
-  };
+/** The gateway's routes. They only call the services, whose refusals become statuses. */
+export function createApp(gateway: Gateway, pages: Pages): Express {
+  return express()
+    .use(principalFrom((request) => TOKENS.get(request.get('Authorization'))))
+    .get('/pages/news', async (_request, response) => response.json(await pages.news()))
+    .get('/pages/summary/:id', async ({ params }, response) => response.json(await pages.summary(params.id)))
+    .put('/orders/:id/label/:label', async ({ params }, response) => {
+      await pages.relabel('orders', params.id, params.label);
+      response.status(204).end();
+    })
+    .get('/:backend/:id', async ({ params }, response) => {
+      const record = await responses.run(response, () => gateway.get(params.backend, params.id));
+      response.status(record ? 200 : 404).json(record ?? { code: 'NOT_FOUND' });
+    })
+    .use(refusals());
 }

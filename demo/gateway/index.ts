@@ -3,10 +3,12 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { configure, registry } from 'proxyweave';
-import { remote } from 'proxyweave/remote';
+import { type Remote, remote } from 'proxyweave/remote';
 import { type Backend, type Records, startBackend } from './backend';
 import { Gateway } from './gateway';
-import { httpHandler, setCacheHeader } from './http';
+import { createApp, setCacheHeader } from './http';
+import { showEviction, showOutage, showSlowBackend } from './page-scenes';
+import { Pages } from './pages';
 
 /** Puts a gateway in front of two backend processes, and calls it as its users would. */
 export async function run(): Promise<void> {
@@ -15,9 +17,13 @@ export async function run(): Promise<void> {
   let requests = 0;
   let records = 0;
 
-  async function get(token: string, path: string): Promise<Response> {
+  function send(token: string, path: string, method = 'GET'): Promise<Response> {
     const { port } = server.address() as AddressInfo;
-    const response = await fetch(`http://127.0.0.1:${port}${path}`, { headers: { Authorization: `Bearer ${token}` } });
+    return fetch(`http://127.0.0.1:${port}${path}`, { method, headers: { Authorization: `Bearer ${token}` } });
+  }
+
+  async function get(token: string, path: string): Promise<Response> {
+    const response = await send(token, path);
     const headers = ['X-Cache', 'Retry-After'].filter((name) => response.headers.has(name));
     const shown = headers.map((name) => `${name}: ${response.headers.get(name)}`);
     console.log(`  GET ${path} as ${token} ->`, response.status, ...shown, await response.text());
@@ -34,11 +40,11 @@ export async function run(): Promise<void> {
 
   try {
     for (const kind of ['users', 'orders']) backends.set(kind, await startBackend(kind));
-    const clients = [...backends].map(
-      ([kind, { port }]) => [kind, remote<Records>(`http://127.0.0.1:${port}`)] as const,
-    );
-    const gateway = new Gateway(new Map(clients));
-    await once(server.on('request', httpHandler(gateway)).listen(0, '127.0.0.1'), 'listening');
+    const connect = (kind: string): Remote<Records> => remote(`http://127.0.0.1:${backends.get(kind)!.port}`);
+    const clients = { users: connect('users'), orders: connect('orders') };
+    const gateway = new Gateway(new Map(Object.entries(clients)));
+    const pages = new Pages(clients);
+    await once(server.on('request', createApp(gateway, pages)).listen(0, '127.0.0.1'), 'listening');
 
     console.log('A bad token, and a wrong role');
     await get('forged', '/users/1');
@@ -68,6 +74,10 @@ export async function run(): Promise<void> {
 
     console.log(`\n${requests} requests, ${records} log records`);
     console.log(registry.stats(gateway, 'get'));
+
+    await showEviction(send, pages);
+    await showSlowBackend(pages, clients.users);
+    await showOutage(pages, backends.get('users')!);
   } finally {
     server.close().closeAllConnections();
     await Promise.all([...backends.values()].map((backend) => backend.kill()));

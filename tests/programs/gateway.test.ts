@@ -5,15 +5,18 @@ beforeAll(() => {
   run = runDemo('gateway');
 }, 120_000);
 
+const section = (heading: string) => run.stdout.split('\n\n').find((text) => text.startsWith(heading)) ?? '';
+
 /** The requests that the demo printed under a heading. */
 function requests(heading: string) {
-  const section = run.stdout.split('\n\n').find((text) => text.startsWith(heading)) ?? '';
-  return [...section.matchAll(/GET (\S+) as \w+ -> (\d+) (.*?) ?(\{.*)/g)].map(([, path, status, headers, body]) => ({
-    path,
-    status: Number(status),
-    headers,
-    body: JSON.parse(body!),
-  }));
+  return [...section(heading).matchAll(/GET (\S+) as \w+ -> (\d+) (.*?) ?(\{.*)/g)].map(
+    ([, path, status, headers, body]) => ({
+      path,
+      status: Number(status),
+      headers,
+      body: JSON.parse(body!),
+    }),
+  );
 }
 const statuses = (heading: string) => requests(heading).map(({ status }) => status);
 
@@ -47,7 +50,7 @@ test('the call past the limit gets 429 with Retry-After', () => {
 test("five failures open a dead backend's breaker, while the other backend goes on", () => {
   expect(statuses('The orders backend')).toEqual([502, 502, 502, 502, 502, 503, 200]);
   expect(requests('The orders backend').slice(5)).toMatchObject([
-    { body: { error: 'CIRCUIT_OPEN' } },
+    { body: { code: 'CIRCUIT_OPEN' } },
     { path: '/users/2', headers: 'X-Cache: MISS' },
   ]);
 });
@@ -61,4 +64,34 @@ test('each request is logged once', () => {
   expect(run.stdout.match(/^ {2}(log|GET)/gm)).toEqual(Array(24).fill(['  log', '  GET']).flat());
   expect(run.stdout).toMatch('24 requests, 24 log records');
   expect(run.stdout).toMatch(/calls: 24,\s+executions: 10,/);
+});
+
+test('a cached page changes when a call that it was made from is evicted, and only that call runs again', () => {
+  expect(section('A page made').split('\n').slice(1)).toEqual([
+    '  reader sees {"user":"new","order":"new"}; pages made: 1, records fetched: 2',
+    '  monitor sees {"user":"new","order":"new"}; pages made: 1, records fetched: 2',
+    '  reader relabels the order: 403',
+    '  editor relabels the order: 204',
+    '  reader sees {"user":"new","order":"shipped"}; pages made: 2, records fetched: 3',
+  ]);
+});
+
+// The demo races the callers against a timer, since a busy machine delays both alike.
+test('with a slow backend, callers of a stale page wait no longer than staleIfSlow, and the page gets fresh', () => {
+  const text = section('The backend slows');
+  const [, waited] = text.match(/5 callers got editions 1, 1, 1, 1, 1 in (\d+) ms, ahead of a timer of 110 ms/)!;
+  expect(Number(waited)).toBeGreaterThanOrEqual(95);
+  expect(text).toMatch('They shared 1 load');
+  expect(text).toMatch(/Edition 2 is served after \d{4,} ms/);
+});
+
+test('with the backend down, it is tried once in each refreshPause, and every caller gets the page', () => {
+  const text = section('The backend is down');
+  const tries = [...text.matchAll(/failed (\d+) ms after the one before; no call after (\d+) ms went without/g)];
+  expect(tries).toHaveLength(3);
+  for (const [, gap, lastSpared] of tries) {
+    expect(Number(gap)).toBeGreaterThanOrEqual(295);
+    expect(Number(lastSpared)).toBeLessThanOrEqual(305);
+  }
+  expect(text).toMatch(/\d+ callers got edition [23], and the backend was tried 4 times/);
 });
