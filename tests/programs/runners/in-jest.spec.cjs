@@ -1,0 +1,2 @@
+/* global beforeAll, describe, expect, jest, test */
+require('./suite.cjs')(require('proxyweave'), { beforeAll, describe, expect, test }, jest);
