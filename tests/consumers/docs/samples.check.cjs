@@ -13,11 +13,14 @@ const pages = [
   ...readdirSync(PROXYWEAVE_SOURCE).filter((name) => name === 'README.md'),
   ...readdirSync(join(PROXYWEAVE_SOURCE, 'docs'), { recursive: true }).map((name) => `docs/${name}`),
 ].filter((page) => page.endsWith('.md') && new RegExp(PROXYWEAVE_PAGES).test(page));
-const samples = pages.flatMap((page) =>
-  blocksOf(page)
-    .filter(({ language }) => Object.hasOwn(LANGUAGES, language))
-    .map((block) => ({ ...block, page, language: LANGUAGES[block.language] })),
-);
+// The guide's samples import each other, so guide.check.cjs runs them together.
+const samples = pages
+  .filter((page) => page !== 'docs/guide.md')
+  .flatMap((page) =>
+    blocksOf(page)
+      .filter(({ language }) => Object.hasOwn(LANGUAGES, language))
+      .map((block) => ({ ...block, page, language: LANGUAGES[block.language] })),
+  );
 assert.ok(samples.length > 0, 'The pages have no samples.');
 
 const jestSamples = samples.filter(isJestTest);
