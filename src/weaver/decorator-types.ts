@@ -108,6 +108,9 @@ export interface BareDecorator {
 /** What every object literal inherits, and so seems to give for a member such as `toString`. */
 type Inherited<Key> = Key extends keyof typeof Object.prototype ? (typeof Object.prototype)[Key] : never;
 
+/** The name that a woven decorator is given. An owner that is `any`, or has an index signature, has no exact names. */
+type NameIn<Owner, Key, OnClass> = OnClass extends true ? (string extends keyof Owner ? string : Key) : string;
+
 /**
  * For each member, the decorators to apply, in the order in which they would be written. On a class, a
  * read-only member is a getter; on an object, it may be a method.
@@ -115,6 +118,5 @@ type Inherited<Key> = Key extends keyof typeof Object.prototype ? (typeof Object
 export type Weaving<Owner, OnClass extends boolean = false> = {
   // The `& PropertyKey` keeps this an object where the owner is an array.
   readonly [Key in keyof Owner & PropertyKey]?:
-    | readonly (Decorator<Owner, OnClass extends true ? Key : string, { value?: Owner[Key] }> | BareDecorator)[]
-    | Inherited<Key>;
+    readonly (Decorator<Owner, NameIn<Owner, Key, OnClass>, { value?: Owner[Key] }> | BareDecorator)[] | Inherited<Key>;
 };
