@@ -5,6 +5,7 @@ import { AccessDeniedError } from '../../base/errors';
 import { isPromise, isThenable, whenSettled } from '../../base/promises';
 import { aCount, aDuration, aFunction, aName } from '../../base/rules';
 import { report } from '../../runtime/settings';
+import { isVerifying } from '../../runtime/verification';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
 import type { ArgsOf, BareDecorator, CommonOptions, Decorator, MemberOf, SelfOf } from '../../weaver/decorator-types';
 import { defineAspect } from '../../weaver/define-aspect';
@@ -110,7 +111,10 @@ function breakCircuit(next: Invoke, site: Site<Options>): Invoke {
   return (self, args, hint) => {
     const id = heldKey(keyOf(self, args));
     const circuit = circuits.get(id);
+    // A run of `verify` heeds a circuit and has no say in it: it is no failure, no success and no trial.
+    const hasSay = !isVerifying();
     if (circuit === undefined || circuit.state === 'closed') {
+      if (!hasSay) return run(self, args, hint);
       return whenSettled(
         () => run(self, args, hint),
         () => succeeded(id),
@@ -118,8 +122,8 @@ function breakCircuit(next: Invoke, site: Site<Options>): Invoke {
       );
     }
     if (currentFrame()?.locks?.includes(circuit)) return next(self, args, hint);
-    const left = Math.ceil(circuit.rest - ageOf(circuit, Date.now()));
-    if (left <= 0) return tryOut(id, self, args, hint);
+    const left = Math.max(Math.ceil(circuit.rest - ageOf(circuit, Date.now())), 0);
+    if (left === 0 && hasSay) return tryOut(id, self, args, hint);
     countRefusal(self, hint);
     return site.refuse(
       new CircuitOpenError(

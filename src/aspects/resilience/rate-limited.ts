@@ -2,9 +2,11 @@ import { currentPrincipal, rememberCaller } from '../../context/caller';
 import { type Duration, toMilliseconds } from '../../base/duration';
 import { aCount, aFunction, aName, oneOf, optional, orFunction, required } from '../../base/rules';
 import { reportStoreFailure, storeNamed } from '../../runtime/stores';
+import { isVerifying } from '../../runtime/verification';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
 import type { ArgsOf, CommonOptions, MemberOf, SelfOf } from '../../weaver/decorator-types';
 import { defineAspect } from '../../weaver/define-aspect';
+import { attempt } from './attempt';
 import type { Given, WaitingDecorator } from './decorator-types';
 import { RateLimitError } from './errors';
 import { ageOf, type Expiring, ExpiringTable } from './expiring-table';
@@ -79,9 +81,12 @@ function limitRate(next: Invoke, site: Site<Options>): Invoke {
     return asCaller(() => (left === 0 ? next(self, args, hint) : refuse(self, hint, left)));
   }
 
-  if (store !== undefined) return callStored;
+  // A run of `verify` is the cache's doing, so it is neither charged to the caller nor refused.
+  if (store !== undefined) {
+    return (self, args, hint) => (isVerifying() ? attempt(next, self, args, hint) : callStored(self, args, hint));
+  }
   return (self, args, hint) => {
-    const left = consume(keyOf(self, args));
+    const left = isVerifying() ? 0 : consume(keyOf(self, args));
     return left === 0 ? next(self, args, hint) : refuse(self, hint, left);
   };
 }
