@@ -1,0 +1,234 @@
+import type { Call, Context, History, Run, Symptom, Target, Violation, Write } from './history';
+import { needlessLoad, wrongHas, wrongRefresh, wrongRemoval, missingReload } from './promised-work';
+import { type User, USERS } from './program';
+import {
+  callsOf,
+  describeCall,
+  describeRun,
+  expiryOf,
+  follows,
+  ingredientsOf,
+  inSameSlot,
+  inSameTenant,
+  names,
+  runsAround,
+  sharingOf,
+  transactionAt,
+} from './rules';
+
+// The oracle keeps no model of a cache. It knows which runs of which bodies went into each answer, and asks of every
+// call, inner ones too, whether the rules allow that answer. A check gives what is wrong, or nothing.
+
+type Problem = string | undefined;
+
+/** A promise: no call that starts after `by` gets anything of a run that the target names, and that began before `after`. */
+interface Deadline {
+  readonly target: Target;
+  readonly after: number;
+  readonly by: number;
+  readonly context: Context;
+}
+
+function deadlinesOfWrite(history: History, { writer, body, start, end }: Write): { after: number; by: number }[] {
+  if (body === undefined) return [];
+  if (writer.timeout !== undefined && history.quietAfter(end) < body.end) {
+    return [
+      { after: start, by: end },
+      { after: body.end, by: history.quietAfter(body.end) },
+    ];
+  }
+  const nextHolder = writer.locked && history.lockEntries.find((entry) => entry > body.end);
+  return [{ after: body.end, by: Math.min(end, nextHolder ?? Infinity) }];
+}
+
+function deadlinesOf(history: History): Deadline[] {
+  const made: Deadline[] = [
+    ...history.evictions.map(({ target, context, start, end }) => ({ target, context, after: start, by: end })),
+    ...history.writes.flatMap((write) =>
+      deadlinesOfWrite(history, write).flatMap((times) =>
+        write.targets.map((target) => ({ target, context: write.context, ...times })),
+      ),
+    ),
+  ];
+  const madeAgain = made.flatMap(({ target, context, by }) => {
+    const transaction = transactionAt(context, by);
+    if (transaction === undefined || ('reader' in target && target.reader.lazy)) return [];
+    return [{ target, context: { user: context.user, writes: [] }, after: transaction.closed, by: transaction.end }];
+  });
+  return [...made, ...madeAgain];
+}
+
+/** Inside a write or a transaction, the outermost cached call loads each key once. This gives that call's run. */
+function memoizingRun({ context }: Call): Run | undefined {
+  if (context.writes.length === 0 && context.transaction === undefined) return undefined;
+  return runsAround(context).findLast((run) => run.reader.cache);
+}
+
+function outdated(call: Call, answer: Run, deadlines: Deadline[]): Problem {
+  const outermost = memoizingRun(call);
+  for (const { target, after, by, context } of deadlines) {
+    // A load's own evictions don't overtake it.
+    const spared = runsAround(context);
+    if (by > (outermost && !spared.includes(outermost) ? outermost : call).start) continue;
+    const runs = ingredientsOf(answer, call.start, (run) => follows(run.reader) && !spared.includes(run));
+    const old = runs.find((run) => run.start < after && names(target, run, call.start) && !spared.includes(run));
+    if (old) return `got ${describeRun(old)}, which had been evicted by ${by}`;
+  }
+}
+
+function expired(history: History, call: Call, answer: Run): Problem {
+  const { cache } = call.reader;
+  const overdue = call.startMs - expiryOf(answer, call.start);
+  if (cache === undefined || overdue < (cache.staleWhileRevalidate ?? 0)) return;
+  if (history.quietAfter(answer.end) > call.start) return;
+  const problem = `got ${describeRun(answer)}, ${overdue} ms after it had expired`;
+  if (overdue >= (cache.staleIfError ?? 0)) return problem;
+  if (call.endMs - call.startMs >= (cache.staleIfSlow ?? Infinity)) return;
+  const pause = cache.refreshPause ?? 0;
+  const isRecent = (run: Run): boolean => history.quietAfter(run.end) > call.start || run.endMs + pause > call.startMs;
+  const failures = history.runs.filter((run) => inSameSlot(run, call) && run.failure?.isRefusal === false);
+  if (!failures.some((run) => run.end < call.end && isRecent(run))) return `${problem}, with no failure to hide`;
+}
+
+/** Whether a run's value had come to depend on its caller at a moment. */
+function hasLooked(history: History, run: Run, moment: number): boolean {
+  return foreignPart(history, run, moment, () => false) !== undefined;
+}
+
+/** A run in a value that depends on a user whom `fits` refuses. */
+function foreignPart(history: History, run: Run, moment: number, fits: (user: User) => boolean): Run | undefined {
+  const per = sharingOf(history, run.reader);
+  const { user } = run.context;
+  if (per === 'everyone') return undefined;
+  const fitsHere =
+    per === 'tenant'
+      ? (other: User) => (Object.keys(USERS) as User[]).some((mate) => inSameTenant(mate, other) && fits(mate))
+      : fits;
+  const calls = callsOf(run, moment).filter(({ isAsOther }) => !isAsOther);
+  const looksThrough = ({ reader, answer }: Call): boolean =>
+    reader.guard !== undefined ||
+    (reader.lazy === true && answer?.context.user === user && hasLooked(history, answer, answer.end));
+  const looks = run.looks.some(({ at, isLate }) => !isLate || at < moment) || calls.some(looksThrough);
+  if ((per !== undefined || looks) && !fitsHere(user)) return run;
+  for (const { reader, answer } of calls) {
+    const part = answer && !reader.lazy ? foreignPart(history, answer, moment, fitsHere) : undefined;
+    if (part) return part;
+  }
+}
+
+function foreign(history: History, call: Call, answer: Run): Problem {
+  const { reader, context } = call;
+  if (reader.lazy) return;
+  if (!inSameSlot(call, answer)) return `got ${describeRun(answer)}`;
+  const isOthersBatch = reader.cache === undefined && answer.context.user !== context.user;
+  const part = isOthersBatch ? answer : foreignPart(history, answer, call.start, (user) => user === context.user);
+  return part && `got ${describeRun(part)}`;
+}
+
+const hasRole = ({ reader }: Call, user: User): boolean =>
+  USERS[user] !== undefined && (!reader.guard!.admins || (USERS[user].roles as string[]).includes('admin'));
+
+/** Whether a guarded call could have ended as it did, had the user of `outer` made it during `outer`. */
+function wouldEndAlike(history: History, inner: Call, outer: Call): boolean {
+  const { user } = outer.context;
+  if (inner.isDenied && Object.keys(inner.verdicts).length === 0) return !hasRole(inner, user);
+  const moments = [
+    outer.start,
+    ...history.flips.map(({ at }) => at).filter((at) => at > outer.start && at < outer.end),
+  ];
+  const policies = (['allow', 'result'] as const).filter((policy) => inner.reader.guard![policy]);
+  const wasAdmitted = (policy: 'allow' | 'result'): boolean | undefined =>
+    inner.isDenied ? inner.verdicts[policy] : policy === 'result' && inner.answer?.failure ? undefined : true;
+  return (
+    hasRole(inner, user) &&
+    policies.every(
+      (policy) =>
+        wasAdmitted(policy) === undefined ||
+        moments.some((moment) => history.admits(inner, policy, user, moment) === wasAdmitted(policy)),
+    )
+  );
+}
+
+function unguarded(history: History, call: Call): Problem {
+  const calls = new Set([call]);
+  for (const each of calls) {
+    const { reader, answer } = each;
+    if (reader.guard && !wouldEndAlike(history, each, call)) {
+      return `got the outcome of ${describeCall(each)}, whose guard would now answer otherwise`;
+    }
+    if (answer === undefined || !follows(reader) || reader.cache?.per === 'everyone') continue;
+    for (const inner of callsOf(answer, call.start)) if (!inner.isAsOther) calls.add(inner);
+  }
+}
+
+function dirty(call: Call, answer: Run): Problem {
+  const own = call.context.transaction;
+  for (const run of ingredientsOf(answer, call.start, ({ reader }) => !reader.lazy)) {
+    const transaction = run.reader.lazy ? undefined : transactionAt(run.context, run.start);
+    if (transaction !== undefined && (transaction !== own || call.start > own.end)) {
+      return `got ${describeRun(run)}, which was inside a transaction`;
+    }
+  }
+}
+
+/** The write that waited for a run, through the calls that led to it, and whose body was still going on. */
+function writesWaitingFor(run: Run): readonly Write[] {
+  const { call } = run.context;
+  if (call?.answer !== run || run.reader.batched || call.context.isLate) return [];
+  return call.context.run === undefined ? call.context.writes : writesWaitingFor(call.context.run);
+}
+
+function behindOwnWrite(call: Call, answer: Run, deadlines: Deadline[]): Problem {
+  const { context, start } = call;
+  const runs = ingredientsOf(answer, start, ({ reader }) => follows(reader)).filter(({ reader }) => !reader.lazy);
+  const isNamedBy = ({ targets }: Write, run: Run): boolean => targets.some((target) => names(target, run, run.end));
+  const transaction = transactionAt(context, call.end);
+  const evicted = deadlines.filter(
+    (each) => transaction && each.context.transaction === transaction && each.by < start,
+  );
+  for (const run of runs) {
+    if (context.run === undefined && run.start < start && context.writes.some((write) => isNamedBy(write, run))) {
+      return `got ${describeRun(run)}, which the write around it names`;
+    }
+    if (writesWaitingFor(run).some((write) => isNamedBy(write, run) && !context.writes.includes(write))) {
+      return `got ${describeRun(run)}, which a write had loaded for itself`;
+    }
+    if (run.context.transaction !== transaction && evicted.some(({ target }) => names(target, run, start))) {
+      return `got ${describeRun(run)}, which its transaction had evicted`;
+    }
+  }
+}
+
+/** All that is wrong in a history. */
+export function judge(history: History): Violation[] {
+  const violations: Violation[] = [];
+  const note = (symptom: Symptom, subject: string, problem: Problem | false): unknown =>
+    problem && violations.push({ symptom, message: `${subject} ${problem}` });
+  const deadlines = deadlinesOf(history);
+
+  for (const error of history.surprises) note('error', 'the program', `met ${(error as Error).stack}`);
+  for (const { start, end } of [...history.requests, ...history.calls]) {
+    note('hang', `what began at ${start}`, end === Infinity && 'never ended');
+  }
+  for (const { at, seen, actual } of history.deposits) {
+    note('lost write', `the deposit at ${at}`, seen !== actual && `added to ${seen}, and the balance was ${actual}`);
+  }
+  for (const call of history.calls.filter(({ end }) => end !== Infinity)) {
+    const { answer } = call;
+    const subject = describeCall(call);
+    note('unguarded', subject, unguarded(history, call));
+    if (answer === undefined) continue;
+    note('outdated', subject, outdated(call, answer, deadlines));
+    note('expired', subject, expired(history, call, answer));
+    note('foreign', subject, foreign(history, call, answer));
+    note('dirty', subject, dirty(call, answer));
+    note('own write', subject, behindOwnWrite(call, answer, deadlines));
+    note('needless load', subject, needlessLoad(history, call, answer));
+    note('registry', subject, wrongHas(history, call, answer) ?? wrongRefresh(call, answer));
+  }
+  for (const write of history.writes) note('registry', `the write at ${write.start}`, missingReload(history, write));
+  for (const run of history.runs) note('onRemove', describeRun(run), wrongRemoval(history, run));
+  const { thrown, reported } = history.callbackErrors;
+  note('onRemove', 'onError', thrown !== reported && `heard ${reported} of the ${thrown} errors of onRemove`);
+  return violations;
+}

@@ -1,0 +1,70 @@
+import type { Call, Context, History, Run, Slot, Target, Transaction } from './history';
+import { type Cache, type Reader, tagsOf, type User, USERS } from './program';
+
+// The words that the oracle's checks share.
+
+export const describeSlot = ({ reader, object, key }: Slot): string => `objects[${object}].${reader.name}(${key})`;
+
+export const describeCall = (call: Call): string => `${call.context.user}'s ${describeSlot(call)} at ${call.start}`;
+
+export const describeRun = (run: Run): string => `${run.context.user}'s run of ${describeSlot(run)} from ${run.start}`;
+
+export function inSameCache(a: Slot, b: Slot): boolean {
+  return a.reader === b.reader && (a.object === b.object || a.reader.cache?.scope === 'class');
+}
+
+export const inSameSlot = (a: Slot, b: Slot): boolean => a.key === b.key && inSameCache(a, b);
+
+/** Who is declared to share a member's entries; `undefined` if that goes by whether the body looks. */
+export function sharingOf({ program }: History, { cache }: Reader): Cache['per'] {
+  return cache && (cache.per ?? (program.mode === 'strict' ? 'principal' : undefined));
+}
+
+export function inSameTenant(a: User, b: User): boolean {
+  const [first, second] = [a, b].map((user) => (USERS[user] as { tenant?: string } | undefined)?.tenant);
+  return a === b || (first !== undefined && first === second);
+}
+
+/** Whether what a member's body uses is passed on to its value. */
+export const follows = ({ lazy, cache }: Reader): boolean => !lazy && cache?.follow !== false;
+
+/** Whether a target names the entry of a run or call, by what was known at a moment. */
+export function names(target: Target, slot: Slot | Run, moment = Infinity): boolean {
+  if ('reader' in target) return inSameSlot({ ...slot, ...target, key: target.key ?? slot.key }, slot);
+  if (slot.reader.cache === undefined) return false;
+  const added = 'addedTags' in slot ? slot.addedTags : [];
+  const isAdded = added.some(({ tag, at, isLate }) => tag === target.tag && (!isLate || at < moment));
+  return isAdded || tagsOf(slot.reader, slot.key).includes(target.tag);
+}
+
+/** The calls that had gone into a run's value at a moment. Work in a promise inside it counts once it is done. */
+export function callsOf(run: Run, moment: number): Call[] {
+  return run.calls.filter((call) => !call.context.isLate || call.end < moment);
+}
+
+/** The runs that had gone into a run's value at a moment, itself among them, by way of those that `passesOn` lets by. */
+export function ingredientsOf(root: Run, moment: number, passesOn: (run: Run) => boolean): Run[] {
+  const runs = new Set([root]);
+  for (const run of runs) {
+    if (passesOn(run)) for (const { answer } of callsOf(run, moment)) if (answer) runs.add(answer);
+  }
+  return [...runs];
+}
+
+/** The runs that a step is part of, from the inside out. */
+export function runsAround({ run }: Context): Run[] {
+  return run === undefined ? [] : [...run.batch, ...runsAround(run.context)];
+}
+
+/** The transaction that surely was open in a context at a moment. */
+export function transactionAt({ transaction }: Context, moment: number): Transaction | undefined {
+  return transaction !== undefined && moment < transaction.closed ? transaction : undefined;
+}
+
+/** When a run's value stops being fresh, by what had gone into it at a moment. */
+export function expiryOf(run: Run, moment: number): number {
+  const { cache, lazy } = run.reader;
+  if (lazy || (cache !== undefined && run.failure)) return Infinity;
+  if (cache !== undefined && cache.ttl !== 'inherit') return run.endMs + (cache.ttl ?? Infinity);
+  return Math.min(...callsOf(run, moment).map(({ answer }) => (answer ? expiryOf(answer, moment) : Infinity)));
+}
