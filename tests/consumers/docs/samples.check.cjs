@@ -1,18 +1,12 @@
 const assert = require('node:assert/strict');
-const { readdirSync } = require('node:fs');
-const { join } = require('node:path');
 const { test } = require('node:test');
 const { typeErrors } = require('./compile.cjs');
+const { pages } = require('./pages.cjs');
 const { checkOutput, isJestTest, jestFailures, showsOutput } = require('./results.cjs');
 const { blocksOf } = require('./support/samples.cjs');
 
 const LANGUAGES = { ts: 'ts', typescript: 'ts', js: 'js', javascript: 'js', cjs: 'js' };
-const { PROXYWEAVE_SOURCE, PROXYWEAVE_PAGES = '' } = process.env;
 
-const pages = [
-  ...readdirSync(PROXYWEAVE_SOURCE).filter((name) => name === 'README.md'),
-  ...readdirSync(join(PROXYWEAVE_SOURCE, 'docs'), { recursive: true }).map((name) => `docs/${name}`),
-].filter((page) => page.endsWith('.md') && new RegExp(PROXYWEAVE_PAGES).test(page));
 // The guide's samples import each other, so guide.check.cjs runs them together.
 const samples = pages
   .filter((page) => page !== 'docs/guide.md')
