@@ -2,9 +2,9 @@ import { invalidArgument } from '../base/errors';
 import { ignore, isThenable, whenSettled } from '../base/promises';
 import { show } from '../base/text';
 import { shared } from '../runtime/copies';
+import { mode } from '../runtime/mode';
 import { settings } from '../runtime/settings';
 import { currentFrame, type Frame, framesCrossAwaits, runInFrame } from './frame';
-import { identityOf } from './identity';
 import type { Principal } from './principal';
 import { callersRecordIn, recording } from './recording';
 
@@ -61,15 +61,16 @@ function look(frame: Frame | undefined): Principal | undefined {
   if (!recording.muted) recording.needsFrames = true;
   const record = callersRecordIn(frame);
   if (record === undefined) return principalIn(frame);
-  let identity: string | undefined;
+  let principal: Principal | undefined;
   try {
-    const principal = principalIn(frame);
-    identity = identityOf(principal);
-    return principal;
-  } finally {
+    principal = principalIn(frame);
+  } catch (error) {
     // Even a failed look tells the load something about its caller.
-    record.saw(identity);
+    record.saw(undefined);
+    throw error;
   }
+  record.lookedAt(principal);
+  return principal;
 }
 
 /** The principal, read in a way that no cache counts as consulting it. */
@@ -77,17 +78,15 @@ export function peekPrincipal(): Principal | undefined {
   return principalIn(currentFrame());
 }
 
-/** The caller's identity, not counted as consulting; `undefined` if the principal is malformed or can't be read. */
-export function peekIdentity(): string | undefined {
-  return identityIn(currentFrame());
-}
-
-/** The same for a frame, by the given rule. */
-export function identityIn(frame: Frame | undefined, rule = identityOf): string | undefined {
+/** True if the caller is still `principal`, although the configured function may make a new object each time. */
+function isStill(principal: Principal | undefined): boolean {
+  const textOf = (one: Principal | undefined): string =>
+    JSON.stringify([one?.id, one?.tenant, one?.roles, one?.permissions]);
   try {
-    return rule(principalIn(frame));
+    const now = peekPrincipal();
+    return now === principal || (!mode.strict && !settings.principalKey && textOf(now) === textOf(principal));
   } catch {
-    return undefined;
+    return false;
   }
 }
 
@@ -97,12 +96,13 @@ export function identityIn(frame: Frame | undefined, rule = identityOf): string 
  */
 export function rememberCaller(): <T>(body: () => T) => T {
   const frame = currentFrame();
-  const identity = peekIdentity();
-  const principal = identity === undefined ? undefined : peekPrincipal();
-  return (body) =>
-    identity === undefined || peekIdentity() === identity
-      ? body()
-      : runInFrame({ ...frame, pinned: true, principal }, body);
+  let principal: Principal | undefined;
+  try {
+    principal = principalIn(frame);
+  } catch {
+    return (body) => body();
+  }
+  return (body) => (isStill(principal) ? body() : runInFrame({ ...frame, pinned: true, principal }, body));
 }
 
 /** True once the program may have principals, so that code which must run as nobody has to say so. */

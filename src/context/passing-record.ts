@@ -17,8 +17,8 @@ export class PassingRecord extends LoadRecord {
     return isTaken;
   }
 
-  override end(isPending: boolean): void {
+  override end(lateWork?: Promise<unknown>): void {
     this.callers = [];
-    super.end(isPending);
+    super.end(lateWork);
   }
 }

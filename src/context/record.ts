@@ -2,6 +2,8 @@ import { ignore } from '../base/promises';
 import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
 import { type Check, MOST_CHECKS } from './checks';
+import { identityOf } from './identity';
+import type { Principal } from './principal';
 import { ALL, clock, everything, Follower, type Listener, type Source, SourceIndex, userTags } from './sources';
 
 /** Who may be given the result of a load, besides the caller who started it. */
@@ -23,6 +25,13 @@ const late = /* @__PURE__ */ shared('late work', () => ({
   open: new Set<number>(),
   lastId: 0,
 }));
+
+function endLateWork(id: number): void {
+  if (late.open.delete(id)) mode.alert--;
+}
+
+/** Ends the late work whose promises were dropped without ever settling. */
+const abandoned = /* @__PURE__ */ new FinalizationRegistry(endLateWork);
 
 /** True for a source that stands for late work, and can't be evicted. */
 export function isLateWork({ index }: Source): boolean {
@@ -78,6 +87,16 @@ export class LoadRecord implements Keeper {
   }
 
   /** Notes a look at the principal. */
+  lookedAt(principal: Principal | undefined): void {
+    let identity: string | undefined;
+    try {
+      if (!this.isSealed) identity = identityOf(principal);
+    } finally {
+      this.saw(identity);
+    }
+  }
+
+  /** The same by the principal's identity, which is `undefined` if they have none. */
   saw(identity: string | undefined): void {
     if (this.isSealed || this.audience === 'nobody') return;
     const audience = identity !== undefined && identity === this.owner ? 'owner' : 'nobody';
@@ -218,17 +237,18 @@ export class LoadRecord implements Keeper {
     return [this];
   }
 
-  /** Ends the load. With `isPending`, the record stays open until `close`. */
-  end(isPending: boolean): void {
-    if (isPending) {
+  /** Ends the load. With `lateWork`, the record stays open until `close`. */
+  end(lateWork?: Promise<unknown>): void {
+    if (lateWork !== undefined) {
       const id = ++late.lastId;
+      abandoned.register(lateWork, id);
       late.open.add(id);
       mode.alert++;
       if (this.follows) this.dependOn(late.reads, id);
       if (!this.isSealed) this.dependOn(late.looks, id);
       this.lateId = id;
     }
-    this.isOpen = isPending;
+    this.isOpen = lateWork !== undefined;
     const { waiters } = this;
     this.parent = this.waiters = this.memo = undefined;
     waiters?.forEach((waiter) => waiter.isOpen && waiter.takeSources(this));
@@ -236,7 +256,7 @@ export class LoadRecord implements Keeper {
 
   /** Ends the late work. */
   close(): void {
-    if (late.open.delete(this.lateId)) mode.alert--;
+    endLateWork(this.lateId);
     this.lateId = 0;
     this.isOpen = false;
   }

@@ -1,9 +1,10 @@
 import { mode } from '../runtime/mode';
-import { identityIn } from './caller';
+import { identityIn } from './identity';
+import { blindLoads } from './blind-loads';
 import type { Frame } from './frame';
 import { lateWorkIn } from './late-work';
 import type { LoadRecord } from './record';
-import { type Inheritance, loadsAreSighted, recording, runRecorded } from './recording';
+import { type Inheritance, loadsAreSighted, runRecorded } from './recording';
 import { clock } from './sources';
 
 /** The life of one record, from the start of its load to the end of the late work. */
@@ -36,7 +37,7 @@ export class RecordedRun {
   goesOn(): void {
     if (this.isSighted || this.isBlind) return;
     this.isBlind = true;
-    recording.blind.add(this.record);
+    blindLoads.add(this.record);
   }
 
   /** Ends the load, which has given `result`. `depth` is how deep that lies in what a caller gets. */
@@ -44,11 +45,11 @@ export class RecordedRun {
     const { record } = this;
     if (this.alerts) mode.alert--;
     this.alerts = false;
-    if (this.isBlind) recording.blind.records.delete(record);
+    if (this.isBlind) blindLoads.delete(record);
     if (!this.isSighted) record.evicted ||= clock.now !== record.began;
     const mayMatter = this.isSighted && (record.follows || !record.isSealed);
     this.lateWork = mayMatter ? lateWorkIn(result, depth)?.then(() => record.close()) : undefined;
-    record.end(this.lateWork !== undefined);
+    record.end(this.lateWork);
   }
 }
 

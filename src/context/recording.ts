@@ -1,60 +1,8 @@
 import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
 import { settings } from '../runtime/settings';
-import type { Check } from './checks';
 import { currentFrame, enterFrame, type Frame, framesCrossAwaits } from './frame';
-import { LoadRecord } from './record';
-import type { SourceIndex } from './sources';
-
-/**
- * Stands for every async load that no frame follows: in a browser, or begun before the program first needed frames.
- * Each of them must assume that whatever is used meanwhile was used by itself.
- */
-class BlindLoads extends LoadRecord {
-  readonly records = new Set<LoadRecord>();
-  /** What all the records have seen, if it is known, so that a run of equal looks costs nothing. */
-  private seenByAll: string | undefined = undefined;
-
-  constructor() {
-    super('', undefined, true, false);
-  }
-
-  add(record: LoadRecord): void {
-    this.records.add(record);
-    this.seenByAll = undefined;
-  }
-
-  override saw(identity: string | undefined): void {
-    if (identity === undefined || identity !== this.seenByAll) this.records.forEach((record) => record.saw(identity));
-    this.seenByAll = identity;
-  }
-
-  override asked(check: Check): void {
-    this.records.forEach((record) => record.asked(check));
-  }
-
-  override dependOn(index: SourceIndex, name: unknown, version?: string): void {
-    this.records.forEach((record) => record.read(index, name, version));
-  }
-
-  override tag(tags: readonly string[]): boolean {
-    return [...this.records].filter((record) => !('callers' in record) && record.tag(tags)).length > 0;
-  }
-
-  override endsBy(expires: number | undefined): void {
-    this.records.forEach((record) => record.endsBy(expires));
-  }
-
-  override takeSources(inner: LoadRecord): void {
-    this.records.forEach((record) => record.takeSources(inner));
-  }
-
-  override ownEviction(): void {}
-
-  override standsFor(): Iterable<LoadRecord> {
-    return [...this.records].filter((record) => record.follows);
-  }
-}
+import type { LoadRecord } from './record';
 
 /** Which loads are running, where frames don't say. */
 export const recording = /* @__PURE__ */ shared('recording', () => ({
@@ -64,14 +12,15 @@ export const recording = /* @__PURE__ */ shared('recording', () => ({
   muted: false,
   /** The frameless load that is on the stack. */
   onStack: undefined as LoadRecord | undefined,
-  blind: new BlindLoads(),
+  /** While async loads run that no frame follows: the record that stands for them all. */
+  blind: undefined as LoadRecord | undefined,
 }));
 
 /** The record of the load that the running code is part of, if there is one. */
 export function recordIn(frame: Frame | undefined): LoadRecord | undefined {
   if (recording.muted) return undefined;
   if (frame?.record !== undefined) return frame.record.isOpen ? frame.record : undefined;
-  return recording.onStack ?? (recording.blind.records.size > 0 ? recording.blind : undefined);
+  return recording.onStack ?? recording.blind;
 }
 
 /** The same, unless the code runs as a principal that the load chose, and so shows nothing of the load's caller. */

@@ -3,12 +3,18 @@ import { LIFECYCLE_HOOKS } from './lifecycle';
 import { copyMetadata } from '../base/metadata';
 import { type Callable, ensure, findDescriptor, isObject, parentOf } from '../base/values';
 
+/** Hears of each use of a stand-in's real object, and of its unloading. */
+export interface Watcher {
+  used(): void;
+  unloaded(): void;
+}
+
 /** How one kind of stand-in finds the real object. `seed` is what each stand-in was made with. */
 export interface StandInKind {
   /** The real object's prototype, where that is known before it is built. */
   readonly prototype?: object;
   /** Gives the real object. It is asked again after `Shell.unload`, or if it throws. */
-  build(seed: unknown): object;
+  build(seed: unknown, watch: (watcher: Watcher) => void): object;
   /** Members that are answered in place of the real object's. */
   readonly overlay?: object;
   /** Members that are answered until the real object is built. */
@@ -47,6 +53,7 @@ class OwnShell {
   readonly #seed: unknown;
   #real: object | undefined;
   #placeholder: object | undefined;
+  #watcher: Watcher | undefined;
 
   constructor(kind: StandInKind, seed: unknown) {
     this.#kind = kind;
@@ -66,11 +73,18 @@ class OwnShell {
   }
 
   static load(shell: Shell): object {
-    return (shell.#real ??= shell.#kind.build(shell.#seed));
+    shell.#watcher?.used();
+    return shell.#real ?? OwnShell.build(shell);
+  }
+
+  private static build(shell: Shell): object {
+    return (shell.#real = shell.#kind.build(shell.#seed, (watcher) => (shell.#watcher = watcher)));
   }
 
   static unload(shell: Shell): void {
-    shell.#real = undefined;
+    const watcher = shell.#watcher;
+    shell.#real = shell.#watcher = undefined;
+    watcher?.unloaded();
   }
 
   static placeholder(shell: Shell): object | undefined {
@@ -91,9 +105,9 @@ export type Shell = OwnShell;
 
 /** The state behind a stand-in; `undefined` for any other value. */
 export function shellOf(value: unknown): Shell | undefined {
-  const shell: unknown = isObject(value) ? Reflect.get(value, SHELL) : undefined;
+  const shell: unknown = isObject(value) ? (value as Record<symbol, unknown>)[SHELL] : undefined;
   // Some mocks answer every key.
-  return Shell.is(shell) ? shell : undefined;
+  return shell !== undefined && Shell.is(shell) ? shell : undefined;
 }
 
 const forwarders = shared('forwarders', () => new WeakMap<Callable, Callable>());

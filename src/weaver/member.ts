@@ -23,6 +23,8 @@ export interface Ancestry {
   readonly taken: boolean;
 }
 
+const open = outOfLine((member: Member) => member.open());
+
 /** A woven method or accessor of one class. It composes its chains from the metadata, when they are first needed. */
 export class Member implements Listing {
   /** For each function, its layers from the innermost out. */
@@ -97,13 +99,7 @@ export class Member implements Listing {
     const outermost = layers.at(-1);
     // A descriptor that was read before the last weaving holds the bare body, which must not take the woven one's place.
     if (outermost?.woven !== current && outermost?.body !== current) {
-      layers.push(
-        new Layer(
-          current,
-          readDeclarations(this.home, this.key).length,
-          outOfLine(() => this.open()),
-        ),
-      );
+      layers.push(new Layer(current, readDeclarations(this.home, this.key).length, () => open(this)));
     }
     return layers.at(-1)!.woven;
   }
@@ -138,6 +134,7 @@ export class Member implements Listing {
   }
 
   reset(): void {
+    if (this.composed !== undefined) this.composed.state.isRetired = true;
     this.composed = undefined;
     for (const layers of this.layers.values()) for (const layer of layers) layer.unplug();
     for (const heir of this.heirs) heir.deref()?.reset();

@@ -1,5 +1,6 @@
 import type { Controls } from '../runtime/registry/controls';
-import type { ObjectState, MemberState } from '../runtime/registry/member-state';
+import type { MemberState } from '../runtime/registry/member-state';
+import { type ObjectState, UNCOUNTED } from '../runtime/registry/object-state';
 import { sharedState } from '../runtime/registry/shared-state';
 import { outOfLine } from '../base/out-of-line';
 import { isVerifying } from '../runtime/verification';
@@ -8,21 +9,24 @@ import type { Declaration } from './declarations';
 
 /** The function that adds one to a counter, for an object and for its class. */
 export function counterIn(state: MemberState, name: string): (self: object, hint?: Hint) => void {
-  if (name === 'hits') {
-    return (self, hint) => {
-      if (isVerifying()) return;
-      const own = (hint as ObjectState | undefined) ?? state.of(self);
-      own.hits++;
-      own.totals.hits++;
-    };
+  const stateOf = (self: object, hint: Hint | undefined): ObjectState =>
+    isVerifying() ? UNCOUNTED : ((hint as ObjectState | undefined) ?? state.of(self));
+  // Each has a function of its own, since one that took the field's name would be many times slower.
+  switch (name) {
+    case 'hits':
+      return (self, hint) => stateOf(self, hint).countHit();
+    case 'misses':
+      return (self, hint) => stateOf(self, hint).countMiss();
+    case 'executions':
+      return (self, hint) => stateOf(self, hint).countExecution();
+    case 'evictions':
+      return (self, hint) => stateOf(self, hint).countEviction();
   }
   const place = state.placeOf(name);
-  // An aspect may name a counter in the middle of a call, when counters without it already exist.
   return (self, hint) => {
-    if (isVerifying()) return;
-    const { counts, totals } = (hint as ObjectState | undefined) ?? state.of(self);
-    counts[place] = (counts[place] ?? 0) + 1;
-    totals.counts[place] = (totals.counts[place] ?? 0) + 1;
+    const own = stateOf(self, hint);
+    own.raise(place);
+    own.totals.raise(place);
   };
 }
 
@@ -33,8 +37,11 @@ function localIn<State>(state: MemberState, create: (self: object) => State): (s
     return (self, hint) =>
       ((((hint as ObjectState | undefined) ?? state.of(self)).moreLocals ??= [])[place - 1] ??= create(self)) as State;
   }
-  const find = outOfLine((self: object) => (state.of(self).local ??= create(self)) as State);
-  return (self, hint) => ((hint as ObjectState | undefined)?.local as State | undefined) ?? find(self);
+  const find = outOfLine(
+    (self: object, hint?: Hint) =>
+      (((hint as ObjectState | undefined) ?? state.of(self)).local ??= create(self)) as State,
+  );
+  return (self, hint) => ((hint as ObjectState | undefined)?.local as State | undefined) ?? find(self, hint);
 }
 
 /** What an aspect is given to weave one declaration. */

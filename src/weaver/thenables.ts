@@ -1,5 +1,5 @@
 import { ProxyweaveError } from '../base/errors';
-import { ignore, isLazyThenable, isPromise } from '../base/promises';
+import { ignore, isLazyThenable, isPromise, isThenable } from '../base/promises';
 import { type Callable, isRootPrototype, parentOf } from '../base/values';
 import { report } from '../runtime/settings';
 import type { Invoke } from './aspect';
@@ -21,9 +21,9 @@ function methodsOf(thenable: object): string[] {
 
 /** True for a result that is more than a promise: a query builder, or a promise with methods of its own. */
 function hasMethods(result: unknown): result is PromiseLike<unknown> {
-  if (isLazyThenable(result)) return true;
+  if (!isThenable(result)) return false;
   if (isPromise(result)) for (const key in result) if (typeof Reflect.get(result, key) === 'function') return true;
-  return false;
+  return isLazyThenable(result);
 }
 
 /**

@@ -2,7 +2,7 @@ import { invalidArgument } from '../../base/errors';
 import { outOfLine } from '../../base/out-of-line';
 import { findCacheNote } from '../../context/cache-note';
 import { currentScope } from '../../context/evicting';
-import { currentFrame } from '../../context/frame';
+import { currentFrame, type Frame } from '../../context/frame';
 import { recordIn } from '../../context/recording';
 import type { Path } from '../../keys/path';
 import { mode } from '../../runtime/mode';
@@ -22,17 +22,16 @@ import type { Table } from './table';
 import { findByPrimitives } from './tree';
 
 /** True if nothing around the running call needs to know of a hit, or changes what it may hit. */
-function isOrdinaryCall(): boolean {
-  const frame = currentFrame();
+function isOrdinary(frame: Frame | undefined): boolean {
   if (mode.verify > 0 || frame?.refresh !== undefined) return false;
   return recordIn(frame) === undefined && currentScope(frame) === undefined;
 }
 
 /** The entry that would answer the present caller, if it is fresh. */
-function freshEntry(plan: Plan, table: Table, path: Path): Entry | undefined {
+function freshEntry(plan: Plan, table: Table, path: Path, frame: Frame | undefined): Entry | undefined {
   const shared = plan.isPersonal ? undefined : table.find(path, undefined);
   if (shared?.hasValue && shared.isFresh) return shared;
-  const identity = table.personal && plan.identityIn(currentFrame());
+  const identity = table.personal && plan.identityIn(frame);
   const own = identity === undefined ? undefined : table.find(path, identity);
   return own?.hasValue && own.isFresh ? own : undefined;
 }
@@ -48,7 +47,7 @@ function controlsOf(plan: Plan, backend: Backend): CacheControls {
       if (key === undefined)
         throw invalidArgument(`registry.has(): the entries of ${plan.name} go by object. Pass an instance.`);
       const isHeld = (table: Table): boolean => {
-        const entry = freshEntry(plan, table.catchUp(), plan.pathOf(key));
+        const entry = freshEntry(plan, table.catchUp(), plan.pathOf(key), currentFrame());
         return entry !== undefined && !entry.details?.sharing?.isSpent;
       };
       return settings.caching !== false && backend.tablesOf(subject).some(isHeld);
@@ -75,9 +74,10 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
     const key = plan.keyOf(self, args);
     const table = tableOf(self, hint).catchUp();
     const path = plan.pathOf(key);
-    const entry = plan.copy === undefined ? freshEntry(plan, table, path) : undefined;
-    if (entry === undefined || !entry.isPlain || !isOrdinaryCall()) {
-      return reader.begin(new Call(plan, table, self, args, hint, key, path));
+    const frame = currentFrame();
+    const entry = plan.copy === undefined && isOrdinary(frame) ? freshEntry(plan, table, path, frame) : undefined;
+    if (entry === undefined || !entry.isPlain) {
+      return reader.begin(new Call(plan, table, self, args, hint, key, path, frame));
     }
     entry.touch();
     countHit(self, hint);
@@ -101,8 +101,8 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
       }
     }
     // Only a copy leaves this function, made with no call, so that for a hit V8 needn't allocate `args` at all.
-    const copy = [];
-    for (let i = 0; i < args.length; i++) copy[i] = args[i];
+    const copy = args.length === 0 ? [] : [args[0]];
+    for (let i = 1; i < args.length; i++) copy[i] = args[i];
     return readOutOfLine(self, copy, hint);
   };
 }

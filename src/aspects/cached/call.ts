@@ -1,7 +1,7 @@
 import { type CacheNote, findCacheNote } from '../../context/cache-note';
-import { identityIn } from '../../context/caller';
+import { identityIn } from '../../context/identity';
 import { currentScope } from '../../context/evicting';
-import { currentFrame, type Frame } from '../../context/frame';
+import type { Frame } from '../../context/frame';
 import type { LoadRecord } from '../../context/record';
 import { recordIn } from '../../context/recording';
 import type { Scope } from '../../context/scope';
@@ -12,12 +12,10 @@ import type { Table } from './table';
 
 /** One call of a cached member. It counts as one hit or one miss, however often it has to look. */
 export class Call {
-  /** The caller's frame. It may be pinned anew after a wait. */
-  frame: Frame | undefined = currentFrame();
   /** The record of the load that made the call. */
-  readonly outer: LoadRecord | undefined = recordIn(this.frame);
+  readonly outer: LoadRecord | undefined;
   /** The write, transaction or verification that it is made in. */
-  readonly scope: Scope | undefined = currentScope(this.frame);
+  readonly scope: Scope | undefined;
   /** The identity whose own entry it last looked at; `undefined` for the shared one. */
   identity: string | undefined = undefined;
   /** Set once it has found that another principal's outcome can't be shared. */
@@ -28,7 +26,7 @@ export class Call {
   waits = 0;
   /** True once it has been given a stale value, while its load goes on. */
   isAnswered = false;
-  private readonly isAsOther: boolean = this.frame?.asOther ?? false;
+  private readonly isAsOther: boolean;
   private counted = false;
   private readonly note: CacheNote | undefined;
 
@@ -41,7 +39,12 @@ export class Call {
     /** The values that it is keyed on. */
     readonly key: unknown[],
     readonly path: Path,
+    /** The caller's frame. It may be pinned anew after a wait. */
+    public frame: Frame | undefined,
   ) {
+    this.outer = recordIn(frame);
+    this.scope = currentScope(frame);
+    this.isAsOther = frame?.asOther ?? false;
     this.note = plan.observed ? findCacheNote(plan.name, args) : undefined;
   }
 

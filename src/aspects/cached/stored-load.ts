@@ -134,7 +134,7 @@ export class StoredLoad extends Load {
     const record = new LoadRecord(name, owner, follows, isSealed, began);
     record.label(this.labels.index, this.labels.names);
     followStored(record, this.store, stale);
-    record.end(false);
+    record.end();
     if (record.outdatedAt !== undefined || size > plan.maxSize) return record.reads!.release();
     this.write(stale.value, this.accept(stale), new Details(stale.value, record, size), true);
   }

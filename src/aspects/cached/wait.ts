@@ -1,7 +1,8 @@
 import { isCallersAbort } from '../../base/abort';
 import { isPromise } from '../../base/promises';
 import { startTimer } from '../../base/timers';
-import { identityIn, peekPrincipal, rememberCaller } from '../../context/caller';
+import { peekPrincipal, rememberCaller } from '../../context/caller';
+import { identityIn } from '../../context/identity';
 import { type Check, verdictsHold } from '../../context/checks';
 import { currentFrame } from '../../context/frame';
 import { clock } from '../../context/sources';

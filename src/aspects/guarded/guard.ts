@@ -5,6 +5,7 @@ import { callersRecordIn } from '../../context/recording';
 import { mode } from '../../runtime/mode';
 import { AccessDeniedError } from '../../base/errors';
 import { isWellFormed, type Principal } from '../../context/principal';
+import { outOfLine } from '../../base/out-of-line';
 import { ignore, isThenable } from '../../base/promises';
 import type { Callable } from '../../base/values';
 import type { Invoke, Site } from '../../weaver/aspect';
@@ -136,11 +137,10 @@ export function guard(next: Invoke, site: Site<Policy>): Invoke {
     return why === undefined ? principal : denial(self, principal, why);
   }
 
-  // V8 can't inline a call made this way, which leaves it room to inline a cache behind the guard. `outOfLine` does
-  // the same, but is too slow for every call.
-  const unseen = [screen];
+  // This leaves V8 room to inline a cache behind the guard.
+  const screenOutOfLine = outOfLine(screen);
   return (self, args, hint) => {
-    const caller = unseen[0]!.call(undefined, self);
+    const caller = screenOutOfLine(self);
     if (caller instanceof AccessDeniedError) return site.refuse(caller);
     return hasPolicies ? applyPolicies(self, args, caller) : next(self, args, hint);
   };

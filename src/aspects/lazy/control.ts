@@ -83,7 +83,7 @@ export function unload<T extends object>(target: T, member?: keyof T): void {
     for (const { slots, self } of placesOf('unload', target, member)) {
       const slot = slots.get(self);
       slots.delete(self);
-      slot?.unload(String(member));
+      slot?.unloaded();
     }
     return;
   }

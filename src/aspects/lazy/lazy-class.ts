@@ -1,22 +1,27 @@
 import { invalidArgument, ProxyweaveError } from '../../base/errors';
 import { isPromise } from '../../base/promises';
 import { replaceClass } from '../../weaver/replace-class';
-import { createStandIn, type StandInKind } from '../../runtime/stand-in';
+import { createStandIn, type StandInKind, type Watcher } from '../../runtime/stand-in';
 import { show } from '../../base/text';
 import { type Class, isObject } from '../../base/values';
 import { wovenMemberAt } from '../../weaver/install';
+import { Slot } from './slot';
 
 const building = new Set<unknown>();
 
 /** Builds an object, and turns the endless loop of a stand-in that is used by its own builder into an error. */
-function buildOnce(seed: unknown, name: string, build: () => object): object {
+function buildOnce(seed: unknown, watch: (watcher: Watcher) => void, name: string, build: () => object): object {
   if (building.has(seed)) {
     const message = `${name} was used while it was being built. Move that use out of the code that builds it.`;
     throw new ProxyweaveError('LAZY_CYCLE', message);
   }
   building.add(seed);
   try {
-    return build();
+    const slot = new Slot(name);
+    slot.load(build, false);
+    slot.noteRead({ isFirst: true });
+    watch(slot);
+    return slot.value as object;
   } finally {
     building.delete(seed);
   }
@@ -46,8 +51,13 @@ export function lazyClass(target: Class, placeholder: ((...args: never[]) => obj
   const prototype = target.prototype as object;
   const kind: StandInKind = {
     prototype,
-    build: (args) =>
-      buildOnce(args, `A lazy ${target.name}`, () => Reflect.construct(target, args as never[], Deferred) as object),
+    build: (args, watch) =>
+      buildOnce(
+        args,
+        watch,
+        `A lazy ${target.name}`,
+        () => Reflect.construct(target, args as never[], Deferred) as object,
+      ),
     ...(placeholder && { placeholder: (args) => answersOf(target, placeholder(...(args as never[]))) }),
   };
   const Deferred = replaceClass(target, (args, actual) => {
@@ -60,8 +70,8 @@ export function lazyClass(target: Class, placeholder: ((...args: never[]) => obj
 }
 
 const FROM_FACTORY: StandInKind = {
-  build: (seed) =>
-    buildOnce(seed, 'A lazy() object', () => {
+  build: (seed, watch) =>
+    buildOnce(seed, watch, 'A lazy() object', () => {
       const real: unknown = (seed as { factory: () => unknown }).factory.call(undefined);
       if (isObject(real) && !isPromise(real)) return real;
       const what = isPromise(real) ? 'a promise' : show(real);

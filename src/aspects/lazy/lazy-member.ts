@@ -2,11 +2,11 @@ import { findCacheNote } from '../../context/cache-note';
 import { invalidArgument } from '../../base/errors';
 import { ensure, isObject } from '../../base/values';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
-import { mode } from '../../runtime/mode';
+import { shared } from '../../runtime/copies';
 import { Slot } from './slot';
 
 // Kept by declaration, and not in the site, since the values are the objects' own state and must survive a reset.
-const slotsByOptions = new WeakMap<object, WeakMap<object, Slot>>();
+const slotsByOptions = /* @__PURE__ */ shared('lazy slots', () => new WeakMap<object, WeakMap<object, Slot>>());
 
 /** The slots of the declaration that has these options, if it is a lazy one that has been woven. */
 export function slotsOf(options: unknown): WeakMap<object, Slot> | undefined {
@@ -31,8 +31,8 @@ export function lazyMember(next: Invoke, site: Site<object>): Invoke {
     if (!isObject(self))
       throw invalidArgument(`${site.name} is lazy, so it needs its object. Call it as a method, or bind it.`);
     countMiss(self, hint);
-    const slot = new Slot();
-    slot.load(site.name, () => next(self, args, hint), site.isAsync);
+    const slot = new Slot(site.name);
+    slot.load(() => next(self, args, hint), site.isAsync);
     slots.set(self, slot);
     if (slot.loading) (slot.value as Promise<unknown>).catch(() => slots.get(self) === slot && slots.delete(self));
     return handOut(slot, true);
@@ -45,6 +45,6 @@ export function lazyMember(next: Invoke, site: Site<object>): Invoke {
     if (slot === undefined) return load(self, args, hint);
     countHit(self, hint);
     if (slot.loading) countJoined(self, hint);
-    return slot.isNeutral && mode.alert === 0 ? slot.value : handOut(slot, false);
+    return slot.isNeutral ? slot.value : handOut(slot, false);
   };
 }

@@ -1,5 +1,5 @@
 import { isPromise, isThenable } from '../../base/promises';
-import { identityIn } from '../../context/caller';
+import { identityIn } from '../../context/identity';
 import { runEvictions } from '../../context/evicting';
 import { currentFrame } from '../../context/frame';
 import { PassingRecord } from '../../context/passing-record';
@@ -7,13 +7,15 @@ import type { LoadRecord } from '../../context/record';
 import { RecordedRun } from '../../context/recorded-run';
 import { callersRecordIn, recordIn } from '../../context/recording';
 import { everything, SourceIndex } from '../../context/sources';
+import { mode } from '../../runtime/mode';
 import { sourceEviction } from '../../runtime/registry/groups';
+import type { Watcher } from '../../runtime/stand-in';
 
 const lazyValues = /* @__PURE__ */ new SourceIndex(everything);
 let lastId = 0;
 
 /** One lazy value. It follows nothing, but a load that uses it must learn whether it depends on the caller. */
-export class Slot {
+export class Slot implements Watcher {
   /** While `loading`, it is the promise that callers share. */
   value: unknown = undefined;
   loading = false;
@@ -22,16 +24,18 @@ export class Slot {
   /** Its name as a source, once something has been made from it. */
   private id = 0;
 
-  /** True if only a running load that follows needs to know of a read. */
+  constructor(private readonly name: string) {}
+
+  /** True if no load needs to know of a read. */
   get isNeutral(): boolean {
-    return this.record === undefined;
+    return this.record === undefined && mode.alert === 0;
   }
 
   /** Runs the load. Any thenable but a promise is a value, unless `awaits`: awaiting a query builder would run it. */
-  load(name: string, body: () => unknown, awaits: boolean): void {
+  load(body: () => unknown, awaits: boolean): void {
     const frame = currentFrame();
     const outer = recordIn(frame);
-    const record = (this.record = new PassingRecord(name, identityIn(frame), false, false));
+    const record = (this.record = new PassingRecord(this.name, identityIn(frame), false, false));
     if (outer !== undefined) record.runFor(outer);
     const run = new RecordedRun(record, frame, 'everything');
     const end = (result?: unknown): void => {
@@ -69,8 +73,12 @@ export class Slot {
     listener.takeLateLooks(record);
   }
 
+  used(): void {
+    if (!this.isNeutral) this.noteRead();
+  }
+
   /** Evicts what was made from the value. */
-  unload(name: string): void {
-    if (this.id !== 0) void runEvictions([sourceEviction(lazyValues, this.id, name)]);
+  unloaded(): void {
+    if (this.id !== 0) void runEvictions([sourceEviction(lazyValues, this.id, this.name)]);
   }
 }

@@ -1,5 +1,6 @@
 import DataLoader from 'dataloader';
-import { identityIn, peekIdentity, rememberCaller } from '../../context/caller';
+import { rememberCaller } from '../../context/caller';
+import { identityIn, peekIdentity } from '../../context/identity';
 import { currentFrame, runInFrame } from '../../context/frame';
 import { DeclarationError, invalidArgument, ProxyweaveError } from '../../base/errors';
 import { aCount, optional, required } from '../../base/rules';

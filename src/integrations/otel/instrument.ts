@@ -2,7 +2,7 @@ import type { BatchObservableResult, Meter, Observable } from '@opentelemetry/ap
 import { invalidArgument, ProxyweaveError } from '../../base/errors';
 import { findOptionFault, optional } from '../../base/rules';
 import { ensure } from '../../base/values';
-import type { BASE_COUNTERS } from '../../runtime/registry/member-state';
+import type { BASE_COUNTERS } from '../../runtime/registry/counters';
 import { report } from '../../runtime/settings';
 import { api, SCOPE } from './api';
 import { Reader } from './readings';

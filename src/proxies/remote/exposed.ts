@@ -1,5 +1,6 @@
 import { optional } from '../../base/rules';
 import { isStringList, parentOf, tagOf } from '../../base/values';
+import { shared } from '../../runtime/copies';
 import { matchesOf } from '../../runtime/registry/look-up';
 import { Shell, shellOf } from '../../runtime/stand-in';
 import type { BareDecorator, CommonOptions, Decorator } from '../../weaver/decorator-types';
@@ -21,9 +22,9 @@ export interface Exposure {
 }
 
 // The aspect's declarations are known by this object, since any aspect may share its name.
-const RULES = {
+const RULES = /* @__PURE__ */ shared('exposed rules', () => ({
   params: optional('a list of distinct names', (names) => isStringList(names) && new Set(names).size === names.length),
-};
+}));
 
 /**
  * Lets `serve` reach a method, or, on a class, all of its methods.

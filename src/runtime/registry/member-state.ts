@@ -1,66 +1,28 @@
 import { outOfLine } from '../../base/out-of-line';
 import { isObject, parentOf } from '../../base/values';
+import { BASE_COUNTERS, Counters } from './counters';
+import { Carried, ObjectState } from './object-state';
 
-/** The counters that every member has. Their places in a row are fixed; an aspect's own counters follow them. */
-export const BASE_COUNTERS = [
-  'calls',
-  'executions',
-  'errors',
-  'denied',
-  'hits',
-  'misses',
-  'joined',
-  'evictions',
-] as const;
-
-/** One set of counters. The two that a cache hit raises are fields, which are quicker to reach than a list's items. */
-export class Counters {
-  calls = 0;
-  hits = 0;
-  /** The others, each at its place. */
-  readonly counts: number[];
-
-  constructor(places: number) {
-    this.counts = new Array<number>(places).fill(0);
-  }
-
-  add({ calls, hits, counts }: Counters): this {
-    this.calls += calls;
-    this.hits += hits;
-    counts.forEach((count, place) => (this.counts[place] = (this.counts[place] ?? 0) + count));
-    return this;
-  }
-}
-
-/** One member's record for one object. */
-export class ObjectState extends Counters {
-  /** The state that aspects keep for this object. Most members have one such aspect, whose state needs no list. */
-  local: unknown = undefined;
-  moreLocals: unknown[] | undefined = undefined;
-
-  constructor(
-    /** The counters of the object's class, which outlive the object. */
-    readonly totals: Counters,
-  ) {
-    super(totals.counts.length);
-  }
-}
+/** A member's first objects go in a WeakMap, which is quicker to read and leaves their shape alone. Most have one. */
+const FEW_OBJECTS = 16;
 
 const openObject = outOfLine((state: MemberState, self: object) => state.open(self));
 
 /** The counters and per-object state of one member. It keeps no object or class alive. */
 export class MemberState {
+  isRetired = false;
   private readonly objects = new WeakMap<object, ObjectState>();
   private readonly names: string[] = [...BASE_COUNTERS];
   private readonly totalsByClass = new WeakMap<object, Counters>();
   private classes: { owner: WeakRef<object>; totals: Counters }[] = [];
   /** The totals of classes that have been collected. */
-  private readonly retired = new Counters(0);
+  private readonly retired = new Counters();
   private localCount = 0;
+  private objectCount = 0;
 
   constructor(private readonly isStatic: boolean) {}
 
-  /** The place of a counter in every row. */
+  /** The place of a counter among the member's. */
   placeOf(counter: string): number {
     const place = this.names.indexOf(counter);
     return place < 0 ? this.names.push(counter) - 1 : place;
@@ -77,37 +39,37 @@ export class MemberState {
 
   /** The counters of one object. */
   countsOf(self: object | undefined): Record<string, number> {
-    return this.label((self && this.objects.get(self)) ?? new Counters(0));
+    return ((self && (this.objects.get(self) ?? Carried.find(self, this))) ?? new Counters()).label(this.names);
   }
 
   /** The totals of the class whose prototype (or, for a static member, constructor) is `holder`, with its subclasses. */
   totalsOf(holder?: object): Record<string, number> {
-    const sum = holder === undefined ? new Counters(0).add(this.retired) : new Counters(0);
+    const sum = holder === undefined ? new Counters().add(this.retired) : new Counters();
     for (const { owner, totals } of this.classes) {
       const kind = owner.deref();
       if (holder === undefined || kind === holder || {}.isPrototypeOf.call(holder, kind!)) sum.add(totals);
     }
-    return this.label(sum);
+    return sum.label(this.names);
   }
 
-  private label({ calls, hits, counts }: Counters): Record<string, number> {
-    return { ...Object.fromEntries(this.names.map((name, place) => [name, counts[place] ?? 0])), calls, hits };
-  }
-
-  /** Makes the state of an object that has none. */
+  /** Finds or makes the state of an object that isn't in the WeakMap. */
   open(self: object): ObjectState {
     // A method that was taken off its object is called with no `this`; such calls share one state.
     if (!isObject(self)) return this.of(this);
+    const hasMany = this.objectCount === FEW_OBJECTS;
+    const carried = hasMany ? Carried.find(self, this) : undefined;
+    if (carried !== undefined) return carried;
     const kind = this.isStatic ? self : (parentOf(self) ?? this);
-    const own = new ObjectState(this.totalsByClass.get(kind) ?? this.openClass(kind));
-    this.objects.set(self, own);
+    const own = new ObjectState(this, this.totalsByClass.get(kind) ?? this.openClass(kind));
+    if (!hasMany) this.objectCount++;
+    if (!hasMany || !Carried.add(self, own)) this.objects.set(self, own);
     return own;
   }
 
   private openClass(kind: object): Counters {
     for (const { owner, totals } of this.classes) if (owner.deref() === undefined) this.retired.add(totals);
     this.classes = this.classes.filter(({ owner }) => owner.deref());
-    const totals = new Counters(this.names.length);
+    const totals = new Counters();
     this.classes.push({ owner: new WeakRef(kind), totals });
     this.totalsByClass.set(kind, totals);
     return totals;

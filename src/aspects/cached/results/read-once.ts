@@ -95,9 +95,15 @@ function endOfBody(record: object): (() => boolean) | undefined {
   return undefined;
 }
 
+/** The quick way out for most results. The names are written out, since V8 is slow with a name that varies. */
+function isPlainData(value: object): boolean {
+  const mayHoldMore = 'body' in value || 'Body' in value || 'data' in value || 'stream' in value || 'next' in value;
+  return !mayHoldMore && Object.getPrototypeOf(value) === Object.prototype;
+}
+
 function findSharing(value: object, onSplit: ((sharing: Sharing) => void) | undefined): Sharing | undefined {
   // Looking into a lazy object would build it.
-  if (shellOf(value) !== undefined) return undefined;
+  if (shellOf(value) !== undefined || isPlainData(value)) return undefined;
   const isPlain = isPlainObject(value);
   if (!isPlain && isUnreadResponse(value)) return shareResponse(value);
   const end = isPlain ? endOfBody(value) : endOfStream(value);
