@@ -47,11 +47,12 @@ export function watchResults(
   const sharing = cache ?? inStage('batch', 'retry');
   const waiting = declarations.find(awaits);
   const replacing = sharing ?? waiting ?? inStage('observe', 'break') ?? (isAsync ? inStage('guard') : undefined);
-  const rules = { awaits: waiting !== undefined && cache === undefined, mayStop: sharing === undefined };
+  const isBatch = inStage('batch') !== undefined;
+  const rules = { isBatch, awaits: waiting !== undefined && cache === undefined, mayStop: sharing === undefined };
   const methods = replacing && new LostMethods(name, replacing.aspect.name, rules);
   return {
     inner(next) {
-      const watched = blind ? watchForObservables(next, blind.aspect.name, name, inStage('batch') !== undefined) : next;
+      const watched = blind ? watchForObservables(next, blind.aspect.name, name, isBatch) : next;
       return methods?.inner(watched) ?? watched;
     },
     // Nothing may be added to the path of a hit.

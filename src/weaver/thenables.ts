@@ -39,13 +39,16 @@ export class LostMethods {
   private readonly refused = new WeakMap<unknown[], Error>();
   /** The call that is on the stack, and what its body has returned. */
   private current: { returned?: PromiseLike<unknown> } | undefined;
+  /** Until the body has run, for each call that waits: its promise, and the names that the caller has read on it. */
+  private readonly early = new WeakMap<unknown[], [Promise<unknown>, Set<PropertyKey>]>();
+  private hasRun = false;
   private told = false;
 
   constructor(
     private readonly member: string,
     private readonly aspect: string,
     /** `awaits`: an aspect runs any thenable. `mayStop`: one run of the body is one caller's, to cancel. */
-    private readonly rules: { awaits: boolean; mayStop: boolean },
+    private readonly rules: { awaits: boolean; mayStop: boolean; isBatch: boolean },
   ) {}
 
   /** The link next to the body. */
@@ -53,14 +56,19 @@ export class LostMethods {
     return (self, args, hint) => {
       const { current } = this;
       const result = next(self, args, hint);
+      this.hasRun = true;
+      if (this.rules.isBatch && Array.isArray(result)) this.tellIfStoppable(result[0]);
       if (!hasMethods(result)) return result;
       this.learn(result);
+      this.refuseEarlyChain(args);
       if (current !== undefined && this.rules.mayStop) current.returned = result;
-      else if (isPromise(result) && STOPS.some((name) => name in result)) this.tell();
-      if (!this.rules.awaits || !isLazyThenable(result)) return result;
+      else this.tellIfStoppable(result);
+      if (!isLazyThenable(result)) return result;
+      if (this.refused.has(args)) throw this.refused.get(args);
+      if (!this.rules.awaits) return result;
       const then: PromiseLike<unknown>['then'] = (onValue, onError) =>
         (this.refused.has(args) ? Promise.reject(this.refused.get(args)) : result).then(onValue, onError);
-      return Object.create(result, { then: { value: then } }) as unknown;
+      return Object.create(result, { then: { value: then, configurable: true } }) as unknown;
     };
   }
 
@@ -71,7 +79,7 @@ export class LostMethods {
       const call: { returned?: PromiseLike<unknown> } = (this.current = {});
       try {
         const result = next(self, args, hint);
-        if (this.refusals !== undefined && isPromise(result) && !isLazyThenable(result))
+        if ((this.refusals !== undefined || !this.hasRun) && isPromise(result) && !isLazyThenable(result))
           this.equip(result, args, call.returned);
         return result;
       } finally {
@@ -81,7 +89,8 @@ export class LostMethods {
   }
 
   private equip(promise: Promise<unknown>, args: unknown[], returned: object | undefined): void {
-    if (Object.hasOwn(parentOf(promise)!, 'then')) Reflect.setPrototypeOf(promise, this.refusals!);
+    if (Object.hasOwn(parentOf(promise)!, 'then'))
+      Reflect.setPrototypeOf(promise, this.refusals ?? this.listenerFor(promise, args));
     this.argsOf.set(promise, args);
     for (const name of STOPS) {
       const stop: unknown = returned && Reflect.get(returned, name);
@@ -89,31 +98,51 @@ export class LostMethods {
     }
   }
 
+  /** A prototype that notes what is read, since nobody can know yet which methods the body's result will have. */
+  private listenerFor(promise: Promise<unknown>, args: unknown[]): object {
+    const names = new Set<PropertyKey>();
+    this.early.set(args, [promise, names]);
+    return new Proxy(Object.create(parentOf(promise)) as object, {
+      get: (base, name): unknown => (names.add(name), Reflect.get(base, name, promise)),
+    });
+  }
+
+  /** Refuses a call whose caller has tried to chain a method, and has had only a TypeError for it. */
+  private refuseEarlyChain(args: unknown[]): void {
+    const [promise, names] = this.early.get(args) ?? [];
+    // `await` reads the constructor. One who waits has only probed for a method, as frameworks do.
+    if (names === undefined || names.has('then') || names.has('constructor')) return;
+    const method = [...names].find((name) => Object.hasOwn(this.refusals!, name));
+    if (method !== undefined) report(this.refuse(promise!, method as string), this.member);
+  }
+
   private learn(thenable: object): void {
     const kind = parentOf(thenable) ?? Object.prototype;
     if (this.known.has(kind)) return;
     this.known.add(kind);
     const refusals = (this.refusals ??= Object.create(Promise.prototype) as object);
-    const refuse = (promise: Promise<unknown>, name: string): never => this.refuse(promise, name);
+    const refuse = this.refuse.bind(this);
     for (const name of methodsOf(thenable).filter((method) => !STOPS.includes(method))) {
       function value(this: Promise<unknown>): unknown {
-        return name === 'exec' || name === 'execute' ? this : refuse(this, name);
+        if (name === 'exec' || name === 'execute') return this;
+        throw refuse(this, name);
       }
       Reflect.defineProperty(refusals, name, { value, writable: true, configurable: true });
     }
   }
 
-  private refuse(promise: Promise<unknown>, method: string): never {
+  /** Keeps a call's query from running, and gives the error that says why. */
+  private refuse(promise: Promise<unknown>, method: string): Error {
     const problem = `@${this.aspect} waits for what ${this.member} returns, so its caller gets a plain promise, with no ${method}()`;
     const error = new ProxyweaveError('NOT_CHAINABLE', `${problem}. Call ${method}() inside the method.`);
     const args = this.argsOf.get(promise);
     if (args !== undefined) this.refused.set(args, error);
     promise.catch(ignore);
-    throw error;
+    return error;
   }
 
-  private tell(): void {
-    if (this.told) return;
+  private tellIfStoppable(result: unknown): void {
+    if (this.told || !isPromise(result) || !STOPS.some((name) => name in result)) return;
     this.told = true;
     const problem = `${this.member} returns a promise that can be cancelled, but under @${this.aspect} its caller gets one that can't`;
     report(

@@ -18,6 +18,7 @@ import { mode } from '../../runtime/mode';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { SelfOf } from '../../weaver/decorator-types';
 import { defineAspect } from '../../weaver/define-aspect';
+import { sharingOf } from '../cached/results/read-once';
 import type { Given, WaitingDecorator } from './decorator-types';
 import { atEndOfTick } from './end-of-tick';
 import { mapKey } from './keys';
@@ -41,11 +42,18 @@ interface Answer {
   readonly failed: boolean;
   readonly value: unknown;
   readonly record: LoadRecord;
+  /** Set if the id was asked for again, and the value is such as a stream, which only one caller can read. */
+  isForOne?: boolean;
 }
 
 /** The calls that one principal makes to one object in one tick, and in one transaction. */
 interface Group {
   readonly loader: DataLoader<Wanted, Answer, unknown>;
+  /** The answers so far asked for, by key. */
+  readonly asked: Map<unknown, Promise<Answer>>;
+  /** The keys that were asked for more than once. */
+  readonly repeated: Set<unknown>;
+  readonly asCaller: ReturnType<typeof rememberCaller>;
   /** The locks of all the callers, who wait for the batch: it would never end if it had to wait for one of them. */
   readonly locks: Set<object>;
   /** The loads that made the calls. */
@@ -116,7 +124,8 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
   const groupsOf = site.local(() => new Map<string | undefined, Group>());
   const countBatch = site.counter('batches');
 
-  async function load(self: object, wanted: readonly Wanted[], { locks, callers, scope }: Group): Promise<Answer[]> {
+  async function load(self: object, wanted: readonly Wanted[], group: Group): Promise<Answer[]> {
+    const { locks, callers, scope, repeated } = group;
     countBatch(self);
     const frame = currentFrame();
     const record = new PassingRecord(site.name, identityIn(frame), mode.follow, false);
@@ -139,6 +148,9 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
       { depth: -1 },
     );
     record.reads?.release();
+    answers.forEach((answer, at) => {
+      if (repeated.has(wanted[at]!.key)) answer.isForOne = sharingOf(answer.value) !== undefined;
+    });
     return answers;
   }
 
@@ -149,17 +161,19 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
     groups: Map<string | undefined, Group>,
   ): Group {
     const asCaller = rememberCaller();
+    const asked = new Map<unknown, Promise<Answer>>();
     const loader = new DataLoader<Wanted, Answer, unknown>((wanted) => load(self, wanted, group), {
       maxBatchSize: maxSize,
       // The loader lasts one tick, so its cache only merges equal ids.
       cacheKeyFn: ({ key }) => key,
+      cacheMap: asked,
       batchScheduleFn: (dispatch) =>
         atEndOfTick(() => {
           if (groups.get(identity) === group) groups.delete(identity);
           asCaller(dispatch);
         }),
     });
-    const group: Group = { loader, locks: new Set(), callers: new Set(), scope };
+    const group: Group = { loader, asked, repeated: new Set(), asCaller, locks: new Set(), callers: new Set(), scope };
     // A malformed principal is the same as nobody else.
     if (identity !== undefined) groups.set(identity, group);
     return group;
@@ -182,11 +196,17 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
     const caller = peekIdentity();
     const identity = scope === undefined || caller === undefined ? caller : keyText([scope, caller], site.name);
     const groups = groupsOf(self, hint);
-    const { loader, locks, callers } = groups.get(identity) ?? openGroup(self, identity, scope, groups);
+    const group = groups.get(identity) ?? openGroup(self, identity, scope, groups);
+    const { loader, locks, callers } = group;
     frame?.locks?.forEach((held) => locks.add(held));
     const outer = recordIn(frame);
     if (outer !== undefined) callers.add(outer);
-    return loader.load(wanted).then(deliver);
+    if (!group.asked.has(wanted.key)) return loader.load(wanted).then(deliver);
+    group.repeated.add(wanted.key);
+    const loadOwn = async (): Promise<Answer> => (await load(self, [wanted], group))[0]!;
+    return loader
+      .load(wanted)
+      .then((answer) => (answer.isForOne ? group.asCaller(loadOwn).then(deliver) : deliver(answer)));
   };
 }
 

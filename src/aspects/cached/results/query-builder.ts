@@ -1,8 +1,7 @@
 import { ProxyweaveError } from '../../../base/errors';
 import { ignore, isLazyThenable, isPromise, isThenable, keepHandles } from '../../../base/promises';
 import { type Callable, ensure, isObject, isPlainObject, tagOf } from '../../../base/values';
-import { isIterator, watchIterator } from './iterators';
-import { isNodeStream, onStreamEnd } from './streams';
+import { onEnd } from './ends';
 
 type After = () => Promise<void> | undefined;
 
@@ -104,9 +103,8 @@ class Queries {
       return outcome;
     }
     const after = (): void => void this.after();
-    if (isNodeStream(result)) onStreamEnd(result, after);
-    else if (RUNS_AT_ONCE.test(name)) after();
-    else if (isObject(result) && isIterator(result)) watchIterator(result)?.afterwards.push(after);
+    if (onEnd(result, after)) return result;
+    if (RUNS_AT_ONCE.test(name)) after();
     else if (isObject(result) && !LEAVES_ALONE.test(name) && isStep(result)) return this.standInFor(result);
     return result;
   }
