@@ -1,6 +1,7 @@
 export { addTags } from './aspects/cached/add-tags';
 export { Cached, type CachedOptions } from './aspects/cached/cached';
 export { Evicts, type EvictsOptions } from './aspects/cached/evicts';
+export type { RemovalCause } from './aspects/cached/table';
 export { Guarded, type GuardedOptions } from './aspects/guarded/guarded';
 export { isLoaded, preload, unload } from './aspects/lazy/control';
 export { Lazy, type LazyOptions } from './aspects/lazy/lazy';

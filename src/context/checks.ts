@@ -1,4 +1,6 @@
 import { ignore, isThenable } from '../base/promises';
+import type { Callable } from '../base/values';
+import { holdArguments } from './held-arguments';
 import type { Principal } from './principal';
 
 /** A load that meets more policies than this isn't kept. */
@@ -12,6 +14,31 @@ export interface Check {
   readonly wasAsync: boolean;
   /** True if it goes by roles and permissions alone, so that it can't differ for one principal. */
   readonly isFixed: boolean;
+}
+
+/**
+ * Begins the check for a policy that is about to be asked. If its arguments are changed later, it is asked about both
+ * states: the caller may have reused an object for another question, or changed it to take a right away.
+ */
+export function beginCheck(
+  policy: Callable,
+  self: object,
+  args: unknown[],
+): (admitted: boolean, wasAsync: boolean) => Check {
+  const asTheyWere = holdArguments(args);
+  return (admitted, wasAsync) => ({
+    admitted,
+    wasAsync,
+    isFixed: false,
+    ask(principal) {
+      const earlier = asTheyWere();
+      const verdict = policy.call(self, principal, ...args);
+      if (earlier === undefined) return verdict;
+      const confirm = (answer: unknown): unknown =>
+        (answer === true) === admitted ? policy.call(self, principal, ...earlier) : answer;
+      return isThenable(verdict) ? Promise.resolve(verdict).then(confirm) : confirm(verdict);
+    },
+  });
 }
 
 /**

@@ -1,6 +1,7 @@
 import { ProxyweaveError } from '../base/errors';
+import { ignore, isPromise } from '../base/promises';
 import { describeError } from '../base/text';
-import { isObject } from '../base/values';
+import { ensure, isObject, isRootPrototype, parentOf } from '../base/values';
 import { keyText } from '../keys/key-text';
 import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
@@ -59,6 +60,25 @@ function comparable(value: unknown): unknown {
   return isObject(value) || (typeof value === 'string' && value[0] === '\0') ? `\0${textOf(value)}` : value;
 }
 
+const isKnownField = (name: string): boolean =>
+  name === 'id' || name === 'tenant' || name === 'roles' || name === 'permissions';
+
+function withField(more: unknown[] | undefined, name: string, value: unknown): unknown[] | undefined {
+  if (value !== undefined && typeof value !== 'function') (more ??= []).push(name, comparable(value));
+  return more;
+}
+
+const gettersByPrototype = new WeakMap<object, string[]>();
+
+/** The getters of a class that `for…in` leaves out. They are how it shows its private fields. */
+function gettersOf(prototype: object | null): string[] {
+  if (prototype === null || isRootPrototype(prototype)) return [];
+  const own = Object.entries(Object.getOwnPropertyDescriptors(prototype))
+    .filter(([name, { get, enumerable }]) => get !== undefined && !enumerable && !isKnownField(name))
+    .map(([name]) => name);
+  return [...own, ...gettersOf(parentOf(prototype))];
+}
+
 function moreOf(principal: Principal): readonly unknown[] {
   if (settings.principalKey !== undefined) {
     const key = settings.principalKey(principal);
@@ -66,10 +86,18 @@ function moreOf(principal: Principal): readonly unknown[] {
     return [comparable(key)];
   }
   let more: unknown[] | undefined;
-  for (const name in principal) {
-    if (name === 'id' || name === 'tenant' || name === 'roles' || name === 'permissions') continue;
-    const value: unknown = principal[name as keyof Principal];
-    if (value !== undefined && typeof value !== 'function') (more ??= []).push(name, comparable(value));
+  for (const name in principal) if (!isKnownField(name)) more = withField(more, name, principal[name as 'id']);
+  const prototype = parentOf(principal);
+  if (prototype === Object.prototype || prototype === null) return more ?? NONE;
+  for (const name of ensure(gettersByPrototype, prototype, () => gettersOf(prototype))) {
+    let value: unknown;
+    try {
+      value = principal[name as 'id'];
+    } catch {
+      // It has no such data, as where a relation hasn't been loaded.
+    }
+    if (isPromise(value)) value.catch(ignore);
+    else more = withField(more, name, value);
   }
   return more ?? NONE;
 }
@@ -81,7 +109,7 @@ function takeSnapshot(principal: Principal, more: readonly unknown[]): Snapshot 
   const rights = [roles, permissions].map((names) => [...new Set(names)].sort());
   const fields = more.flatMap((name, at) => (at % 2 === 0 ? [textOf([name, more[at + 1]])] : [])).sort();
   // Rights always count, or a user who has lost one would still get what a guard inside the cache once gave them.
-  const parts = settings.principalKey === undefined ? [id, tenant, ...rights, ...fields] : [fields, ...rights];
+  const parts = settings.principalKey === undefined ? [id, tenant, ...rights, ...fields] : [fields, tenant, ...rights];
   return { tenant, roles, permissions, more, identity: JSON.stringify(parts) };
 }
 

@@ -12,6 +12,8 @@ export class PassingRecord extends LoadRecord {
   }
 
   override tag(tags: readonly string[]): boolean {
+    // Its callers have their answers by now, and follow its late work.
+    if (this.isLate) return super.tag(tags);
     let isTaken = false;
     for (const caller of this.callers) isTaken = !caller.isOpen || caller.tag(tags) || isTaken;
     return isTaken;

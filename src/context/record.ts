@@ -1,7 +1,8 @@
 import { ignore } from '../base/promises';
+import type { Callable } from '../base/values';
 import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
-import { type Check, MOST_CHECKS } from './checks';
+import { beginCheck, type Check, MOST_CHECKS } from './checks';
 import { identityOf } from './identity';
 import type { Principal } from './principal';
 import { ALL, clock, everything, Follower, type Listener, type Source, SourceIndex, userTags } from './sources';
@@ -105,9 +106,21 @@ export class LoadRecord implements Keeper {
     if (this.isLate) this.passOn(late.looks, (record) => record.saw(identity));
   }
 
+  /** True if it takes note of the policies that its load meets. */
+  private get keepsChecks(): boolean {
+    return !this.isSealed && (this.follows || mode.hasTenants);
+  }
+
+  /** Notes that a policy is about to be asked. The function that it gives takes the verdict. */
+  asking(policy: Callable, self: object, args: unknown[]): (admitted: boolean, wasAsync: boolean) => void {
+    if (!this.keepsChecks) return ignore;
+    const checkOf = beginCheck(policy, self, args);
+    return (admitted, wasAsync) => void (this.isOpen && this.asked(checkOf(admitted, wasAsync)));
+  }
+
   /** Notes a policy's verdict. */
   asked(check: Check): void {
-    if (this.isSealed || !(this.follows || mode.hasTenants)) return;
+    if (!this.keepsChecks) return;
     const checks = (this.checks ??= new Set());
     if (checks.has(check) || checks.size > MOST_CHECKS) return;
     checks.add(check);
@@ -129,9 +142,7 @@ export class LoadRecord implements Keeper {
   dependSinceStart(index: SourceIndex, name: string, version?: string): void {
     this.dependOn(index, name, version);
     const at = index.evictedAfter(name, this.began);
-    if (at === undefined) return;
-    (this.reads?.listener ?? this).outdate(at, this.reads!);
-    if (this.isLate) this.passOn(late.reads, ignore, at);
+    if (at !== undefined) this.outdate(at);
   }
 
   /** Gives the value its own tags, or its groups in a store. */
@@ -224,6 +235,8 @@ export class LoadRecord implements Keeper {
     for (const record of records) {
       if (record.isSpared(at) || (record.outdatedAt ?? Infinity) <= at) continue;
       record.outdatedAt = at;
+      // Its value has been handed on already, and may be kept, as may others that were made from it.
+      if (record.isLate) record.passOn(late.reads, ignore, at);
       record.waiters?.forEach((waiter) => waiter.follows && waiter.isOpen && records.push(...waiter.standsFor()));
     }
   }
@@ -244,7 +257,7 @@ export class LoadRecord implements Keeper {
       abandoned.register(lateWork, id);
       late.open.add(id);
       mode.alert++;
-      if (this.follows) this.dependOn(late.reads, id);
+      this.dependOn(late.reads, id);
       if (!this.isSealed) this.dependOn(late.looks, id);
       this.lateId = id;
     }

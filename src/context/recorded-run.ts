@@ -47,8 +47,7 @@ export class RecordedRun {
     this.alerts = false;
     if (this.isBlind) blindLoads.delete(record);
     if (!this.isSighted) record.evicted ||= clock.now !== record.began;
-    const mayMatter = this.isSighted && (record.follows || !record.isSealed);
-    this.lateWork = mayMatter ? lateWorkIn(result, depth)?.then(() => record.close()) : undefined;
+    this.lateWork = this.isSighted ? lateWorkIn(result, depth)?.then(() => record.close()) : undefined;
     record.end(this.lateWork);
   }
 }

@@ -94,7 +94,9 @@ class KeyWriter {
     }
 
     // A subclass may hold state of its own, so only the built-in type itself goes by content.
-    const type = (prototype as { constructor?: { name?: string } }).constructor?.name ?? '';
+    const { constructor } = prototype as { constructor?: { name?: string; isFake?: boolean } };
+    // The fake timers of Jest and Vitest put a subclass in the place of Date.
+    const type = constructor?.isFake === true && constructor.name === 'ClockDate' ? 'Date' : (constructor?.name ?? '');
     if (!CONTENT_TYPES.test(type) || tagOf(value) !== (type === 'Buffer' ? 'Uint8Array' : type)) {
       return this.writeIdentity(value);
     }

@@ -82,9 +82,8 @@ class OwnShell {
   }
 
   static unload(shell: Shell): void {
-    const watcher = shell.#watcher;
-    shell.#real = shell.#watcher = undefined;
-    watcher?.unloaded();
+    shell.#real = undefined;
+    shell.#watcher?.unloaded();
   }
 
   static placeholder(shell: Shell): object | undefined {
@@ -148,10 +147,10 @@ function sourceOf(shell: Shell, key: PropertyKey): object {
   const { overlay, prototype = Object.prototype } = Shell.kind(shell);
   if (overlay !== undefined && Object.hasOwn(overlay, key)) return overlay;
   const real = Shell.peek(shell);
-  if (real !== undefined && key in real) return real;
+  if (real !== undefined && key in real) return Shell.load(shell);
   const placeholder = Shell.placeholder(shell);
   if (placeholder !== undefined && Object.hasOwn(placeholder, key)) return placeholder;
-  if (real !== undefined) return real;
+  if (real !== undefined) return PROBES.has(key) ? real : Shell.load(shell);
   if (PROBES.has(key)) return prototype;
   // Reading a method isn't yet a use of the object; calling it is. A factory's object may have its own `toString`.
   const isMethod = prototype !== Object.prototype && typeof findDescriptor(prototype, key)?.value === 'function';

@@ -139,7 +139,7 @@ describe.each(FOLLOWING_MODES)('%s', (_, settings) => {
     expect(outer.get()).toBe(2);
   });
 
-  test.failing('follows a key that is a Date of the fake clock', async () => {
+  test('follows a key that is a Date of the fake clock', async () => {
     let value = 1;
     const inner = cached(() => value);
     const outer = cached(() => inner.get(new Date(5)));
@@ -521,7 +521,7 @@ describe.each(FOLLOWING_MODES)('%s', (_, settings) => {
       expect([await finish(first), await finish(outer.get())]).toEqual([1, 2]);
     });
 
-    test.failing.each(['a lazy class', 'lazy()'])('that is the stand-in of %s is followed', (kind) => {
+    test.each(['a lazy class', 'lazy()'])('that is the stand-in of %s is followed', (kind) => {
       let value = 1;
       @Lazy
       class Rates {

@@ -280,7 +280,7 @@ describe.each(FOLLOWING_MODES)('%s', (_, settings) => {
       expect(read()).toBe('FORBIDDEN');
     });
 
-    test.failing('asks about an argument as it was, when the body reuses the object', () => {
+    test('asks about an argument as it was, when the body reuses the object', () => {
       for (const id of range(3)) open.add(id);
       const outer = cached(() => {
         const query = { id: 0 };

@@ -25,11 +25,6 @@ function holdsAny(held: readonly string[] | undefined, wanted: readonly string[]
   return false;
 }
 
-// Apart from the guard, so that a recorded check holds what its policy needs, and nothing else of the call.
-function checkOf(policy: Callable, self: object, rest: unknown[], admitted: boolean, wasAsync: boolean): Check {
-  return { ask: (principal) => policy.call(self, principal, ...rest), admitted, wasAsync, isFixed: false };
-}
-
 /** Weaves one guard. */
 export function guard(next: Invoke, site: Site<Policy>): Invoke {
   const { allow, anonymous, permissions } = site.options;
@@ -83,11 +78,8 @@ export function guard(next: Invoke, site: Site<Policy>): Invoke {
     const refuse = (why: string, details?: { cause: unknown }): unknown =>
       site.refuse(denial(self, args[0], `its \`${name}\` policy ${why}`, details));
     let verdict: unknown;
-    const record = callersRecordIn(currentFrame());
-    const note = (admitted: boolean): void => {
-      if (record?.isOpen)
-        record.asked(checkOf(site.options[name]!, self, args.slice(1), admitted, isThenable(verdict) && mayWait));
-    };
+    const takeVerdict = callersRecordIn(currentFrame())?.asking(site.options[name]!, self, args.slice(1));
+    const note = (admitted: boolean): void => takeVerdict?.(admitted, isThenable(verdict) && mayWait);
     const onFailure = (cause: unknown): unknown => (note(false), refuse('failed', { cause }));
     const onVerdict = (answer: unknown): unknown => (
       note(answer === true),

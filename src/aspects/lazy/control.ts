@@ -5,7 +5,7 @@ import { show } from '../../base/text';
 import { type Callable, isObject } from '../../base/values';
 import type { Member } from '../../weaver/member';
 import { slotsOf } from './lazy-member';
-import type { Slot } from './slot';
+import { evictFollowers, type Slot } from './slot';
 
 interface Place {
   readonly slots: WeakMap<object, Slot>;
@@ -81,9 +81,8 @@ export function unload<T extends object>(target: T, member?: keyof T): void {
   if (member !== undefined) {
     if (isUnbuiltFactory(target)) return;
     for (const { slots, self } of placesOf('unload', target, member)) {
-      const slot = slots.get(self);
       slots.delete(self);
-      slot?.unloaded();
+      evictFollowers(String(member), slots, self);
     }
     return;
   }

@@ -17,10 +17,10 @@ function buildOnce(seed: unknown, watch: (watcher: Watcher) => void, name: strin
   }
   building.add(seed);
   try {
-    const slot = new Slot(name);
+    const slot = new Slot(name, building, seed as object);
+    watch(slot);
     slot.load(build, false);
     slot.noteRead({ isFirst: true });
-    watch(slot);
     return slot.value as object;
   } finally {
     building.delete(seed);

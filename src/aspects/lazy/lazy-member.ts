@@ -31,7 +31,7 @@ export function lazyMember(next: Invoke, site: Site<object>): Invoke {
     if (!isObject(self))
       throw invalidArgument(`${site.name} is lazy, so it needs its object. Call it as a method, or bind it.`);
     countMiss(self, hint);
-    const slot = new Slot(site.name);
+    const slot = new Slot(site.name, slots, self);
     slot.load(() => next(self, args, hint), site.isAsync);
     slots.set(self, slot);
     if (slot.loading) (slot.value as Promise<unknown>).catch(() => slots.get(self) === slot && slots.delete(self));

@@ -7,12 +7,21 @@ import type { LoadRecord } from '../../context/record';
 import { RecordedRun } from '../../context/recorded-run';
 import { callersRecordIn, recordIn } from '../../context/recording';
 import { everything, SourceIndex } from '../../context/sources';
+import { idOf } from '../../keys/identity';
+import { shared } from '../../runtime/copies';
 import { mode } from '../../runtime/mode';
 import { sourceEviction } from '../../runtime/registry/groups';
 import type { Watcher } from '../../runtime/stand-in';
 
-const lazyValues = /* @__PURE__ */ new SourceIndex(everything);
-let lastId = 0;
+const lazyValues = /* @__PURE__ */ shared('lazy values', () => new SourceIndex(everything));
+
+/** A lazy value's name as a source. It goes by the place, and so outlasts a failure and an unload. */
+const sourceName = (declaration: object, owner: object): string => `${idOf(declaration)}.${idOf(owner)}`;
+
+/** Evicts what was made from the value that a declaration has for one object. */
+export function evictFollowers(name: string, declaration: object, owner: object): void {
+  if (mode.follow) void runEvictions([sourceEviction(lazyValues, sourceName(declaration, owner), name)]);
+}
 
 /** One lazy value. It follows nothing, but a load that uses it must learn whether it depends on the caller. */
 export class Slot implements Watcher {
@@ -22,9 +31,13 @@ export class Slot implements Watcher {
   /** What its load used, for as long as that can matter. */
   private record: LoadRecord | undefined = undefined;
   /** Its name as a source, once something has been made from it. */
-  private id = 0;
+  private source: string | undefined = undefined;
 
-  constructor(private readonly name: string) {}
+  constructor(
+    private readonly name: string,
+    private readonly declaration: object,
+    private readonly owner: object,
+  ) {}
 
   /** True if no load needs to know of a read. */
   get isNeutral(): boolean {
@@ -65,7 +78,7 @@ export class Slot implements Watcher {
     const frame = currentFrame();
     const outer = recordIn(frame);
     if (outer === undefined) return;
-    if (outer.follows) outer.read(lazyValues, (this.id ||= ++lastId));
+    if (outer.follows) outer.read(lazyValues, (this.source ??= sourceName(this.declaration, this.owner)));
     const { record } = this;
     const listener = callersRecordIn(frame);
     if (record === undefined || listener === undefined || (!isFirst && record.owner !== identityIn(frame))) return;
@@ -77,8 +90,8 @@ export class Slot implements Watcher {
     if (!this.isNeutral) this.noteRead();
   }
 
-  /** Evicts what was made from the value. */
   unloaded(): void {
-    if (this.id !== 0) void runEvictions([sourceEviction(lazyValues, this.id, this.name)]);
+    this.value = this.record = undefined;
+    evictFollowers(this.name, this.declaration, this.owner);
   }
 }

@@ -5,6 +5,7 @@ import type { Logger, LogLevel, LogRecord } from '../../runtime/log-record';
 import { isPromise, isThenable, keepHandles } from '../../base/promises';
 import { aBoolean, aFunction, oneOf, someStrings } from '../../base/rules';
 import { report, settings } from '../../runtime/settings';
+import { isVerifying } from '../../runtime/verification';
 import type { Class } from '../../base/values';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { BareDecorator, CommonOptions, Decorator } from '../../weaver/decorator-types';
@@ -114,7 +115,7 @@ function log(next: Invoke, site: Site<Options>): Invoke {
   const hasCache = site.stages.includes('cache');
 
   return (self, args, hint) => {
-    if (inLogger) return next(self, args, hint);
+    if (inLogger || isVerifying()) return next(self, args, hint);
     const note = hasCache ? cacheNoteFor(site.name, args) : undefined;
     const call = new LoggedCall(site, self, args, note);
     let result: unknown;

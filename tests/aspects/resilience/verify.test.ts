@@ -84,7 +84,7 @@ describe('a run of verify', () => {
     expect(await outcome(source.fetch(1))).toBe('down');
   });
 
-  test.failing('writes no log line', async () => {
+  test('writes no log line', async () => {
     const logger = jest.fn();
     const { source, hit } = over(Logged({ logger }));
     await hit();
