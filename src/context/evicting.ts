@@ -1,17 +1,23 @@
 import { ignore } from '../base/promises';
 import { holdingCallbacks } from '../runtime/callbacks';
 import { shared } from '../runtime/copies';
-import { currentFrame, type Frame } from './frame';
+import { currentFrame, type Frame, framesCrossAwaits, runInFrame } from './frame';
 import { recordIn } from './recording';
 import type { Eviction, Scope } from './scope';
 import { clock } from './sources';
 
-/** The transaction that every caller is taken to be in, where frames end at an await. */
-export const openScopes = /* @__PURE__ */ shared('scopes', () => ({ frameless: undefined as Scope | undefined }));
+/** The write or transaction that every caller is taken to be in, where frames end at an await. */
+const openScopes = /* @__PURE__ */ shared('scopes', () => ({ frameless: undefined as Scope | undefined }));
 
 /** The innermost write, transaction or verification that is still under way. */
 export function currentScope(frame: Frame | undefined): Scope | undefined {
   return (frame?.scope ?? openScopes.frameless)?.innermostOpen();
+}
+
+/** Runs `body` in a write or a transaction. With no way to tell who is inside after an await, everybody is. */
+export function enterScope<T>(scope: Scope, body: () => T): T {
+  if (!framesCrossAwaits) openScopes.frameless = scope;
+  return runInFrame({ scope }, body);
 }
 
 /** One promise for all that is pending, or `undefined` if nothing is. */

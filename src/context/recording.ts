@@ -10,6 +10,8 @@ export const recording = /* @__PURE__ */ shared('recording', () => ({
   needsFrames: false,
   /** True while code runs whose work can't reach a result. */
   muted: false,
+  /** How many async bodies are running that began while caching was switched off. */
+  bypassing: 0,
   /** The frameless load that is on the stack. */
   onStack: undefined as LoadRecord | undefined,
   /** While async loads run that no frame follows: the record that stands for them all. */

@@ -23,6 +23,8 @@ export const openWrites: Set<Scope> = /* @__PURE__ */ shared('writes', () => new
  */
 export class Scope {
   isOpen = true;
+  /** Set on a verification that has come to a body which it must not run. */
+  isAbandoned = false;
   /** What a transaction does once it has settled. */
   readonly afterwards: { evictions: Eviction[]; tasks: (() => void)[] } = { evictions: [], tasks: [] };
   private readonly named = new Map<SourceIndex, Set<unknown>>();

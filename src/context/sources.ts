@@ -33,7 +33,7 @@ export class SourceIndex {
   private readonly sources = new Map<unknown, Source>();
   /** The indexes below this one that have sources. */
   private children: Set<SourceIndex> | undefined = undefined;
-  private history: { names: Map<unknown, number>; forgotten: number } | undefined;
+  private history: { names: Map<unknown, { last: number; before: number }>; forgotten: number } | undefined;
 
   constructor(
     readonly parent: SourceIndex | undefined,
@@ -75,11 +75,14 @@ export class SourceIndex {
     this.parent?.evictWhole();
   }
 
-  /** For an index that remembers: the last time, if it is after `since`, at which the name may have been evicted. */
+  /**
+   * For an index that remembers: the first time after `since` at which the name may have been evicted. If there were
+   * several, that is just after `since`, which is no time of any load's own eviction.
+   */
   evictedAfter(name: unknown, since: number): number | undefined {
-    const at = this.history?.names.get(name) ?? 0;
-    const latest = Math.max(at, this.history?.forgotten ?? 0);
-    return latest > since ? latest : undefined;
+    const { last = 0, before = 0 } = this.history?.names.get(name) ?? {};
+    if (Math.max(before, this.history?.forgotten ?? 0) > since) return since + 0.5;
+    return last > since ? last : undefined;
   }
 
   private remember(name: unknown): void {
@@ -89,7 +92,8 @@ export class SourceIndex {
       history.names.clear();
       history.forgotten = clock.now;
     } else {
-      history.names.set(name, clock.now);
+      const { last = 0 } = history.names.get(name) ?? {};
+      if (last !== clock.now) history.names.set(name, { last: clock.now, before: last });
     }
   }
 }

@@ -1,8 +1,8 @@
 import { invalidArgument } from '../base/errors';
 import { isThenable } from '../base/promises';
 import { show } from '../base/text';
-import { currentScope, openScopes, runEvictions } from './evicting';
-import { currentFrame, framesCrossAwaits, runInFrame } from './frame';
+import { currentScope, enterScope, runEvictions } from './evicting';
+import { currentFrame } from './frame';
 import { Scope } from './scope';
 
 /** Ends a transaction. Unless one around it is still open, and has heard of them too, its evictions are made again. */
@@ -38,11 +38,9 @@ export function inTransaction<T>(body: () => T): T;
 export function inTransaction(body: () => unknown): unknown {
   if (typeof body !== 'function') throw invalidArgument(`inTransaction() needs a function to run, not ${show(body)}.`);
   const scope = new Scope('transaction', currentScope(currentFrame()));
-  // With no way to tell who is inside, everybody is.
-  if (!framesCrossAwaits) openScopes.frameless = scope;
   let outcome: unknown;
   try {
-    outcome = runInFrame({ scope }, () => {
+    outcome = enterScope(scope, () => {
       const result = body();
       // A query builder starts in `then`, which must be inside as well.
       return isThenable(result) ? Promise.resolve(result) : result;

@@ -300,7 +300,7 @@ describe.each(AUTOMATIC_MODES)('%s', (_, settings) => {
       expect([first, await visit()]).toEqual(['ann', 'bob']);
     });
 
-    test.failing.each(['a lazy class', 'lazy()'])('counts in the stand-in of %s', (kind) => {
+    test.each(['a lazy class', 'lazy()'])('counts in the stand-in of %s', (kind) => {
       @Lazy
       class Session {
         readonly me = whoAsks();
@@ -391,7 +391,7 @@ describe.each(FOLLOWING_MODES)('%s', (_, settings) => {
     expect(await read()).toBe(2);
   });
 
-  test.failing('a load in flight that a promise in a result waits for is followed', async () => {
+  test('a load in flight that a promise in a result waits for is followed', async () => {
     let value = 1;
     const root = cached(() => value);
     const source = cached(async () => [root.get(), await sleep(10)][0]);

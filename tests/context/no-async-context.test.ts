@@ -126,7 +126,7 @@ test('a tag that is added after an await evicts', async () => {
   expect(await finish(shop.tagged())).toBe(5);
 });
 
-test.failing('a writer reads its own write after an await', async () => {
+test('a writer reads its own write after an await', async () => {
   const shop = new Shop();
   await shop.price();
   expect(await finish(shop.reprice(5))).toBe(5);

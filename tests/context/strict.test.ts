@@ -130,7 +130,7 @@ describe('under strict', () => {
       expect(entriesFor([new User(1), new User(2), new User(1)])).toBe(2);
     });
 
-    test.failing('of a class that keeps it behind a getter', () => {
+    test('of a class that keeps it behind a getter', () => {
       class User {
         readonly id = 'u';
         readonly #orgId: number;

@@ -25,7 +25,13 @@ export function addTags(...tags: string[]): void {
   // From now on, a load that awaits is told apart from the others.
   recording.needsFrames = true;
   // A body may outlast its load, as after a timeout.
-  if (record?.tag(tags) || settings.caching === false || (record === undefined && frame?.record !== undefined)) return;
+  if (
+    record?.tag(tags) ||
+    settings.caching === false ||
+    recording.bypassing > 0 ||
+    (record === undefined && frame?.record !== undefined)
+  )
+    return;
   const fix = 'Call it in the body of a @Cached member, or in what that calls';
   throw new ProxyweaveError(
     'NO_LOAD',

@@ -1,9 +1,10 @@
 import { invalidArgument } from '../../base/errors';
 import { outOfLine } from '../../base/out-of-line';
+import { hasOwnThen, isPromise, observe } from '../../base/promises';
 import { findCacheNote } from '../../context/cache-note';
 import { currentScope } from '../../context/evicting';
 import { currentFrame, type Frame } from '../../context/frame';
-import { recordIn } from '../../context/recording';
+import { recordIn, recording } from '../../context/recording';
 import type { Path } from '../../keys/path';
 import { mode } from '../../runtime/mode';
 import type { CacheControls } from '../../runtime/registry/caches';
@@ -25,6 +26,14 @@ import { findByPrimitives } from './tree';
 function isOrdinary(frame: Frame | undefined): boolean {
   if (mode.verify > 0 || frame?.refresh !== undefined) return false;
   return recordIn(frame) === undefined && currentScope(frame) === undefined;
+}
+
+/** Keeps count of a body that runs with caching off, whose `addTags` is no misuse even if that is switched on again. */
+function bypassed(result: unknown): unknown {
+  if (!isPromise(result) || hasOwnThen(result)) return result;
+  const end = (): void => void recording.bypassing--;
+  recording.bypassing++;
+  return observe(result, end, end);
 }
 
 /** The entry that would answer the present caller, if it is fresh. */
@@ -70,7 +79,7 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
 
   /** Any call. A hit that needs nothing but the value is answered without the reader. */
   function read(self: object, args: unknown[], hint: Hint | undefined): unknown {
-    if (settings.caching === false) return next(self, args, hint);
+    if (settings.caching === false) return bypassed(next(self, args, hint));
     const key = plan.keyOf(self, args);
     const table = tableOf(self, hint).catchUp();
     const path = plan.pathOf(key);

@@ -24,6 +24,8 @@ export class Call {
   passed: LoadRecord | undefined = undefined;
   /** How often it has waited in vain. */
   waits = 0;
+  /** Under `staleIfSlow`: the latest load that it has waited for. */
+  waitsFor: object | undefined = undefined;
   /** True once it has been given a stale value, while its load goes on. */
   isAnswered = false;
   private readonly isAsOther: boolean;

@@ -112,7 +112,8 @@ export function inMemory(plan: Plan, site: Site<unknown>): Backend {
       if (self !== undefined) return evictionIn(tableOf(self), key, self);
       const inEach = (): Eviction[] => tablesBelow(prototype).map((table) => evictionIn(table, key, undefined));
       return {
-        targets: () => inEach().flatMap((eviction) => eviction.targets()),
+        // A class's table may be opened only later in a transaction.
+        targets: evictionOfAllObjects().targets,
         run: () => allPending(inEach().map((eviction) => eviction.run())),
       };
     },

@@ -274,7 +274,7 @@ export class Load {
     this.outcome = standsIn ? entry!.value : error;
     if (standsIn) this.expires = entry!.expires;
     if (isHidden && plan.pause > 0) table.pause(entry!, Date.now() + plan.pause);
-    if (this.holdsEntry && isRefusal(error)) table.dropValue(entry!, 'evicted');
+    if (this.holdsEntry && (isRefusal(error) || plan.isDead(entry!))) table.dropValue(entry!, 'evicted');
     this.giveUp();
     if (standsIn) report(error, plan.name);
   }

@@ -31,6 +31,7 @@ export class Plan implements TableRules {
   readonly sources: SourceIndex = new SourceIndex(everything);
   readonly options: CacheOptions;
   readonly name: string;
+  readonly isAsync: boolean;
   readonly max: number;
   readonly maxSize: number;
   readonly timed: boolean;
@@ -64,6 +65,7 @@ export class Plan implements TableRules {
     const options = (this.options = site.options);
     const { ttl, copy, staleIfSlow } = options;
     this.name = site.name;
+    this.isAsync = site.isAsync;
     this.member = site.fromClass ? String(site.key) : undefined;
     this.max = options.max ?? 1000;
     this.maxSize = options.maxSize ?? Infinity;

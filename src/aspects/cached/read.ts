@@ -12,7 +12,7 @@ import { loadOf, locate, NOWHERE } from './locate';
 import { recall, remember } from './memo';
 import { takeRefresh } from './refresh';
 import { StoredLoad } from './stored-load';
-import { verify } from './verify';
+import { abandonVerification, verify } from './verify';
 import { askAgain, joinLoad, orStale, resumer } from './wait';
 
 /** What a call does next, given the entry that it has found. */
@@ -176,6 +176,7 @@ export class Reader {
   }
 
   private loadAlone(call: Call): unknown {
+    if (call.frame?.verifying && !call.plan.verifies) return abandonVerification(call);
     const earlier = call.scope && recall(call);
     const load = earlier ?? this.backend.makeLoad(call, this.backend.labelsOf(call), 'alone');
     if (earlier === undefined) {
@@ -202,7 +203,10 @@ export class Reader {
   private withinPatience(call: Call, load: Load, answer: Promise<unknown>): Promise<unknown> {
     const { plan } = call;
     if (plan.ifSlow === undefined) return answer;
-    return orStale(call, load, answer, () => {
+    const isTimed = call.waitsFor !== undefined;
+    call.waitsFor = load;
+    if (isTimed) return answer;
+    return orStale(call, answer, () => {
       call.table.catchUp();
       const entry = locate(call);
       if (entry === NOWHERE || entry === undefined || entry.overdue >= plan.ifError) return undefined;

@@ -40,7 +40,7 @@ function runBody(
       scope.end();
       verification.active--;
       try {
-        conclude(outcome);
+        if (!scope.isAbandoned) conclude(outcome);
       } catch (error) {
         report(error, plan.name);
       }
@@ -60,6 +60,17 @@ function runBody(
   const running = (outcome as Promise<unknown>).then(ending(onValue), ending(onError));
   verification.running.add(running);
   void running.then(() => verification.running.delete(running), ignore);
+}
+
+/** Ends a verification that has come to a member which is exempt, and has no value to give it. */
+export function abandonVerification({ plan, scope }: Call): unknown {
+  for (const each of scope?.chain() ?? []) each.isAbandoned = true;
+  const error = new Error(`${plan.name} is exempt from verify, so this run ends here.`);
+  if (!plan.isAsync) throw error;
+  const refusal = Promise.reject(error);
+  // The body may not be waiting for this call.
+  refusal.catch(ignore);
+  return refusal;
 }
 
 /** On the configured share of fresh hits, runs the body as well, and reports a result that isn't the cached one. */

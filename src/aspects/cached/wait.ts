@@ -84,20 +84,24 @@ const isObjectLike = (value: unknown): boolean => typeof value === 'object' && v
 /** The answer, or once `staleIfSlow` has passed, the stale value that `findStale` gives. The load goes on. */
 export function orStale(
   call: Call,
-  load: Load,
   answer: Promise<unknown>,
   findStale: () => { value: unknown } | undefined,
 ): Promise<unknown> {
   const { plan } = call;
+  const awaited = (): Load => call.waitsFor as Load;
   return new Promise((resolve, reject) => {
     const offerStale = resumer(call, () => {
+      const load = awaited();
       const stale = load.hasEnded ? undefined : findStale();
       if (stale === undefined) return;
       call.isAnswered = true;
       if (load.call === call) load.isUnattended = true;
       resolve(stale.value);
     });
-    const stop = startTimer(plan.ifSlow!, () => void Promise.allSettled([load.looked]).then(offerStale).catch(reject));
+    const stop = startTimer(
+      plan.ifSlow!,
+      () => void Promise.allSettled([awaited().looked]).then(offerStale).catch(reject),
+    );
     answer
       .finally(stop)
       .then(resolve, (error: unknown) => (call.isAnswered ? report(error, plan.name) : reject(error)));

@@ -1,6 +1,6 @@
 import { isThenable, keepHandles, whenSettled } from '../../base/promises';
-import { allPending, currentScope } from '../../context/evicting';
-import { currentFrame, runInFrame } from '../../context/frame';
+import { allPending, currentScope, enterScope } from '../../context/evicting';
+import { currentFrame } from '../../context/frame';
 import { Scope } from '../../context/scope';
 import { mode } from '../../runtime/mode';
 import type { Invoke, Site } from '../../weaver/aspect';
@@ -66,7 +66,7 @@ function asWrite(found: readonly Write[], body: () => unknown): unknown {
   const end = (): void => scope.end();
   const run = (): unknown => {
     for (const { targets } of found) scope.name(targets.sources());
-    return mode.follow ? runInFrame({ scope }, body) : body();
+    return mode.follow ? enterScope(scope, body) : body();
   };
   return whenSettled(run, end, end);
 }

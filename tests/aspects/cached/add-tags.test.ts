@@ -147,7 +147,7 @@ describe.each(EVERY_MODE)('%s', (_, settings) => {
       expect([await finish(orders().get(1)), cached(() => addTags('a')).get()]).toEqual([1, undefined]);
     });
 
-    test.failing('when caching is switched on or off during the body', async () => {
+    test('when caching is switched on or off during the body', async () => {
       for (const caching of [false, true]) {
         configure({ caching });
         const call = outcome(orders().get(1));

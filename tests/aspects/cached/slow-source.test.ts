@@ -139,7 +139,7 @@ describe.each(EVERY_MODE)('%s', (_, settings) => {
       expect(await finish(service.get({ id: 1 }))).toBe(1);
     });
 
-    test.failing('keeps a joiner to their time although the first caller aborts', async () => {
+    test('keeps a joiner to their time although the first caller aborts', async () => {
       let takes = 0;
       const body = (signal?: AbortSignal) =>
         new Promise((resolve, reject) => {

@@ -322,7 +322,7 @@ describe.each([
     expect(charge.runs).toBe(1);
   });
 
-  test.failing("never runs the body of a cache with `verify: false` for an outer cache's sake", async () => {
+  test("never runs the body of a cache with `verify: false` for an outer cache's sake", async () => {
     const charge = cached(async () => 'charged', { verify: false, ttl: 10 });
     const receipt = cached(() => charge.get());
     await receipt.get();
