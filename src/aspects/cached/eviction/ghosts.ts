@@ -15,6 +15,8 @@ const YOUNG = TICKS_FOR_CAPACITY / 2;
 
 /** A key's ghost is in one of the four slots of its bucket. */
 const SLOTS = 4;
+/** For a small cache, in which a few crowded buckets would lose much of what there is to know. */
+const SPARE_BUCKETS = 32;
 const MOST_BUCKETS = 1 << 23;
 
 /** Clocks wrap here, which leaves room for a reading in an entry's `standing`. */
@@ -39,7 +41,7 @@ export class Ghosts {
     /** The time, which is counted in loads. */
     public now: number,
   ) {
-    this.buckets = Math.min(Math.ceil((2 * capacity) / SLOTS), MOST_BUCKETS);
+    this.buckets = Math.min(Math.ceil((2 * capacity) / SLOTS) + SPARE_BUCKETS, MOST_BUCKETS);
     this.slots = new Uint16Array(this.buckets * SLOTS);
     this.tick = Math.ceil(capacity / TICKS_FOR_CAPACITY);
   }

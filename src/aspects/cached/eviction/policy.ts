@@ -9,20 +9,24 @@ const IN_MAIN = 2;
 /** Up to three turns of the main queue that it may pass without a hit. Each turn with a hit earns one. */
 const CREDIT = 4;
 const CREDITS = 3 * CREDIT;
-/** The rest is the time when it was last seen to have been used. */
+/** The rest is the time when it joined its queue, or was last seen to have been used. */
 const TIME_SHIFT = 4;
 
 // The small queue's share of the entries.
-const FIRST_SHARE = 0.25;
-const LEAST_SHARE = 0.1;
+const FIRST_SHARE = 0.1;
+const LEAST_SHARE = 0.08;
 const MOST_SHARE = 0.9;
 
-// How many entries the small queue gains or loses when a key comes back.
-const JUST_LEFT = 2;
-const LEFT_LATELY = 0.5;
-const REFUSED = 0.25;
+// How many entries the small queue gains when a key comes back, by how narrowly it was missed.
+const JUST_LEFT_SMALL = 3;
+const LEFT_SMALL_LATELY = 0.5;
+/** How many it loses when a key has only just left the main queue. */
+const LOSS = 2;
 
 type IsDead<Entry> = (entry: Entry) => boolean;
+
+/** How many loads there have been since an entry's time. */
+const ageOf = (entry: Resident, now: number): number => (now - (entry.standing >> TIME_SHIFT)) & CLOCK;
 
 /**
  * Chooses what to evict. As in S3-FIFO, a new entry waits in a small queue and moves to the main one if it is hit there.
@@ -46,14 +50,13 @@ export class Policy<Entry extends Resident> {
     const isFull = this.size >= this.max;
     const ghosts = this.ghosts ?? (isFull ? this.measure() : undefined);
     if (ghosts === undefined) {
-      this.addToMain(entry, 0);
+      this.add(entry, IN_MAIN);
       return undefined;
     }
     const waited = ghosts.noteLoad(entry);
     const toMain = waited !== Infinity && this.welcomeBack(waited, ghosts, isDead);
     const victim = isFull ? this.takeVictim(ghosts, isDead) : undefined;
-    if (toMain) this.addToMain(entry, ghosts.now);
-    else this.addToSmall(entry);
+    this.add(entry, (ghosts.now << TIME_SHIFT) | (toMain ? IN_MAIN : 0));
     return victim;
   }
 
@@ -64,13 +67,9 @@ export class Policy<Entry extends Resident> {
     let { ghosts } = this;
     // Such a cache is full at any number of entries, as its values grow and shrink.
     if (!ghosts || this.size > 2 * ghosts.capacity || 2 * this.size < ghosts.capacity) ghosts = this.measure();
-    if (!isQueued) return this.takeVictim(ghosts, isDead);
-    const { standing } = spared;
-    this.remove(spared);
+    if (isQueued) this.remove(spared);
     const victim = this.takeVictim(ghosts, isDead);
-    if (standing & IN_MAIN) this.addToMain(spared, 0);
-    else this.addToSmall(spared);
-    spared.standing = standing;
+    if (isQueued) this.add(spared, spared.standing);
     return victim;
   }
 
@@ -86,17 +85,15 @@ export class Policy<Entry extends Resident> {
     }
   }
 
-  private addToSmall(entry: Entry): void {
-    entry.standing = 0;
-    this.small = enqueue(this.small, entry);
-    this.smallLength++;
+  private add(entry: Entry, standing: number): void {
+    entry.standing = standing;
     this.size++;
-  }
-
-  private addToMain(entry: Entry, now: number): void {
-    entry.standing = (now << TIME_SHIFT) | IN_MAIN;
-    this.main = enqueue(this.main, entry);
-    this.size++;
+    if (standing & IN_MAIN) {
+      this.main = enqueue(this.main, entry);
+    } else {
+      this.small = enqueue(this.small, entry);
+      this.smallLength++;
+    }
   }
 
   /** Takes the present number of entries as the cache's capacity. */
@@ -108,23 +105,21 @@ export class Policy<Entry extends Resident> {
   /** Learns from a key that has come back, and says whether it joins the main queue. */
   private welcomeBack(waited: number, ghosts: Ghosts, isDead: IsDead<Entry>): boolean {
     const { capacity, tick, now } = ghosts;
-    if (waited === JUST_LEFT_MAIN) this.resizeSmall(-JUST_LEFT, capacity);
+    if (waited === JUST_LEFT_MAIN) this.resizeSmall(-LOSS, capacity);
     if (this.main === undefined || this.smallLength > this.smallTarget + 1) return true;
     if (waited === JUST_LEFT_MAIN) return false;
 
-    const rival = this.weakestInMain(now, isDead);
-    const rivalWaited = (now - (rival.standing >> TIME_SHIFT)) & CLOCK;
-    if (rivalWaited <= waited && !isDead(rival)) {
-      // The next key gets another rival, or one new entry would shield all the idle ones behind it.
-      this.main = rival.newer;
-      this.resizeSmall(-REFUSED, capacity);
-      return false;
-    }
+    const pastSmall = waited - (this.small === undefined ? this.smallTarget : ageOf(this.small, now));
     // A key that is back sooner than the small queue could have dropped it left for another reason.
-    if (waited >= this.smallTarget && waited < capacity) {
-      this.resizeSmall(waited < this.smallTarget + 1.5 * tick ? JUST_LEFT : LEFT_LATELY, capacity);
+    if (waited >= this.smallTarget && pastSmall < capacity / 2) {
+      this.resizeSmall(pastSmall < 1.75 * tick ? JUST_LEFT_SMALL : LEFT_SMALL_LATELY, capacity);
     }
-    return true;
+    const rival = this.weakestInMain(now, isDead);
+    // On average, a ghost makes the wait half a tick too long.
+    if (ageOf(rival, now) > waited - tick / 2 || isDead(rival)) return true;
+    // The next key gets another rival, or one new entry would shield all the idle ones behind it.
+    this.main = rival.newer;
+    return false;
   }
 
   private resizeSmall(change: number, capacity: number): void {
@@ -148,7 +143,7 @@ export class Policy<Entry extends Resident> {
       const entry = this.small as Entry;
       this.remove(entry);
       if ((entry.standing & HIT) === 0 || isDead(entry)) return entry;
-      this.addToMain(entry, ghosts.now);
+      this.add(entry, (ghosts.now << TIME_SHIFT) | IN_MAIN);
     }
     const entry = this.weakestInMain(ghosts.now, isDead);
     this.remove(entry);
