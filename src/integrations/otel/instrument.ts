@@ -2,6 +2,7 @@ import type { BatchObservableResult, Meter, Observable } from '@opentelemetry/ap
 import { invalidArgument, ProxyweaveError } from '../../base/errors';
 import { findOptionFault, optional } from '../../base/rules';
 import { ensure } from '../../base/values';
+import { shared } from '../../runtime/copies';
 import type { BASE_COUNTERS } from '../../runtime/registry/counters';
 import { report } from '../../runtime/settings';
 import { api, SCOPE } from './api';
@@ -32,9 +33,12 @@ const COUNTERS: Record<(typeof BASE_COUNTERS)[number], [unit: string, descriptio
   evictions: ['{value}', 'Cached values dropped to make room or on request'],
 };
 
-const stoppers = new WeakMap<Meter, () => void>();
+const stoppers = /* @__PURE__ */ shared('published meters', () => new WeakMap<Meter, () => void>());
 /** The SDK remembers what a meter has published after `stop()`, so we must too. */
-const histories = new WeakMap<Meter, { reader: Reader; series: Series }>();
+const histories = /* @__PURE__ */ shared(
+  'meter histories',
+  () => new WeakMap<Meter, { reader: Reader; series: Series }>(),
+);
 
 function publish(meter: Meter): () => void {
   const common = new Map<string, Observable>();
