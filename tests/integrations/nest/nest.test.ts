@@ -108,7 +108,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       return listen(adapter, moduleOf({ imports: [fromUser()], controllers, providers }));
     });
 
-    test.skip('shares its class-scoped cache between the requests of one user alone, under strict', async () => {
+    test('shares its class-scoped cache between the requests of one user alone, under strict', async () => {
       configure({ strict: true });
       const users = Array.from({ length: 200 }, (_, index) => `user-${index % 100}`);
       const answers = await Promise.all(users.map((user) => ask(`${site.url}/owner`, user)));

@@ -3,6 +3,7 @@ import { AggregationTemporality, MeterProvider, MetricReader, type ViewOptions }
 import { Cached, configure, defineAspect, Guarded, proxy, registry } from 'proxyweave';
 import { instrument } from 'proxyweave/otel';
 import { createPool } from 'proxyweave/pool';
+import { verification } from '../../../src/runtime/verification';
 
 class PullReader extends MetricReader {
   protected async onForceFlush() {}
@@ -148,29 +149,32 @@ test('a counter never falls over a reset, a stop and a new start', async () => {
   expect(await collect('Users.find')).toMatchObject({ 'proxyweave.calls': 4 });
 });
 
-test('counters that a setting turns on later, as `verify` does, are published from then on', async () => {
-  let isOn = false;
-  const Checked = defineAspect({
-    name: 'Checked',
-    wrap: (next, site) => (self, args) => {
-      if (isOn) site.counter('verified')(self);
-      if (isOn && args[0] === 'wrong') site.counter('mismatches')(self);
-      return next(self, args);
-    },
-  });
-  const prices = proxy({ check(_value: string) {} }, { check: [Checked] });
+test('the counters of `verify` are published once it is turned on', async () => {
+  let price = 1;
+  const prices = proxy({ get: () => price }, { get: [Cached] });
   const { meter, collect } = startSdk();
   instrument({ meter });
-  prices.check('wrong');
-  const before = await collect('Object.check');
+  prices.get();
+  const before = await collect('Object.get');
   expect(before).toMatchObject({ 'proxyweave.calls': 1 });
   expect(Object.keys(before).join()).not.toMatch(/verified|mismatches/);
-  isOn = true;
-  for (const value of ['right', 'wrong']) prices.check(value);
-  expect(await collect('Object.check')).toMatchObject({
-    'proxyweave.events verified': 2,
-    'proxyweave.events mismatches': 1,
-  });
+  configure({ verify: true });
+  // The setup file would fail this test for the mismatch that it is about.
+  const listeners = jest.replaceProperty(verification, 'listeners', new Set());
+  try {
+    for (price of [1, 2]) {
+      prices.get();
+      await Promise.all(verification.running);
+    }
+    expect(await collect('Object.get')).toMatchObject({
+      'proxyweave.executions': 1,
+      'proxyweave.events verified': 2,
+      'proxyweave.events mismatches': 1,
+    });
+  } finally {
+    listeners.restore();
+    configure({ verify: undefined });
+  }
 });
 
 describe('with more members than the SDK has series', () => {
