@@ -2,7 +2,7 @@
 //
 //   node tests/consumers/run.cjs [--keep DIR] [--tarball FILE] [NAME...]
 //
-// With no NAME it runs all but `runtimes`, which installs several hundred megabytes.
+// With no NAME it runs all but `runtimes`, which installs several hundred megabytes, and `oldest`.
 // `--keep` works in DIR and leaves it, so that the next run needn't install again. `--tarball` skips the packing.
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
@@ -13,6 +13,7 @@ const { npm, run } = require('./support/commands.cjs');
 
 const CHECKOUT = join(__dirname, '..', '..');
 const CONSUMERS = fs.readdirSync(__dirname).filter((name) => fs.existsSync(join(__dirname, name, 'package.json')));
+const ON_REQUEST = ['oldest', 'runtimes'];
 
 /** Copies what a clone would have if everything were committed, so that packing leaves the checkout's dist/ alone. */
 function snapshot(source) {
@@ -76,8 +77,11 @@ function main() {
     const source = folderFor('source');
     snapshot(source);
     const tarball = values.tarball ? resolve(values.tarball) : pack(source, workspace);
-    for (const name of positionals.length > 0 ? positionals : CONSUMERS.filter((other) => other !== 'runtimes')) {
+    for (const name of positionals.length > 0
+      ? positionals
+      : CONSUMERS.filter((other) => !ON_REQUEST.includes(other))) {
       console.log(`\n== ${name}`);
+      const started = Date.now();
       try {
         install(name, folderFor(name), tarball);
         const { passed, failed } = check(folderFor(name), { PROXYWEAVE_SOURCE: source, PROXYWEAVE_TARBALL: tarball });
@@ -87,6 +91,7 @@ function main() {
         console.error(error.message);
         totals.failed++;
       }
+      console.log(`== ${name} took ${Math.round((Date.now() - started) / 1000)} s`);
     }
   } finally {
     if (!values.keep) fs.rmSync(workspace, { recursive: true, force: true });

@@ -22,7 +22,8 @@ function setPrincipal(app: FastifyInstance, { principal }: ProxyweaveOptions): v
   });
   // For the routes that were declared before this plugin had loaded.
   app.addHook('preHandler', function (request, reply, done) {
-    if (asksItself in request.routeOptions.config) done();
+    // An older Fastify doesn't show a route's config here, so its principal is asked for once more.
+    if (asksItself in (request.routeOptions?.config ?? {})) done();
     else beforeHandler.call(this, request, reply, done);
   });
 }

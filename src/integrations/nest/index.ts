@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import type { DynamicModule, FactoryProvider, ModuleMetadata, NestModule } from '@nestjs/common';
+import type { DynamicModule, FactoryProvider, ModuleMetadata, NestModule, Type } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
 import { invalidArgument } from '../../base/errors';
 import type { Principal } from '../../context/principal';
@@ -55,14 +55,16 @@ export class ProxyweaveModule implements NestModule {
     const { imports = [], inject = [], useFactory } = options;
     const makeOptions = async (...injected: never[]): Promise<unknown> =>
       checked(caller, await useFactory(...injected));
+    // The constructor is private to applications, not to Nest.
+    const module = ProxyweaveModule as unknown as Type;
     return {
-      module: ProxyweaveModule,
+      module,
       imports,
       providers: [
         { provide: OPTIONS, inject, useFactory: makeOptions as FactoryProvider['useFactory'] },
         {
           // In the place of the module's own class, which has no decorators to say what it injects.
-          provide: ProxyweaveModule,
+          provide: module,
           inject: [OPTIONS, core.HttpAdapterHost],
           useFactory: (found: PrincipalOptions<unknown>, host: HttpAdapterHost) => new ProxyweaveModule(found, host),
         },
@@ -72,7 +74,7 @@ export class ProxyweaveModule implements NestModule {
     };
   }
 
-  constructor(
+  private constructor(
     private readonly options: PrincipalOptions<unknown>,
     private readonly host: HttpAdapterHost,
   ) {

@@ -4,6 +4,13 @@ import { ProxyweaveError } from '../../base/errors';
 import { refusalFor } from '../http/refusal';
 import { common, core } from './peers';
 
+/** Node's response, which Express's is, or Fastify's reply. */
+interface Response {
+  readonly headersSent?: boolean;
+  readonly sent?: boolean;
+  setHeader?(name: string, value: string): void;
+}
+
 /**
  * Turns an error of ours into Nest's, which an application's catch-all filter knows how to answer, and sets
  * `Retry-After`. Any other error is returned as it is.
@@ -11,8 +18,8 @@ import { common, core } from './peers';
 export function toHttpException(error: unknown, host: ArgumentsHost, { httpAdapter }: HttpAdapterHost): unknown {
   const refusal = refusalFor(error);
   if (refusal === undefined) return error;
-  const response = host.switchToHttp().getResponse<{ setHeader?(name: string, value: string): void }>();
-  if (refusal.retryAfter !== undefined && !httpAdapter.isHeadersSent(response)) {
+  const response = host.switchToHttp().getResponse<Response>();
+  if (refusal.retryAfter !== undefined && !(response.headersSent ?? response.sent)) {
     // Middleware has Node's own response, on which the Fastify adapter can't set a header.
     if (response.setHeader !== undefined) response.setHeader('Retry-After', refusal.retryAfter);
     else httpAdapter.setHeader(response, 'Retry-After', refusal.retryAfter);

@@ -92,11 +92,19 @@ for (const [origin, specifier] of Object.entries({ tarball: () => PROXYWEAVE_TAR
 
 test('it installs beside old versions of the frameworks and clients that only its subpaths use', () => {
   const project = join(scratch, 'old-peers');
-  const old = { '@nestjs/common': 9, '@nestjs/core': 9, express: 4, fastify: 3, redis: 4, rxjs: 6, vitest: 0 };
+  const old = {
+    '@nestjs/common': '8.0',
+    '@nestjs/core': '8.0',
+    express: '4.0',
+    fastify: '3.0',
+    redis: '4.0',
+    rxjs: '6.0',
+    vitest: '0.34',
+  };
   // npm looks only at a peer's version, so an empty package serves for each.
   const dependencies = {};
-  for (const [name, major] of Object.entries(old)) {
-    writeFiles(project, { [`old/${name}/package.json`]: { name, version: `${major}.1.0` } });
+  for (const [name, minor] of Object.entries(old)) {
+    writeFiles(project, { [`old/${name}/package.json`]: { name, version: `${minor}.0` } });
     dependencies[name] = `file:old/${name}`;
   }
   writeFiles(project, { 'package.json': { private: true, dependencies } });

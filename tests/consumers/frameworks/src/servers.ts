@@ -77,7 +77,10 @@ export const servers = {
     const accounts = new Accounts();
     // Under any other `env`, Express prints each error.
     const app = express().set('env', 'test').use(principalFrom(authenticate), express.json());
-    for (const route of ROUTES) app.all(`/${route}`, async (_, response) => response.json(await accounts[route]()));
+    // Express 4 leaves a rejection to the route.
+    for (const route of ROUTES) {
+      app.all(`/${route}`, (_, response, next) => accounts[route]().then((body) => response.json(body), next));
+    }
     const server = app.use(refusals()).listen(0, '127.0.0.1');
     await once(server, 'listening');
     return { url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`, accounts, close: () => server.close() };
