@@ -49,17 +49,23 @@ function configFor({ report, types }) {
   });
 }
 
-/** What a subpath adds to other modules' types, such as its counters in `Stats`. API Extractor leaves these out. */
-function augmentationsOf({ types }) {
-  if (!types.endsWith('index.d.ts')) return '';
+/** Our own declaration files that an entry point loads. */
+function filesOf({ types }) {
+  const files = new Set([types]);
+  for (const path of files) {
+    for (const { fileName } of ts.preProcessFile(fs.readFileSync(path, 'utf8')).importedFiles) {
+      const target = join(dirname(path), fileName);
+      if (fileName.startsWith('.'))
+        files.add(fs.existsSync(`${target}.d.ts`) ? `${target}.d.ts` : join(target, 'index.d.ts'));
+    }
+  }
+  return [...files];
+}
+
+/** What an entry point adds to other modules' types, such as its counters in `Stats`. API Extractor leaves these out. */
+function augmentationsOf(entry) {
   const printer = ts.createPrinter({ removeComments: true, newLine: ts.NewLineKind.LineFeed });
-  const folder = dirname(types);
-  const isInSubpath = (path) =>
-    entries.some((other) => other.types !== types && path.startsWith(dirname(other.types) + '/'));
-  const files = fs
-    .readdirSync(folder, { recursive: true })
-    .map((name) => join(folder, name))
-    .filter((path) => path.endsWith('.d.ts') && (folder !== TYPES || !isInSubpath(path)));
+  const files = filesOf(entry);
   const blocks = files.sort().flatMap((path) => {
     const file = ts.createSourceFile(path, fs.readFileSync(path, 'utf8'), ts.ScriptTarget.Latest);
     return file.statements
