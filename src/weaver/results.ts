@@ -46,7 +46,8 @@ export function watchResults(
   const cache = inStage('cache');
   const sharing = cache ?? inStage('batch', 'retry');
   const waiting = declarations.find(awaits);
-  const replacing = sharing ?? waiting ?? inStage('observe', 'break') ?? (isAsync ? inStage('guard') : undefined);
+  const replacing =
+    sharing ?? waiting ?? inStage('observe', 'evict', 'break') ?? (isAsync ? inStage('guard') : undefined);
   const isBatch = inStage('batch') !== undefined;
   const rules = { isBatch, awaits: waiting !== undefined && cache === undefined, mayStop: sharing === undefined };
   const methods = replacing && new LostMethods(name, replacing.aspect.name, rules);

@@ -1,11 +1,8 @@
 import { ProxyweaveError } from '../base/errors';
-import { ignore, isLazyThenable, isPromise, isThenable } from '../base/promises';
+import { ignore, isLazyThenable, isPromise, isThenable, STOPS } from '../base/promises';
 import { type Callable, isRootPrototype, parentOf } from '../base/values';
 import { report } from '../runtime/settings';
 import type { Invoke } from './aspect';
-
-/** The methods that end a thenable's work, and give nothing away. */
-const STOPS = ['cancel', 'abort'];
 
 /** The names of a thenable's public methods that a promise lacks. */
 function methodsOf(thenable: object): string[] {
@@ -19,10 +16,11 @@ function methodsOf(thenable: object): string[] {
   return names;
 }
 
-/** True for a result that is more than a promise: a query builder, or a promise with methods of its own. */
+/** True for a result that is more than a promise: a query builder, a library's promise, or one with methods of its own. */
 function hasMethods(result: unknown): result is PromiseLike<unknown> {
   if (!isThenable(result)) return false;
-  if (isPromise(result)) for (const key in result) if (typeof Reflect.get(result, key) === 'function') return true;
+  if (!isPromise(result)) return true;
+  for (const key in result) if (typeof Reflect.get(result, key) === 'function') return true;
   return isLazyThenable(result);
 }
 

@@ -284,15 +284,7 @@ const isOneObject = (kind: KindName, aspect: AspectName) =>
 const entriesOf = <Table extends object>(table: Table) => Object.entries(table) as [keyof Table, Table[keyof Table]][];
 
 describe.each(entriesOf(KINDS))('%s', (kindName, kind: Kind) => {
-  for (const [aspectName, aspects] of entriesOf(ASPECTS)) {
-    const losesCancel =
-      kindName === 'subclass with cancel'
-        ? aspectName !== 'Batched'
-        : kindName === 'wrapper with cancel' && aspectName === 'Evicts';
-    (losesCancel ? test.failing : test)(`under ${aspectName}`, () => compare(aspectName, aspects));
-  }
-
-  async function compare(aspectName: AspectName, aspects: () => unknown[]) {
+  test.each(entriesOf(ASPECTS))('under %s', async (aspectName, aspects) => {
     const exception = EXCEPTIONS.find((one) => one.kinds.includes(kindName) && one.aspects.includes(aspectName));
     for (const strict of [false, true]) {
       configure({ strict });
@@ -309,11 +301,10 @@ describe.each(entriesOf(KINDS))('%s', (kindName, kind: Kind) => {
         expect([strict, useName, seen, reports]).toEqual([strict, useName, expected, isTold ? [exception.told] : []]);
       }
     }
-  }
+  });
 
   if (kindName === 'Observable') return;
-  const write = [...STREAMS, ...ITERATORS].includes(kindName) ? test.failing : test;
-  write('evicts when its write has landed, though a reader came between', async () => {
+  test('evicts when its write has landed, though a reader came between', async () => {
     const { service, work } = serviceOf(kind, ASPECTS.Evicts());
     work.writes = true;
     service.data();
@@ -322,4 +313,17 @@ describe.each(entriesOf(KINDS))('%s', (kindName, kind: Kind) => {
     await kind.read(result);
     expect(service.data()).toBe('new');
   });
+});
+
+test("a library's own promise keeps its `cancel` under @Evicts, and its other methods are refused with the fix", async () => {
+  const stop = jest.fn();
+  const own = (work: Work) => {
+    const promise = work.later();
+    return { then: promise.then.bind(promise), isPending: () => true, cancel: stop, tap() {} };
+  };
+  const { service } = serviceOf({ make: own, read: awaited }, ASPECTS.Evicts());
+  const result = service.get();
+  result.cancel();
+  expect(() => result.tap()).toThrow('Call tap() inside the method');
+  expect([await result, stop.mock.calls.length]).toEqual(['ab', 1]);
 });

@@ -1,5 +1,5 @@
 import { DURATION_FORMS, toMilliseconds } from '../../base/duration';
-import { CacheKeyError, invalidArgument } from '../../base/errors';
+import { invalidArgument } from '../../base/errors';
 import { isThenable } from '../../base/promises';
 import { show } from '../../base/text';
 import type { Check } from '../../context/checks';
@@ -8,7 +8,7 @@ import { identityIn, tenantIdentityOf } from '../../context/identity';
 import type { LoadRecord } from '../../context/record';
 import { everything, SourceIndex } from '../../context/sources';
 import { type Path, pathOf } from '../../keys/path';
-import type { KeyRules } from '../../keys/refusals';
+import { type KeyRules, undefinedKey } from '../../keys/refusals';
 import { mode } from '../../runtime/mode';
 import { report } from '../../runtime/settings';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
@@ -122,10 +122,7 @@ export class Plan implements TableRules {
   keyOf(self: object, args: unknown[]): unknown[] {
     const { key, name } = this.options;
     const values = key === undefined ? args : [key.apply(self, args)];
-    if (mode.strict && key !== undefined && values[0] === undefined) {
-      const fix = 'Return what tells the calls apart, or null if they are all to share one entry';
-      throw new CacheKeyError(`${this.name}: \`key\` returned undefined. ${fix}.`);
-    }
+    if (mode.strict && key !== undefined && values[0] === undefined) throw undefinedKey(this.name);
     return typeof name === 'function' ? [this.storedName(self), ...values] : values;
   }
 

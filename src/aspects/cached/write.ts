@@ -1,11 +1,13 @@
-import { isThenable, keepHandles, whenSettled } from '../../base/promises';
+import { isLazyThenable, isThenable, keepHandles, whenSettled } from '../../base/promises';
+import { isObject } from '../../base/values';
 import { allPending, currentScope, enterScope } from '../../context/evicting';
 import { currentFrame } from '../../context/frame';
 import { Scope } from '../../context/scope';
 import { mode } from '../../runtime/mode';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { CommonOptions } from '../../weaver/decorator-types';
-import { afterRun, isLazyThenable } from './results/query-builder';
+import { onEnd } from './results/ends';
+import { afterRun } from './results/query-builder';
 import { type WriteOptions, WriteTargets } from './write-targets';
 
 /** One call of an evicting member, as its two links know it: the one at its stage, and the one next to the body. */
@@ -19,6 +21,9 @@ interface Write {
 /** The aspects in between hand the list of arguments on, so it leads from one link to the other. */
 const writes = new WeakMap<unknown[], Write[]>();
 
+/** For a member with several `@Evicts`, while its call is on the stack: what the links have named so far. */
+const stacked = new WeakMap<unknown[], WriteTargets[]>();
+
 /** A cached member that is only swept up with the rest of its class is a read, and would drop what it has just loaded. */
 function isRead({ fromClass, options, stages }: Site<WriteOptions>): boolean {
   return fromClass && (options as CommonOptions).only === undefined && stages.includes('cache');
@@ -30,16 +35,21 @@ const endsApart = ({ stages }: Site<WriteOptions>): boolean => stages.includes('
 const watchesBodies = (): boolean => mode.follow || mode.verify > 0;
 
 /** Runs a body, and then `after`, however it ends. The caller of an async body waits for `after` as well. */
-function andThen(body: () => unknown, after: () => Promise<void> | undefined, name: string): unknown {
+function andThen(
+  body: () => unknown,
+  after: () => Promise<void> | undefined,
+  name: string,
+  onValue?: (value: unknown) => unknown,
+): unknown {
   let result: unknown;
   try {
     result = body();
   } finally {
     if (!isThenable(result)) void after();
   }
-  if (!isThenable(result)) return result;
+  if (!isThenable(result)) return onValue ? onValue(result) : result;
   if (isLazyThenable(result)) return afterRun(result, after, { startsAlone: !mode.strict, name });
-  return keepHandles(Promise.resolve(result).finally(after), result);
+  return keepHandles(Promise.resolve(result).then(onValue).finally(after), result);
 }
 
 /** The link at the `evict` stage, which evicts when the call has settled, unless that has just been done. */
@@ -47,16 +57,39 @@ export function evictAfter(next: Invoke, site: Site<WriteOptions>): Invoke {
   const { name, options } = site;
   if (isRead(site)) return next;
   const isApart = endsApart(site);
+  const isStacked = site.stages.filter((stage) => stage === 'evict').length > 1;
+  // A method may return the same logger or socket for ever, and must not pile listeners on it.
+  const watched = new WeakSet<object>();
   return (self, args, hint) => {
     // Worked out first, so that a mistake in the options stops the call before it changes anything.
     const targets = new WriteTargets(name, options, self, args);
     const write: Write = { site, targets, isEvicted: false };
     if (isApart || watchesBodies()) writes.set(args, [write, ...(writes.get(args) ?? [])]);
-    const finish = (): Promise<void> | undefined => {
-      const pending = write.isEvicted ? undefined : targets.evict();
-      return pending === undefined ? void targets.refresh() : pending.then(() => targets.refresh());
+    const outer = isStacked ? stacked.get(args) : undefined;
+    outer?.push(targets);
+    // The outermost link starts every refresh, since its eviction would overtake one that began sooner.
+    const refreshed = outer === undefined ? [targets] : [];
+    const refresh = (): void => refreshed.forEach((each) => each.refresh());
+    const finish = (isEvicted: boolean): Promise<void> | undefined => {
+      const pending = isEvicted ? undefined : targets.evict();
+      return pending === undefined ? void refresh() : pending.then(refresh);
     };
-    return andThen(() => next(self, args, hint), finish, name);
+    /** A stream or an iterator does its work as it is read, so its end evicts again. */
+    const watch = (value: unknown): unknown => {
+      if (isObject(value) && !watched.has(value) && onEnd(value, () => void finish(false))) watched.add(value);
+      return value;
+    };
+    if (isStacked) stacked.set(args, outer ?? refreshed);
+    try {
+      return andThen(
+        () => next(self, args, hint),
+        () => finish(write.isEvicted),
+        name,
+        watch,
+      );
+    } finally {
+      if (isStacked) stacked.delete(args);
+    }
   };
 }
 
@@ -64,11 +97,15 @@ export function evictAfter(next: Invoke, site: Site<WriteOptions>): Invoke {
 function asWrite(found: readonly Write[], body: () => unknown): unknown {
   const scope = new Scope('write', mode.follow ? currentScope(currentFrame()) : undefined);
   const end = (): void => scope.end();
+  let query: unknown;
   const run = (): unknown => {
     for (const { targets } of found) scope.name(targets.sources());
-    return mode.follow ? enterScope(scope, body) : body();
+    const result = mode.follow ? enterScope(scope, body) : body();
+    // Listening to a lazy subclass of Promise would start it, and lose its methods.
+    return isLazyThenable(result) ? void (query = result) : result;
   };
-  return whenSettled(run, end, end);
+  const outcome = whenSettled(run, end, end);
+  return query ?? outcome;
 }
 
 /** The link next to the body, which is inside the member's lock and its timeout. */

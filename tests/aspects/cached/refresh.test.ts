@@ -331,7 +331,7 @@ describe.each(EVERY_MODE)('%s', (_, settings) => {
       expect([registry.has(account, 'balance'), await account.balance()]).toEqual([true, 2]);
     });
 
-    test.failing("survives the writer's other evictions, in either order", async () => {
+    test("survives the writer's other evictions, in either order", async () => {
       class Twice extends Users {
         @Evicts({ tags: 'users' })
         @Evicts({ method: 'find', args: () => [1], refresh: true })

@@ -14,8 +14,6 @@ const RUNS_AT_ONCE = /^(run|all|get|exec|execute)$/;
 /** The methods that neither change a query nor run it. */
 const LEAVES_ALONE = /^(to[A-Z]|get|is[A-Z]|has[A-Z]|valueOf$|cancel$|abort$)/;
 
-export { isLazyThenable };
-
 /** True for a step of a chain that isn't itself a query, as knex's `onConflict()` gives. */
 function isStep(value: object): boolean {
   if (tagOf(value) !== 'Object') return false;

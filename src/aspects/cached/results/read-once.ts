@@ -14,8 +14,6 @@ export interface Sharing {
   take(): unknown;
   /** True once it can't be handed out again. It is never true before the first `take`. */
   readonly isSpent: boolean;
-  /** Whether a store may be given it. */
-  readonly storable: boolean;
 }
 
 /** Where clients put a streamed body: undici, the AWS SDK, axios and upload parsers. */
@@ -28,7 +26,6 @@ function until(kind: Sharing['kind'], value: object, isUsedUp: () => boolean): S
   let taken = false;
   return {
     kind,
-    storable: false,
     take: () => ((taken = true), value),
     get isSpent() {
       return taken && isUsedUp();
@@ -40,7 +37,6 @@ function shareResponse(response: Response): Sharing {
   const responses = new Responses(response);
   return {
     kind: 'response',
-    storable: false,
     take: () => responses.make(),
     get isSpent() {
       return !responses.areWhole;
@@ -55,7 +51,6 @@ function shareIterator(iterator: object, onSplit: ((sharing: Sharing) => void) |
   let loops = 0;
   const sharing: Sharing = {
     kind: 'iterator',
-    storable: false,
     take: () => (takes++, iterator),
     get isSpent() {
       return takes > 0 && progress.finished;
