@@ -103,6 +103,7 @@ export class Subscription {
     const masters = [...connection.routes().keys()].filter((master) => master !== '' || !connection.isCluster);
     if (connection.isDown || masters.length === 0) {
       if (connection.isDown) this.started();
+      connection.client.refresh(connection.names.route(0));
       return this.retryIn(connection.client.state === 'connecting' && this.starting ? 5 : RETRY);
     }
     // In a Cluster every node hears every message.

@@ -66,7 +66,10 @@ export class IoredisAdapter implements Client {
   }
 
   refresh(): void {
-    if (this.isCluster && this.state === 'ready') (this.client as Cluster).refreshSlotsCache(ignore);
+    if (!this.isCluster) return;
+    // With `lazyConnect`, it knows of no master until something has it connect.
+    if (this.client.status === 'wait') this.client.connect().catch(ignore);
+    else if (this.state === 'ready') (this.client as Cluster).refreshSlotsCache(ignore);
   }
 
   async openSubscriber(master: string, { onMessage, onClose }: SubscriberEvents): Promise<Subscriber> {

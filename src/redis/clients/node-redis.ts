@@ -28,6 +28,7 @@ interface Master {
 interface Cluster extends Common {
   readonly masters: readonly Master[];
   readonly slots: readonly ({ readonly master: Master } | undefined)[];
+  readonly _slots?: { rediscover(): Promise<unknown> };
   nodeClient(master: Master): Single | Promise<Single>;
   sendCommand(key: string | undefined, isReadonly: false, args: readonly string[], options: object): Promise<unknown>;
 }
@@ -48,6 +49,8 @@ export class NodeRedisAdapter implements Client {
   readonly isCluster: boolean;
   readonly keyPrefix: string;
   private wasReady = false;
+  /** The database that the server last named. */
+  private selected: string | undefined;
 
   constructor(private readonly client: NodeRedis) {
     this.isCluster = 'masters' in client;
@@ -69,7 +72,8 @@ export class NodeRedisAdapter implements Client {
     const configured = (await this.nodeAt('')).options?.database ?? 0;
     // The client doesn't tell what `select` has chosen. Neither does a server before 6.2, or one that bars the command.
     const info = await this.send('', ['CLIENT', 'INFO']).catch(ignore);
-    return [...new Set([Number(/ db=(\d+)/.exec(String(info))?.[1] ?? configured), configured])];
+    this.selected = / db=(\d+)/.exec(String(info))?.[1] ?? this.selected;
+    return [...new Set([Number(this.selected ?? configured), configured])];
   }
 
   evaluate(
@@ -98,8 +102,12 @@ export class NodeRedisAdapter implements Client {
   }
 
   refresh(key: string): void {
-    // The client looks the masters up when it is redirected, as a command that is sent to any node soon is.
-    if (this.isCluster && this.state === 'ready') this.send(undefined, ['PTTL', this.keyPrefix + key]).catch(ignore);
+    const { client, state } = this;
+    if (!('masters' in client) || state === 'closed' || state === 'connecting') return;
+    // If it has asked a node that had left the Cluster, it knows of no master, and no command can make it ask again.
+    if (client.masters.length === 0) client._slots?.rediscover().catch(ignore);
+    // It looks the masters up when it is redirected, as a command that is sent to any node soon is.
+    else this.send(undefined, ['PTTL', this.keyPrefix + key]).catch(ignore);
   }
 
   async openSubscriber(master: string, { onMessage, onClose }: SubscriberEvents): Promise<Subscriber> {
@@ -140,8 +148,7 @@ export class NodeRedisAdapter implements Client {
   private async nodeAt(master: string): Promise<Single> {
     const { client } = this;
     // A Sentinel client's own subscriptions move to a new master unseen, and this is its only way to the connection.
-    if ('_execute' in client) return client._execute(false, (node) => Promise.resolve(node));
-    if (!('masters' in client)) return client;
+    if (!('masters' in client)) return '_execute' in client ? client._execute(false, async (node) => node) : client;
     const node = client.masters.find(({ address }) => address === master);
     if (node === undefined) throw new Error(`The client has no connection to the master ${master}.`);
     return client.nodeClient(node);
