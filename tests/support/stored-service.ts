@@ -1,6 +1,6 @@
-import { Cached, type CachedOptions, configure, Evicts, weave } from 'proxyweave';
+import { Cached, type CachedOptions, configure, Evicts, registry, weave } from 'proxyweave';
 import { redisStore, type RedisStoreOptions } from 'proxyweave/redis';
-import type { Deployment } from './redis';
+import { type Deployment, eventually } from './redis';
 
 let serial = 0;
 
@@ -11,8 +11,17 @@ export async function startService(
   options: CachedOptions<unknown, unknown[], unknown> = {},
   storeOptions: RedisStoreOptions = { timeout: '5s' },
 ) {
+  return serviceOn(await redis.connect(), body, options, storeOptions);
+}
+
+/** The same on a client that the test has made. */
+export function serviceOn<Client extends Parameters<typeof redisStore>[0]>(
+  client: Client,
+  body: (...args: unknown[]) => unknown,
+  options: CachedOptions<unknown, unknown[], unknown> = {},
+  storeOptions: RedisStoreOptions = { timeout: '5s' },
+) {
   const store = `store${serial++}`;
-  const client = await redis.connect();
   configure({ stores: { [store]: redisStore(client, storeOptions) } });
   class Service {
     runs = 0;
@@ -29,6 +38,14 @@ export async function startService(
     save: [Evicts({ method: 'find', args: (id) => [id] })],
   });
   return Object.assign(new Service(), { client, Service, store });
+}
+
+/** Waits until a service keeps a value in memory, which it does only while it hears evictions. */
+export function untilKept(service: ReturnType<typeof serviceOn>, id: unknown) {
+  return eventually(async () => {
+    await service.find(id);
+    return registry.has(service, 'find', [id]);
+  }, 20_000);
 }
 
 /** A promise that the test settles. */
