@@ -67,7 +67,8 @@ class Generator {
   }
 
   private choose<T>(choices: Choices<T>): T {
-    return this.pick(choices.flatMap(([weight, make]) => Array<() => T>(Number(weight)).fill(make)))();
+    let left = this.below(choices.reduce((sum, [weight]) => sum + Number(weight), 0));
+    return choices.find(([weight]) => (left -= Number(weight)) < 0)![1]();
   }
 
   private place(among: { name: string }[], ownKey = 0): Place {
@@ -118,7 +119,7 @@ class Generator {
       tags: this.maybe(has.tags && 0.6, [...new Set(this.some(1, 2, () => this.pick(TAGS)))]),
       onRemove: this.maybe(has.onRemove && 0.6, {
         throws: this.maybe(0.2, true),
-        steps: this.chance(0.2) ? [this.eviction()] : [],
+        steps: this.chance(0.2) ? [this.eviction()].filter((step) => step.do !== 'unload') : [],
       }),
     };
   }

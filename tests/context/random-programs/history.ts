@@ -1,4 +1,5 @@
 import type { Action, Policy, Program, Reader, User, Writer } from './program';
+import type { Scheduler } from './scheduler';
 
 // What a program saw of itself, with no look inside the library. `start`, `end` and `at` are moments, which order all
 // events; an end that never came is Infinity.
@@ -34,7 +35,7 @@ export interface Run extends Slot, Span {
   readonly id: number;
   readonly context: Context;
   endMs: number;
-  failure?: { readonly isRefusal: boolean };
+  failure: { readonly isRefusal: boolean } | undefined;
   readonly calls: Call[];
   readonly looks: { readonly at: number; readonly isLate: boolean }[];
   readonly addedTags: { readonly tag: string; readonly at: number; readonly isLate: boolean }[];
@@ -53,7 +54,7 @@ export interface Call extends Slot, Span {
   /** What `registry.has` said just before. */
   readonly wasHeld: boolean | undefined;
   readonly verdicts: { [policy in Policy]?: boolean };
-  answer?: Run;
+  answer: Run | undefined;
   /** True if the member's own guard refused. */
   isDenied: boolean;
 }
@@ -92,6 +93,7 @@ export type Symptom =
   | 'lost write'
   | 'hang'
   | 'needless load'
+  | 'stale value withheld'
   | 'onRemove'
   | 'registry'
   | 'error';
@@ -114,17 +116,20 @@ export class History {
   /** Errors that the program has no cause for, thrown or reported. */
   readonly surprises: unknown[] = [];
   readonly callbackErrors = { thrown: 0, reported: 0 };
-  /** When the schedule was over, and the caches were emptied. */
-  end = Infinity;
 
   constructor(
     readonly program: Program,
-    private readonly quietMoments: readonly number[],
+    private readonly scheduler: Pick<Scheduler, 'quietMoments' | 'clockMoves'>,
   ) {}
 
   /** The first moment by which all that an event set off had happened. */
   quietAfter(moment: number): number {
-    return this.quietMoments.find((quiet) => quiet > moment) ?? Infinity;
+    return this.scheduler.quietMoments.find((quiet) => quiet > moment) ?? Infinity;
+  }
+
+  /** The moment at which the clock went past a time. */
+  momentPast(ms: number): number {
+    return this.scheduler.clockMoves.find((move) => move.ms > ms)?.at ?? Infinity;
   }
 
   /** What a policy answers at a moment. Each admits at first. */

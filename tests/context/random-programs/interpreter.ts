@@ -57,6 +57,11 @@ const TELLERS: Record<string, Writer> = {
 /** The application's own context, which the library can't see. Every body learns its user from it. */
 const contexts = new AsyncLocalStorage<Context>();
 
+/** It has every field, so that all copies have one shape, and are quick to make. */
+function outermost(user: User): Context {
+  return { user, transaction: undefined, writes: [], run: undefined, isLate: false, call: undefined };
+}
+
 function finishSync<T>(work: Work<T>): T {
   const { done, value } = work.next();
   if (!done) throw new SyntaxError('A sync body waits.');
@@ -88,19 +93,19 @@ class Interpreter implements Behaviour {
   private balance = 0;
 
   constructor(private readonly program: Program) {
-    this.history = new History(program, this.scheduler.quietMoments);
+    this.history = new History(program, this.scheduler);
     const tellers = JSON.stringify(program.schedule).includes('deposit') ? Object.values(TELLERS) : [];
     this.Service = defineService(program.readers, [...program.writers, ...tellers], this);
     this.objects = [0, 1].map((index) => new this.Service(index));
   }
 
   async runSchedule(): Promise<void> {
-    const { scheduler, program, history } = this;
+    const { scheduler, program } = this;
     for (const action of program.schedule) await this.act(action);
     await scheduler.resumeAll();
     await scheduler.wait(2000);
     await scheduler.resumeAll();
-    history.end = scheduler.next();
+    // So that every value leaves its cache.
     for (const { name, cache } of program.readers) {
       if (cache) for (const object of this.objects) void registry.evict(object, name);
     }
@@ -160,7 +165,7 @@ class Interpreter implements Behaviour {
     const { history, scheduler } = this;
     const run = history.runs[id]!;
     run.removals.push({ at: scheduler.next(), ms: scheduler.ms, cause });
-    const context: Context = { user: 'anonymous', writes: [] };
+    const context = outermost('anonymous');
     finishSync(this.steps(cache!.onRemove!.steps, { context, object: run.object, key: run.key, value: { id: -1 } }));
     if (!cache!.onRemove!.throws) return;
     history.callbackErrors.thrown++;
@@ -188,7 +193,7 @@ class Interpreter implements Behaviour {
   }
 
   private request(user: User, steps: Step[]): void {
-    const context: Context = { user, writes: [] };
+    const context = outermost(user);
     const span = this.span();
     this.history.requests.push(span);
     const run = (): Promise<void> => finish(this.steps(steps, { context, object: 0, key: 0, value: { id: -1 } }));
@@ -213,9 +218,22 @@ class Interpreter implements Behaviour {
 
   private beginRun(reader: Reader, object: number, key: number): Run {
     const { runs } = this.history;
-    const lists = { calls: [], looks: [], addedTags: [], removals: [], batch: [] };
-    const context = contexts.getStore()!;
-    const run: Run = { id: runs.length, reader, object, key, context, endMs: Infinity, ...this.span(), ...lists };
+    const run: Run = {
+      id: runs.length,
+      reader,
+      object,
+      key,
+      context: contexts.getStore()!,
+      start: this.scheduler.next(),
+      end: Infinity,
+      endMs: Infinity,
+      failure: undefined,
+      calls: [],
+      looks: [],
+      addedTags: [],
+      removals: [],
+      batch: [],
+    };
     run.batch = [run];
     runs.push(run);
     return run;
@@ -306,13 +324,23 @@ class Interpreter implements Behaviour {
     const object = step.object ?? site.object;
     const key = reader.lazy ? 0 : (step.key ?? site.key);
     const service = this.objects[object]!;
-    const context = { ...site.context, user: step.as ?? site.context.user };
+    const context = step.as ? { ...site.context, user: step.as } : site.context;
+    const wasHeld = kind === 'has' ? this.has(service, name, key) : undefined;
     const call: Call = {
-      ...{ reader, object, key, context, startMs: scheduler.ms, endMs: Infinity, verdicts: {}, isDenied: false },
+      reader,
+      object,
+      key,
+      context,
+      start: scheduler.next(),
+      end: Infinity,
+      startMs: scheduler.ms,
+      endMs: Infinity,
       isAsOther: step.as !== undefined,
       isRefresh: kind === 'refresh',
-      wasHeld: kind === 'has' ? this.has(service, name, key) : undefined,
-      ...this.span(),
+      wasHeld,
+      verdicts: {},
+      answer: undefined,
+      isDenied: false,
     };
     history.calls.push(call);
     context.run?.calls.push(call);

@@ -1,5 +1,5 @@
 import type { Call, Context, History, Run, Symptom, Target, Violation, Write } from './history';
-import { needlessLoad, wrongHas, wrongRefresh, wrongRemoval, missingReload } from './promised-work';
+import { missingReload, needlessLoad, withheldStale, wrongHas, wrongRefresh, wrongRemoval } from './promised-work';
 import { type User, USERS } from './program';
 import {
   callsOf,
@@ -20,6 +20,8 @@ import {
 // call, inner ones too, whether the rules allow that answer. A check gives what is wrong, or nothing.
 
 type Problem = string | undefined;
+
+const LATE_LOOK_WAIT = 100;
 
 /** A promise: no call that starts after `by` gets anything of a run that the target names, and that began before `after`. */
 interface Deadline {
@@ -80,7 +82,7 @@ function expired(history: History, call: Call, answer: Run): Problem {
   const { cache } = call.reader;
   const overdue = call.startMs - expiryOf(answer, call.start);
   if (cache === undefined || overdue < (cache.staleWhileRevalidate ?? 0)) return;
-  if (history.quietAfter(answer.end) > call.start) return;
+  if (history.quietAfter(answer.end) > call.start || answer.start > (memoizingRun(call)?.start ?? Infinity)) return;
   const problem = `got ${describeRun(answer)}, ${overdue} ms after it had expired`;
   if (overdue >= (cache.staleIfError ?? 0)) return problem;
   if (call.endMs - call.startMs >= (cache.staleIfSlow ?? Infinity)) return;
@@ -120,6 +122,15 @@ function foreign(history: History, call: Call, answer: Run): Problem {
   const { reader, context } = call;
   if (reader.lazy) return;
   if (!inSameSlot(call, answer)) return `got ${describeRun(answer)}`;
+  // An async member can keep other users waiting for a while, until it is known whether a promise in its value looks.
+  const mayWait = reader.async && sharingOf(history, reader) === undefined && answer.context.user !== context.user;
+  if (
+    mayWait &&
+    !answer.failure &&
+    answer.looks.some(({ at }) => at < history.momentPast(answer.endMs + LATE_LOOK_WAIT - 1))
+  ) {
+    return `got ${describeRun(answer)}, which looks`;
+  }
   const isOthersBatch = reader.cache === undefined && answer.context.user !== context.user;
   const part = isOthersBatch ? answer : foreignPart(history, answer, call.start, (user) => user === context.user);
   return part && `got ${describeRun(part)}`;
@@ -171,11 +182,14 @@ function dirty(call: Call, answer: Run): Problem {
   }
 }
 
-/** The write that waited for a run, through the calls that led to it, and whose body was still going on. */
+/** The writes that a call was made in, but for one that gave up on an inner write, and ended first. */
+const writesAround = ({ context, end }: Call): Write[] => context.writes.filter(({ body }) => body!.end > end);
+
+/** The writes that waited for a run, through the calls that led to it. */
 function writesWaitingFor(run: Run): readonly Write[] {
   const { call } = run.context;
   if (call?.answer !== run || run.reader.batched || call.context.isLate) return [];
-  return call.context.run === undefined ? call.context.writes : writesWaitingFor(call.context.run);
+  return call.context.run === undefined ? writesAround(call) : writesWaitingFor(call.context.run);
 }
 
 function behindOwnWrite(call: Call, answer: Run, deadlines: Deadline[]): Problem {
@@ -187,7 +201,7 @@ function behindOwnWrite(call: Call, answer: Run, deadlines: Deadline[]): Problem
     (each) => transaction && each.context.transaction === transaction && each.by < start,
   );
   for (const run of runs) {
-    if (context.run === undefined && run.start < start && context.writes.some((write) => isNamedBy(write, run))) {
+    if (context.run === undefined && run.start < start && writesAround(call).some((write) => isNamedBy(write, run))) {
       return `got ${describeRun(run)}, which the write around it names`;
     }
     if (writesWaitingFor(run).some((write) => isNamedBy(write, run) && !context.writes.includes(write))) {
@@ -224,6 +238,7 @@ export function judge(history: History): Violation[] {
     note('dirty', subject, dirty(call, answer));
     note('own write', subject, behindOwnWrite(call, answer, deadlines));
     note('needless load', subject, needlessLoad(history, call, answer));
+    note('stale value withheld', subject, withheldStale(history, call, answer));
     note('registry', subject, wrongHas(history, call, answer) ?? wrongRefresh(call, answer));
   }
   for (const write of history.writes) note('registry', `the write at ${write.start}`, missingReload(history, write));

@@ -1,107 +1,68 @@
-import type { Call, History, Run, Slot, Span, Target, Write } from './history';
-import { describeRun, expiryOf, inSameCache, inSameSlot, inSameTenant, names, sharingOf } from './rules';
+import type { Call, History, Run, Write } from './history';
+import { heldFor, isOrdinary, mayBeEvicted, mustBeHeld, reachOf } from './keeping';
+import { describeRun, expiryOf, inSameSlot, names } from './rules';
 
-// A cache that kept nothing would give no wrong answer. These checks demand what the rules promise it will do, and
-// give it the benefit of each doubt.
+// A cache that kept nothing would give no wrong answer. These checks demand what the rules promise that it will do.
 
 type Problem = string | undefined;
 
-/** All that a run's load may have depended on: also loads that it waited for in vain, and the rest of a batch. */
-interface Reach {
-  readonly runs: Run[];
-  readonly calls: Call[];
-  readonly since: number;
-}
-
-function reachOf(history: History, root: Run): Reach {
-  const runs = new Set([root]);
-  const addAround = (slot: Slot, { start, end }: Span): void => {
-    for (const run of history.runs) {
-      if (inSameSlot(run, slot) && run.start < end && history.quietAfter(run.end) > start) runs.add(run);
-    }
-  };
-  for (const run of runs) {
-    for (const mate of run.batch) runs.add(mate);
-    for (const call of run.calls) {
-      if (call.answer) runs.add(call.answer);
-      addAround(call, call);
-    }
-  }
-  const all = [...runs];
-  return { runs: all, calls: all.flatMap(({ calls }) => calls), since: Math.min(...all.map(({ start }) => start)) };
-}
-
-/** Whether anything in reach may have been evicted, or named by a write, before a moment. */
-function mayBeEvicted(history: History, root: Run, { runs, calls, since }: Reach, moment: number): boolean {
-  const reaches = (targets: readonly Target[], start: number, ...ends: (number | undefined)[]): boolean =>
-    start < moment &&
-    ends.some((end) => end !== undefined && history.quietAfter(end) > since) &&
-    targets.some((target) => [...runs, ...calls].some((slot) => names(target, slot)));
-  const replaces = (call: Call): boolean => call.isRefresh && !inSameSlot(call, root);
-  return (
-    history.evictions.some(({ target, start, end, context }) =>
-      reaches([target], start, end, context.transaction?.end),
-    ) ||
-    history.writes.some(({ targets, start, end, body, context }) =>
-      reaches(targets, start, end, body?.end, context.transaction?.end),
-    ) ||
-    history.calls.some((call) => replaces(call) && reaches([call], call.start, call.end))
+/** A load that was under way for the same user when another began, and that nothing had overtaken. */
+function joinable(history: History, loaded: Run): Run | undefined {
+  const overlapping = history.runs.filter(
+    (run) => inSameSlot(run, loaded) && run.start < loaded.start && run.end > loaded.start,
   );
+  const [run] = overlapping;
+  const isPlain = ({ context }: Run): boolean => isOrdinary(context) && context.user === loaded.context.user;
+  if (run === undefined || loaded.reader.cache === undefined || !isPlain(run) || !isPlain(loaded)) return undefined;
+  const isAlone = !history.runs.some(
+    (other) =>
+      other !== run &&
+      inSameSlot(other, run) &&
+      other.start < loaded.start &&
+      history.quietAfter(other.end) > run.start,
+  );
+  return isAlone && !mayBeEvicted(history, run, reachOf(history, run), loaded.start) ? run : undefined;
 }
 
-const hasLateWork = ({ runs }: Reach): boolean => runs.some(({ reader }) => reader.steps.some((s) => s.do === 'late'));
-
-/** Whether a run's value must be in its cache for a user, from its end until a moment and a time. */
-function mustBeHeld(
-  history: History,
-  run: Run,
-  call: Pick<Call, 'context' | 'end' | 'endMs'>,
-  moment: number,
-): boolean {
-  const { reader, context } = run;
-  const { cache } = reader;
-  if (cache === undefined || run.failure || (context.transaction?.end ?? 0) > run.start) return false;
-  const per = sharingOf(history, reader);
-  const mayShare = ({ context: { user } }: Pick<Run, 'context'>): boolean =>
-    per === 'principal' ? user === context.user : per !== 'tenant' || inSameTenant(user, context.user);
-  if (!mayShare(call)) return false;
-
-  const others = history.runs.filter((other) => other !== run && inSameCache(other, run) && other.start < moment);
-  const isOver = (other: Run): boolean => history.quietAfter(other.end) < run.start;
-  const isRefreshUnderWay = (other: Run): boolean => other.context.call?.isRefresh === true && other.end > call.end;
-  const isRival = (other: Run): boolean =>
-    other.key === run.key && mayShare(other) && !isOver(other) && !(other.start > run.end && isRefreshUnderWay(other));
-  if (others.some(isRival)) return false;
-  if (others.length >= (cache.max ?? Infinity) && !others.every(isOver)) return false;
-
-  const reach = reachOf(history, run);
-  const isPersonal = (each: Run): boolean =>
-    each.looks.length > 0 || ['principal', 'tenant'].includes(sharingOf(history, each.reader)!);
-  const guards = reach.calls.flatMap(({ reader }) => reader.guard ?? []);
-  const mayDependOnUser = hasLateWork(reach) || guards.length > 0 || reach.runs.some(isPersonal);
-  if (
-    call.context.user !== context.user &&
-    (per === undefined ? mayDependOnUser : per === 'tenant' && guards.length > 0)
-  )
-    return false;
-  // Another user's promise may look at that user after it has been handed on.
-  if (hasLateWork(reach) && reach.runs.some((each) => each.context.user !== context.user)) return false;
-  if (!reader.async && guards.some(({ allow, result }) => allow === 'async' || result === 'async')) return false;
-  if (guards.length > 0 && history.flips.some(({ at }) => at > reach.since && at < call.end)) return false;
-
-  const timed = cache.ttl === 'inherit' ? reach.runs : [run];
-  if (timed.some((each) => each.failure || expiryOf(each, Infinity) <= call.endMs)) return false;
-  return !mayBeEvicted(history, run, reach, moment);
+/** A failure that the old value hid, and whose pause had not run out when a load began. */
+function pausing(history: History, call: Call, loaded: Run): Run | undefined {
+  const { refreshPause, staleIfError = 0, staleWhileRevalidate = 0 } = call.reader.cache ?? {};
+  const staleFor = Math.max(staleIfError, staleWhileRevalidate);
+  const held = refreshPause && heldFor(history, call, { until: loaded.start, untilMs: call.endMs, staleFor });
+  if (!held) return undefined;
+  const since = history.runs.filter((run) => inSameSlot(run, call) && run.start > held.end && run.start < loaded.start);
+  const isPlain = ({ context }: Run): boolean => isOrdinary(context) && context.user === call.context.user;
+  if (!since.every(isPlain) || history.calls.some((each) => each.isRefresh && inSameSlot(each, call))) return undefined;
+  return since.find((run) => history.quietAfter(run.end) < call.start && run.endMs + refreshPause > call.endMs);
 }
 
 export function needlessLoad(history: History, call: Call, answer: Run): Problem {
-  const loaded = answer.start > call.start ? answer : history.runs.find((run) => run.context.call === call);
+  const waited = answer.start > call.start;
+  const loaded = history.runs.find((run) => run.context.call === call) ?? (waited ? answer : undefined);
   if (call.isRefresh || loaded === undefined || !inSameSlot(loaded, call)) return;
-  const held = history.runs.find(
-    (run) =>
-      inSameSlot(run, call) && history.quietAfter(run.end) < call.start && mustBeHeld(history, run, call, loaded.start),
-  );
-  return held && `ran the body, although ${describeRun(held)} was to be kept`;
+  const staleFor = waited && isOrdinary(call.context) ? call.reader.cache?.staleWhileRevalidate : 0;
+  const held = heldFor(history, call, { until: loaded.start, untilMs: call.endMs, staleFor });
+  if (held) return `ran the body, although ${describeRun(held)} was to be kept`;
+  if (loaded.context.call !== call || !isOrdinary(call.context)) return;
+  const running = joinable(history, loaded);
+  if (running) return `ran the body, although ${describeRun(running)} was under way`;
+  const failed = pausing(history, call, loaded);
+  return failed && `ran the body, during the pause after ${describeRun(failed)}`;
+}
+
+export function withheldStale(history: History, call: Call, answer: Run): Problem {
+  const { staleIfError: staleFor, staleIfSlow } = call.reader.cache ?? {};
+  if (staleFor === undefined || call.isRefresh || !isOrdinary(call.context)) return;
+  if (answer.failure?.isRefusal === false && !answer.context.call?.isRefresh) {
+    const held = heldFor(history, call, { until: call.end, untilMs: call.endMs, staleFor });
+    if (held) return `failed, although ${describeRun(held)} was to stand in`;
+  }
+  const untilMs = call.startMs + (staleIfSlow ?? Infinity);
+  if (call.endMs <= untilMs || call.reader.guard) return;
+  const held = heldFor(history, call, { until: history.momentPast(untilMs), untilMs, staleFor });
+  // Policies and promises in the value may keep the caller waiting too.
+  const { hasGuards, hasLateWork } = held ? reachOf(history, held) : { hasGuards: false, hasLateWork: false };
+  if (held && !hasGuards && !hasLateWork) return `waited too long, although ${describeRun(held)} was to stand in`;
 }
 
 export function wrongHas(history: History, call: Call, answer: Run): Problem {
@@ -138,12 +99,9 @@ export function wrongRemoval(history: History, run: Run): Problem {
   if (removals.length > 1) return `was removed ${removals.length} times`;
   const stored = history.quietAfter(end);
   // Within a write or a transaction, a value may be used again without having been stored.
-  const hits = history.calls.filter(
-    (call) =>
-      call.answer === run && call.start > stored && !call.context.transaction && call.context.writes.length === 0,
-  );
+  const hits = history.calls.filter((call) => call.answer === run && call.start > stored && isOrdinary(call.context));
   if (removal === undefined) {
-    const wasStored = hits.length > 0 || mustBeHeld(history, run, { context, end: stored, endMs }, stored);
+    const wasStored = hits.length > 0 || mustBeHeld(history, run, { context, until: stored, untilMs: endMs });
     return wasStored ? 'was stored, and onRemove never heard of it' : undefined;
   }
   if (hits.some(({ start }) => start > removal.at)) return `was served after its removal at ${removal.at}`;

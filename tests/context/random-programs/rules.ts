@@ -30,7 +30,10 @@ export const follows = ({ lazy, cache }: Reader): boolean => !lazy && cache?.fol
 
 /** Whether a target names the entry of a run or call, by what was known at a moment. */
 export function names(target: Target, slot: Slot | Run, moment = Infinity): boolean {
-  if ('reader' in target) return inSameSlot({ ...slot, ...target, key: target.key ?? slot.key }, slot);
+  if ('reader' in target) {
+    const { reader, object = slot.object, key = slot.key } = target;
+    return inSameSlot({ reader, object, key }, slot);
+  }
   if (slot.reader.cache === undefined) return false;
   const added = 'addedTags' in slot ? slot.addedTags : [];
   const isAdded = added.some(({ tag, at, isLate }) => tag === target.tag && (!isLate || at < moment));

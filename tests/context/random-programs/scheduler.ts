@@ -17,6 +17,8 @@ export class Scheduler {
   ms = 0;
   /** The moments at which all that could run had run. */
   readonly quietMoments: number[] = [];
+  /** The moments at which the clock was moved. */
+  readonly clockMoves: { at: number; ms: number }[] = [];
   private moment = 0;
   private readonly paused: (() => void)[] = [];
   private readonly timers = new Set<Timer>();
@@ -84,6 +86,7 @@ export class Scheduler {
       await this.run();
       const [timer] = [...this.timers].filter(({ due }) => due <= end).sort((a, b) => a.due - b.due);
       this.ms = timer?.due ?? end;
+      this.clockMoves.push({ at: this.next(), ms: this.ms });
       if (timer === undefined) return;
       this.timers.delete(timer);
       timer.callback();
