@@ -7,6 +7,22 @@ const FEATURES = [
   ...['objects', 'haste'],
 ] as const;
 
+type Feature = (typeof FEATURES)[number];
+
+// Some rules show only when several things come together. A program with a theme has its features, few others and few
+// members, and uses the first of them more.
+const THEMES: Feature[][] = [
+  ['late', 'looks'],
+  ['late', 'addTags', 'evictions'],
+  ['stale', 'failures'],
+  ['stale', 'failures'],
+  ['guards'],
+  ['guards'],
+  ['writers'],
+  ['bank'],
+  ['transactions', 'evictions'],
+];
+
 const TAGS = ['red', 'blue', 'row:'];
 
 type Choices<T> = [weight: number | boolean, make: () => T][];
@@ -16,7 +32,8 @@ const tidy = <T>(value: T): T => JSON.parse(JSON.stringify(value));
 
 class Generator {
   private state: number;
-  private readonly has: Record<(typeof FEATURES)[number], boolean>;
+  private readonly has: Record<Feature, boolean>;
+  private readonly theme: Feature | undefined;
   private readonly users: User[];
   private readonly keys: number;
   private readonly readers: Reader[] = [];
@@ -27,20 +44,25 @@ class Generator {
     private readonly mode: Mode,
   ) {
     this.state = Math.imul(seed, 0x2c1b3c6d) + Number(mode === 'strict');
-    const share = this.pick([0.2, 0.35, 0.5, 0.8]);
-    this.has = Object.fromEntries(FEATURES.map((feature) => [feature, this.chance(share)])) as never;
+    const theme = this.maybe(0.6, this.pick(THEMES));
+    const share = this.pick(theme ? [0, 0.1, 0.25] : [0.2, 0.35, 0.5, 0.8]);
+    const isOn = (feature: Feature): boolean => theme?.includes(feature) || this.chance(share);
+    this.has = Object.fromEntries(FEATURES.map((feature) => [feature, isOn(feature)])) as never;
+    this.theme = theme?.[0];
     const others: User[] = ['bob', 'bob', 'cy', 'dee', 'annDemoted', 'anonymous'];
     if (mode === 'strict') others.push('annAbroad', 'annAbroad');
-    this.users = ['ann', ...this.some(0, 2, () => this.pick(others))];
-    this.keys = this.pick([1, 1, 2, 3]);
+    this.users = ['ann', ...this.some(Number(this.theme === 'late'), theme ? 1 : 2, () => this.pick(others))];
+    this.keys = this.pick(theme ? [1, 1, 1, 2] : [1, 1, 2, 3]);
   }
 
   program(): Program {
     const syncCount = this.pick([0, 0, 1, 2, 6]);
-    this.some(2, 6, (at) => this.readers.push(this.reader(`m${at}`, at >= syncCount)));
+    this.some(this.theme === 'guards' ? 3 : 2, this.theme ? 3 : 6, (at) =>
+      this.readers.push(this.reader(`m${at}`, at >= syncCount)),
+    );
     if (this.has.writers) this.some(1, 3, (at) => this.writers.push(this.writer(`w${at}`)));
     const { mode, readers, writers } = this;
-    const schedule = this.some(8, 40, () => this.action());
+    const schedule = this.some(5, 18, () => (this.chance(0.15) ? this.scene() : [this.action()])).flat();
     return tidy({ mode, configuredPrincipal: this.maybe(0.3, true), readers, writers, schedule });
   }
 
@@ -101,8 +123,8 @@ class Generator {
   }
 
   private cache(isAsync: boolean): Cache {
-    const { has } = this;
-    const ttl = this.maybe((has.ttl || has.stale) && 0.7, this.pick([10, 10, 30, 'inherit']));
+    const { has, theme } = this;
+    const ttl = this.maybe(theme === 'stale' || ((has.ttl || has.stale) && 0.7), this.pick([10, 10, 30, 'inherit']));
     const goesStale = has.stale && ttl !== undefined;
     const staleIfError = this.maybe(goesStale && 0.7, this.pick([20, 200]));
     const staleWhileRevalidate = this.maybe(goesStale && 0.3, this.pick([10, 50]));
@@ -110,8 +132,8 @@ class Generator {
       ttl,
       staleIfError,
       staleWhileRevalidate,
-      staleIfSlow: this.maybe(isAsync && staleIfError !== undefined && 0.5, 5),
-      refreshPause: this.maybe((staleIfError ?? staleWhileRevalidate) !== undefined && 0.4, 15),
+      staleIfSlow: this.maybe(isAsync && staleIfError !== undefined && 0.6, this.pick([2, 5])),
+      refreshPause: this.maybe((staleIfError ?? staleWhileRevalidate) !== undefined && 0.5, 15),
       max: this.maybe(has.max && 0.6, this.pick([1, 1, 2, 50])),
       scope: this.maybe(has.objects && 0.5, 'class'),
       per: this.maybe(has.per && 0.6, this.pick(['principal', 'tenant', 'tenant', 'everyone'])),
@@ -126,7 +148,7 @@ class Generator {
 
   private guard(isAsync: boolean): Guard {
     const policy = (): 'sync' | 'async' => (isAsync && this.chance(0.4) ? 'async' : 'sync');
-    return { admins: this.maybe(0.3, true), allow: this.maybe(0.7, policy()), result: this.maybe(0.3, policy()) };
+    return { admins: this.maybe(0.25, true), allow: this.maybe(0.8, policy()), result: this.maybe(0.3, policy()) };
   }
 
   private reader(name: string, isAsync: boolean): Reader {
@@ -134,15 +156,19 @@ class Generator {
     const lazy = this.maybe(has.lazy && 0.25, true);
     const batched = this.maybe(has.batches && isAsync && !lazy && 0.35, this.pick(['values', 'promises']));
     const cache = this.maybe(!lazy && (batched ? 0.5 : 0.9), this.cache(isAsync));
-    const guard = this.maybe(has.guards && 0.45, this.guard(isAsync));
+    const guard = this.maybe(has.guards && (this.readers.length === 0 ? 0.9 : 0.3), this.guard(isAsync));
     const isCached = cache !== undefined;
-    const steps = this.some(1, 4, () => this.bodyStep(isAsync, isCached));
+    const steps = this.some(1, 3, () => this.bodyStep(isAsync, isCached));
     const insert = (step: Step): unknown => steps.splice(this.below(steps.length + 1), 0, step);
-    if (has.failures && this.chance(0.6)) insert({ do: 'mayFail' });
+    const previous = this.readers.at(-1);
+    if (previous && this.chance(0.5)) insert({ do: 'call', member: previous.name, catches: this.maybe(0.5, true) });
+    if (isAsync && this.chance(0.4)) insert({ do: 'pause' });
+    if (has.failures && this.chance(0.8)) insert({ do: 'mayFail' });
     if (has.bank && isCached && this.chance(this.cached.length === 0 ? 1 : 0.2)) insert({ do: 'readBalance' });
     if (has.ownEvictions && !batched && this.chance(0.2)) insert(this.eviction());
-    if (has.late && this.chance(0.4)) {
-      insert({ do: 'late', steps: [{ do: 'pause' }, ...this.some(1, 2, () => this.bodyStep(true, isCached))] });
+    if (has.late && this.chance(0.5)) {
+      const step = (): Step => (has.looks && this.chance(0.4) ? { do: 'look' } : this.bodyStep(true, isCached));
+      insert({ do: 'late', steps: [{ do: 'pause' }, ...this.some(1, 2, step)] });
     }
     return { name, async: this.maybe(isAsync, true), cache, lazy, batched, guard, steps };
   }
@@ -161,7 +187,7 @@ class Generator {
       [callable.length && 8, call],
       [isAsync && callable.length && 2, () => ({ do: 'together', steps: this.some(2, 3, call) })],
       [isAsync && 6, () => ({ do: 'pause' })],
-      [has.looks && 2, () => ({ do: 'look' })],
+      [has.looks && this.theme !== 'late' && 2, () => ({ do: 'look' })],
       [has.addTags && isCached && 3, () => ({ do: 'addTag', tag: this.pick(TAGS) })],
       [1, () => ({ do: 'mayFail' })],
     ]);
@@ -186,8 +212,8 @@ class Generator {
       async: this.maybe(isAsync, true),
       evicts: { member, byKey, refresh: this.maybe(byKey === true && 0.3, true), tag },
       locked: this.maybe(isAsync && 0.5, true),
-      timeout: this.maybe(isAsync && 0.3, 5),
-      steps: this.some(1, 4, step),
+      timeout: this.maybe(isAsync && (this.theme === 'writers' ? 0.7 : 0.3), 5),
+      steps: [...this.some(1, 3, step), ...(isAsync && this.chance(0.5) ? [{ do: 'pause' } as const] : [])],
     };
   }
 
@@ -205,25 +231,82 @@ class Generator {
     });
     return this.choose<Step>([
       [14, () => ({ do: 'call', ...this.place(readers), catches: true })],
-      [has.evictions || depth > 0 ? 5 : 1, () => this.eviction()],
+      [has.evictions || depth > 0 ? 5 : !this.theme, () => this.eviction()],
       [writers.length && 5, () => ({ do: 'write', ...this.place(writers) })],
       [has.transactions && depth < 2 && (depth === 0 ? 3 : 1), transaction],
-      [has.bank && depth === 0 && 5, deposit],
+      [has.bank && depth === 0 && (this.theme === 'bank' ? 14 : 5), deposit],
       [has.registry && cached.length && 4, () => ({ do: this.pick(['has', 'refresh']), ...this.place(cached) })],
       [depth > 0 && 8, () => ({ do: 'pause' })],
     ]);
   }
 
+  /** A few actions about one entry. Chance alone would seldom put them in a row. */
+  private scene(): Action[] {
+    const { has, writers, cached } = this;
+    return this.choose<Action[]>([
+      [2, () => this.repeatedCall()],
+      [writers.length && 2, () => this.callDuringWrite()],
+      [has.transactions && cached.length > 0, () => this.callDuringTransaction()],
+    ]);
+  }
+
+  private start(step: Step, user = this.pick(this.users)): Action {
+    return { do: 'start', user, steps: [step] };
+  }
+
+  /** A call fills the cache, perhaps from the entry before, and is made again after each of two changes. */
+  private repeatedCall(): Action[] {
+    const { has, readers } = this;
+    const user = this.pick(this.users);
+    const place = this.place(readers);
+    const callOf = (member: string): Action => this.start({ do: 'call', ...place, member, catches: true }, user);
+    const before = readers[readers.findIndex(({ name }) => name === place.member) - 1];
+    const change = (): Action[] => [
+      ...(has.stale ? [{ do: 'wait', ms: this.pick([5, 10, 10, 30]) } as const] : []),
+      this.choose<Action>([
+        [has.failures, () => ({ do: 'break', member: place.member })],
+        [this.guarded.length && 2, () => this.flip(user)],
+        [2, () => this.action()],
+      ]),
+    ];
+    const call = callOf(place.member);
+    const inner: Action[] = before && this.chance(0.6) ? [callOf(before.name), { do: 'resumeAll' }] : [];
+    const last = this.chance(0.5) ? call : this.start({ do: 'call', ...place, catches: true });
+    return [...inner, call, { do: 'resumeAll' }, ...change(), call, ...change(), last];
+  }
+
+  private callDuringWrite(): Action[] {
+    const writer = this.pick(this.writers);
+    const place = this.place(this.readers);
+    const call = this.start({ do: 'call', ...place, member: writer.evicts.member ?? place.member, catches: true });
+    const write = this.start({ do: 'write', ...place, member: writer.name });
+    return [write, { do: 'wait', ms: this.pick([1, 5, 5]) }, call, { do: 'resumeAll' }, call];
+  }
+
+  private callDuringTransaction(): Action[] {
+    const place = this.place(this.cached);
+    const call: Step = { do: 'call', ...place, catches: true };
+    const steps: Step[] = [
+      { do: 'evict', by: 'key', ...place },
+      ...this.some(1, 4, (): Step => ({ do: 'pause' })),
+      call,
+    ];
+    return [this.start({ do: 'transaction', steps }), this.start(call), { do: 'resumeAll' }, this.start(call)];
+  }
+
+  private get guarded(): Reader[] {
+    return this.readers.filter(({ guard }) => guard?.allow ?? guard?.result);
+  }
+
+  private flip(user = this.pick(this.users)): Action {
+    const { name, guard } = this.pick(this.guarded);
+    const policy = this.pick((['allow', 'result'] as const).filter((each) => guard![each]));
+    return { do: 'flip', member: name, policy, user, key: this.maybe(0.3, this.below(this.keys)) };
+  }
+
   private action(): Action {
     const { has, readers, writers } = this;
     const turns = this.maybe(has.haste && 0.5, this.below(12));
-    const guarded = readers.filter(({ guard }) => guard?.allow ?? guard?.result);
-    const flip = (): Action => {
-      const { name, guard } = this.pick(guarded);
-      const policy = this.pick((['allow', 'result'] as const).filter((each) => guard![each]));
-      const key = this.maybe(0.3, this.below(this.keys));
-      return { do: 'flip', member: name, policy, user: this.pick(this.users), key };
-    };
     const breakOne = (): Action => ({
       do: 'break',
       member: this.pick([...readers, ...writers]).name,
@@ -233,10 +316,13 @@ class Generator {
     return this.choose<Action>([
       [12, () => ({ do: 'start', user: this.pick(this.users), steps: this.some(1, 2, () => this.request()), turns })],
       [6, () => ({ do: 'resume', which: this.below(4), turns })],
-      [3, () => ({ do: 'resumeAll' })],
-      [isTimed && 4, () => ({ do: 'wait', ms: this.pick([1, 5, 5, 10, 10, 20, 30]) })],
-      [guarded.length && 3, flip],
-      [has.failures && 3, breakOne],
+      [this.theme ? 4 : 3, () => ({ do: 'resumeAll' })],
+      [
+        isTimed && (this.theme === 'stale' || this.theme === 'writers' ? 8 : 4),
+        () => ({ do: 'wait', ms: this.pick([1, 5, 5, 10, 10, 20, 30]) }),
+      ],
+      [this.guarded.length && (this.theme === 'guards' ? 6 : 3), () => this.flip()],
+      [has.failures && (this.theme === 'stale' ? 5 : 3), breakOne],
     ]);
   }
 }

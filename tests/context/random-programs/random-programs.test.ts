@@ -1,7 +1,7 @@
-import { explainFinding, search } from './search';
+import { explainFinding, PROGRAMS_BY_DEFAULT, search } from './search';
 
 // PROXYWEAVE_PROGRAMS sets how many programs run in each mode, and PROXYWEAVE_SEED the seed of the first.
-const programs = Number(process.env.PROXYWEAVE_PROGRAMS ?? 200);
+const programs = Number(process.env.PROXYWEAVE_PROGRAMS ?? PROGRAMS_BY_DEFAULT);
 const firstSeed = Number(process.env.PROXYWEAVE_SEED ?? 1);
 
 test.each(['follow', 'strict'] as const)(

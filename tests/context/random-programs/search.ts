@@ -7,6 +7,9 @@ import type { Mode, Program } from './program';
 import { describeCall, describeRun } from './rules';
 import { shrink } from './shrink';
 
+/** How many programs the test runs in each mode. */
+export const PROGRAMS_BY_DEFAULT = 250;
+
 export interface Search {
   readonly mode: Mode;
   readonly firstSeed: number;
