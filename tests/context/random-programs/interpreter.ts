@@ -304,6 +304,9 @@ class Interpreter implements Behaviour {
         return void (yield Promise.allSettled(all).then(() => Promise.all(all)));
       }
       case 'late': {
+        // A plain method's promise would not be inside its caller's result.
+        const { cache, lazy, batched } = context.run!.reader;
+        if (!(cache ?? lazy ?? batched)) return;
         const lateSite = { ...site, context: { ...context, isLate: true }, value: { id: -1 } };
         value.late = finish(this.steps(step.steps, lateSite)).catch((error) => this.tolerate(error));
         return;

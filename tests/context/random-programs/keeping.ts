@@ -41,10 +41,13 @@ export function reachOf(history: History, root: Run): Reach {
 export function mayBeEvicted(history: History, root: Run, reach: Reach, moment: number): boolean {
   const { runs, calls, since } = reach;
   const slots = [...runs, ...calls];
+  const addedTags = runs.flatMap((run) => run.addedTags.map(({ tag }) => tag));
   const reaches = (targets: readonly Target[], start: number, ...ends: (number | undefined)[]): boolean =>
     start < moment &&
     ends.some((end) => end !== undefined && history.quietAfter(end) > since) &&
-    targets.some((target) => slots.some((slot) => names(target, slot)));
+    targets.some(
+      (target) => slots.some((slot) => names(target, slot)) || addedTags.includes('tag' in target ? target.tag : ''),
+    );
   const inner = history.evictions.filter(({ context }) => runs.includes(context.run!));
   const isSpared = inner.length === 1 && inner[0]!.context.run === root && follows(root.reader) && !reach.hasLateWork;
   const evictions = history.evictions.filter((eviction) => !isSpared || eviction !== inner[0]);

@@ -3,6 +3,7 @@ import { missingReload, needlessLoad, withheldStale, wrongHas, wrongRefresh, wro
 import { type User, USERS } from './program';
 import {
   callsOf,
+  counts,
   describeCall,
   describeRun,
   expiryOf,
@@ -110,7 +111,7 @@ function foreignPart(history: History, run: Run, moment: number, fits: (user: Us
   const looksThrough = ({ reader, answer }: Call): boolean =>
     reader.guard !== undefined ||
     (reader.lazy === true && answer?.context.user === user && hasLooked(history, answer, answer.end));
-  const looks = run.looks.some(({ at, isLate }) => !isLate || at < moment) || calls.some(looksThrough);
+  const looks = run.looks.some((look) => counts(run, look, moment)) || calls.some(looksThrough);
   if ((per !== undefined || looks) && !fitsHere(user)) return run;
   for (const { reader, answer } of calls) {
     const part = answer && !reader.lazy ? foreignPart(history, answer, moment, fitsHere) : undefined;

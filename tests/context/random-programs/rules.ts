@@ -28,6 +28,11 @@ export function inSameTenant(a: User, b: User): boolean {
 /** Whether what a member's body uses is passed on to its value. */
 export const follows = ({ lazy, cache }: Reader): boolean => !lazy && cache?.follow !== false;
 
+/** Whether what a run did counts at a moment. Work in a promise does once it is done, if that is inside a result. */
+export function counts(run: Run, { at, isLate }: { at: number; isLate?: boolean }, moment: number): boolean {
+  return !isLate || (at < moment && !run.failure);
+}
+
 /** Whether a target names the entry of a run or call, by what was known at a moment. */
 export function names(target: Target, slot: Slot | Run, moment = Infinity): boolean {
   if ('reader' in target) {
@@ -35,14 +40,14 @@ export function names(target: Target, slot: Slot | Run, moment = Infinity): bool
     return inSameSlot({ reader, object, key }, slot);
   }
   if (slot.reader.cache === undefined) return false;
-  const added = 'addedTags' in slot ? slot.addedTags : [];
-  const isAdded = added.some(({ tag, at, isLate }) => tag === target.tag && (!isLate || at < moment));
+  const isAdded =
+    'addedTags' in slot && slot.addedTags.some((added) => added.tag === target.tag && counts(slot, added, moment));
   return isAdded || tagsOf(slot.reader, slot.key).includes(target.tag);
 }
 
-/** The calls that had gone into a run's value at a moment. Work in a promise inside it counts once it is done. */
+/** The calls that had gone into a run's value at a moment. */
 export function callsOf(run: Run, moment: number): Call[] {
-  return run.calls.filter((call) => !call.context.isLate || call.end < moment);
+  return run.calls.filter(({ end, context }) => counts(run, { at: end, isLate: context.isLate }, moment));
 }
 
 /** The runs that had gone into a run's value at a moment, itself among them, by way of those that `passesOn` lets by. */

@@ -8,7 +8,7 @@ import { describeCall, describeRun } from './rules';
 import { shrink } from './shrink';
 
 /** How many programs the test runs in each mode. */
-export const PROGRAMS_BY_DEFAULT = 250;
+export const PROGRAMS_BY_DEFAULT = 300;
 
 export interface Search {
   readonly mode: Mode;
