@@ -10,11 +10,15 @@ import { principalIn } from './caller';
 import { currentFrame, type Frame } from './frame';
 import { isWellFormed, type Principal } from './principal';
 
+/** The identity of every caller who has no principal. */
+export const ANONYMOUS = 'anonymous';
+
 const NONE: readonly string[] = [];
 const MOST_REMEMBERED = 4096;
 
 /** A principal as it was when its identity was worked out. An application may change one in place. */
 interface Snapshot {
+  readonly id: unknown;
   readonly tenant: unknown;
   readonly roles: readonly string[];
   readonly permissions: readonly string[];
@@ -23,7 +27,12 @@ interface Snapshot {
   readonly identity: string;
 }
 
-const recent = { epoch: 0, byId: new Map<unknown, Snapshot>(), hasWarned: false };
+const recent = {
+  epoch: 0,
+  byId: new Map<unknown, Snapshot>(),
+  last: undefined as Snapshot | undefined,
+  hasWarned: false,
+};
 
 /** Sets this process's names for things apart from every other's. */
 export function processMark(): string {
@@ -110,27 +119,35 @@ function takeSnapshot(principal: Principal, more: readonly unknown[]): Snapshot 
   const fields = more.flatMap((name, at) => (at % 2 === 0 ? [textOf([name, more[at + 1]])] : [])).sort();
   // Rights always count, or a user who has lost one would still get what a guard inside the cache once gave them.
   const parts = settings.principalKey === undefined ? [id, tenant, ...rights, ...fields] : [fields, tenant, ...rights];
-  return { tenant, roles, permissions, more, identity: JSON.stringify(parts) };
+  return { id, tenant, roles, permissions, more, identity: JSON.stringify(parts) };
 }
 
-function identityWith(principal: Principal, more: readonly unknown[]): string | undefined {
-  const { byId } = recent;
-  const known = recent.epoch === mode.epoch ? byId.get(principal.id) : undefined;
-  if (
-    known !== undefined &&
+function matches(known: Snapshot, principal: Principal, more: readonly unknown[]): boolean {
+  return (
+    known.id === principal.id &&
     known.tenant === (principal.tenant ?? null) &&
     sameList(principal.roles, known.roles) &&
     sameList(principal.permissions, known.permissions) &&
     (more === known.more || sameList(more, known.more))
-  ) {
-    return known.identity;
-  }
-  if (!isWellFormed(principal)) return undefined;
-  const snapshot = takeSnapshot(principal, more);
+  );
+}
+
+function findSnapshot(principal: Principal, more: readonly unknown[]): Snapshot | undefined {
+  const { byId } = recent;
   if (recent.epoch !== mode.epoch || byId.size >= MOST_REMEMBERED) byId.clear();
   recent.epoch = mode.epoch;
+  const known = byId.get(principal.id);
+  if (known !== undefined && matches(known, principal, more)) return known;
+  if (!isWellFormed(principal)) return undefined;
+  const snapshot = takeSnapshot(principal, more);
   byId.set(principal.id, snapshot);
-  return snapshot.identity;
+  return snapshot;
+}
+
+function identityWith(principal: Principal, more: readonly unknown[]): string | undefined {
+  const { last } = recent;
+  if (last !== undefined && recent.epoch === mode.epoch && matches(last, principal, more)) return last.identity;
+  return (recent.last = findSnapshot(principal, more))?.identity;
 }
 
 /**
@@ -138,7 +155,7 @@ function identityWith(principal: Principal, more: readonly unknown[]): string | 
  * shares nothing with anyone. The text is part of the stored format.
  */
 export function identityOf(principal: Principal | undefined): string | undefined {
-  if (principal === undefined) return 'anonymous';
+  if (principal === undefined) return ANONYMOUS;
   if (!mode.strict && settings.principalKey === undefined) return identityWith(principal, NONE);
   try {
     return identityWith(principal, moreOf(principal));

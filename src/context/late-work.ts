@@ -9,15 +9,18 @@ interface Found {
   readonly depth: number;
 }
 
+const isContainer = (value: unknown): value is object => typeof value === 'object' && value !== null;
+
 /** Gives the objects that a container holds. It runs no getter, and builds no stand-in. */
 function addChildren(container: object, children: object[]): void {
-  const add = (child: unknown): void => {
-    if (typeof child === 'object' && child !== null) children.push(child);
-  };
   if (shellOf(container) !== undefined || ArrayBuffer.isView(container)) return;
-  if (Array.isArray(container)) return container.forEach(add);
-  if (container instanceof Map || container instanceof Set) return container.forEach(add);
-  for (const key of Object.keys(container)) add(Reflect.getOwnPropertyDescriptor(container, key)?.value);
+  if (Array.isArray(container) || container instanceof Map || container instanceof Set) {
+    return container.forEach((child: unknown) => isContainer(child) && children.push(child));
+  }
+  for (const key of Object.keys(container)) {
+    const child: unknown = Object.getOwnPropertyDescriptor(container, key)?.value;
+    if (isContainer(child)) children.push(child);
+  }
 }
 
 function promisesIn(root: unknown, rootDepth: number): Found[] | undefined {

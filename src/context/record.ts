@@ -62,6 +62,7 @@ export class LoadRecord implements Keeper {
   /** While it runs inside a write: the unshared loads of the outermost cached call. */
   memo: { readonly scope: object; readonly loads: Map<string, object> } | undefined = undefined;
   private sparedAt = -1;
+  private heardAt = -1;
   /** While promises in its result are pending: its name as a source. */
   private lateId = 0;
 
@@ -74,7 +75,7 @@ export class LoadRecord implements Keeper {
     readonly follows: boolean,
     /** Whether it is declared that the caller doesn't matter. */
     readonly isSealed: boolean,
-    readonly began: number = clock.now,
+    public began: number = clock.now,
   ) {}
 
   /** True if the load used nothing that a hit would have to pass on. */
@@ -233,8 +234,10 @@ export class LoadRecord implements Keeper {
     // A list, since a chain of waiting loads may be longer than the stack.
     const records: LoadRecord[] = [this];
     for (const record of records) {
-      if (record.isSpared(at) || (record.outdatedAt ?? Infinity) <= at) continue;
-      record.outdatedAt = at;
+      if (record.isSpared(at) || record.heardAt === at) continue;
+      // One that is outdated already passes it on too, since a waiter may have been spared the earlier eviction.
+      record.heardAt = at;
+      record.outdatedAt = Math.min(at, record.outdatedAt ?? Infinity);
       // Its value has been handed on already, and may be kept, as may others that were made from it.
       if (record.isLate) record.passOn(late.reads, ignore, at);
       record.waiters?.forEach((waiter) => waiter.follows && waiter.isOpen && records.push(...waiter.standsFor()));

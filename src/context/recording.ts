@@ -14,6 +14,8 @@ export const recording = /* @__PURE__ */ shared('recording', () => ({
   bypassing: 0,
   /** The frameless load that is on the stack. */
   onStack: undefined as LoadRecord | undefined,
+  /** Counts the times that anything has asked for the record of a frameless load. */
+  uses: 0,
   /** While async loads run that no frame follows: the record that stands for them all. */
   blind: undefined as LoadRecord | undefined,
 }));
@@ -22,7 +24,9 @@ export const recording = /* @__PURE__ */ shared('recording', () => ({
 export function recordIn(frame: Frame | undefined): LoadRecord | undefined {
   if (recording.muted) return undefined;
   if (frame?.record !== undefined) return frame.record.isOpen ? frame.record : undefined;
-  return recording.onStack ?? recording.blind;
+  if (recording.onStack === undefined) return recording.blind;
+  recording.uses = (recording.uses + 1) & 0x3fffffff;
+  return recording.onStack;
 }
 
 /** The same, unless the code runs as a principal that the load chose, and so shows nothing of the load's caller. */

@@ -8,6 +8,8 @@ export const mode = /* @__PURE__ */ shared('mode', () => ({
   verify: 0,
   /** Raised when the rules on sharing change, so that nothing which was cached under the old ones is used. */
   epoch: 0,
+  /** Raised with that, and with any member's own epoch, so that a hit has one number to check. */
+  changes: 0,
   /** The number of reasons for a hit to look at its context: settings, and running loads and writes that care. */
   alert: 0,
   /** True once a cache is shared by a tenant, and so must know every guard that its loads meet. */

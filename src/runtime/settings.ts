@@ -85,8 +85,10 @@ export function configure(changes: Settings): void {
   mode.follow = settings.follow ?? mode.strict;
   mode.verify = Number(settings.verify ?? 0);
   mode.alert += alertsHits() - before.alertsHits;
-  if (mode.strict !== before.strict || mode.follow !== before.follow || settings.principalKey !== before.principalKey)
-    mode.epoch++;
+  if (mode.strict === before.strict && mode.follow === before.follow && settings.principalKey === before.principalKey)
+    return;
+  mode.epoch++;
+  mode.changes++;
 }
 
 /** Hands `onError` a failure that has no caller. It never throws. */

@@ -1,4 +1,4 @@
-import type { MemberState } from '../runtime/registry/member-state';
+import { type MemberState, openObject } from '../runtime/registry/member-state';
 import { impersonate } from '../base/metadata';
 import type { Callable } from '../base/values';
 import { isVerifying } from '../runtime/verification';
@@ -7,6 +7,8 @@ import type { Hint, Invoke } from './aspect';
 /** What a layer runs, once its member is composed. */
 export interface Plug {
   readonly state: MemberState;
+  /** The state's own, which a call so reaches one step sooner. */
+  readonly objects: MemberState['objects'];
   readonly chain: Invoke;
   /** Only the outermost layer counts calls. */
   readonly counts: boolean;
@@ -44,7 +46,7 @@ function weaveFunction(layer: Layer): Callable {
     woven(this: unknown, ...args: unknown[]): unknown {
       if (layer.plug === undefined) layer.open();
       const plug = layer.plug!;
-      const own = plug.state.of(this as object);
+      const own = plug.objects.get(this as object) ?? openObject(plug.state, this as object);
       if (plug.counts && !isVerifying()) {
         own.calls++;
         own.totals.calls++;

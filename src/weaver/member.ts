@@ -124,10 +124,17 @@ export class Member implements Listing {
       );
       return { layers, chains, isAsync };
     });
+    const { state } = composed;
     // Nothing is plugged in until every aspect has been woven, so a failure can't leave half a chain running.
     for (const { layers, chains, isAsync } of plans) {
       layers.forEach((layer, depth) => {
-        layer.plug = { state: composed.state, chain: chains[depth]!, counts: depth === layers.length - 1, isAsync };
+        layer.plug = {
+          state,
+          objects: state.objects,
+          chain: chains[depth]!,
+          counts: depth === layers.length - 1,
+          isAsync,
+        };
       });
     }
     return (this.composed = composed);

@@ -1,32 +1,25 @@
 import { invalidArgument } from '../../base/errors';
-import { outOfLine } from '../../base/out-of-line';
 import { hasOwnThen, isPromise, observe } from '../../base/promises';
 import { findCacheNote } from '../../context/cache-note';
-import { currentScope } from '../../context/evicting';
-import { currentFrame, type Frame } from '../../context/frame';
-import { recordIn, recording } from '../../context/recording';
-import type { Path } from '../../keys/path';
+import { currentFrame } from '../../context/frame';
+import { recording } from '../../context/recording';
 import { mode } from '../../runtime/mode';
 import type { CacheControls } from '../../runtime/registry/caches';
+import type { ObjectState } from '../../runtime/registry/object-state';
 import { settings } from '../../runtime/settings';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
 import { type Backend, keyFor } from './backend';
 import { Call } from './call';
 import type { Entry } from './entry';
+import { hitsFirst, ifFresh, isOrdinary, ownEntry } from './hit';
 import { inMemory } from './in-memory';
 import { inStore } from './in-store';
 import type { CacheOptions } from './options';
 import { Plan } from './plan';
+import { QuickLoader } from './quick-load';
 import { Reader } from './read';
 import type { RefreshMark } from './refresh';
 import type { Table } from './table';
-import { findByPrimitives } from './tree';
-
-/** True if nothing around the running call needs to know of a hit, or changes what it may hit. */
-function isOrdinary(frame: Frame | undefined): boolean {
-  if (mode.verify > 0 || frame?.refresh !== undefined) return false;
-  return recordIn(frame) === undefined && currentScope(frame) === undefined;
-}
 
 /** Keeps count of a body that runs with caching off, whose `addTags` is no misuse even if that is switched on again. */
 function bypassed(result: unknown): unknown {
@@ -34,15 +27,6 @@ function bypassed(result: unknown): unknown {
   const end = (): void => void recording.bypassing--;
   recording.bypassing++;
   return observe(result, end, end);
-}
-
-/** The entry that would answer the present caller, if it is fresh. */
-function freshEntry(plan: Plan, table: Table, path: Path, frame: Frame | undefined): Entry | undefined {
-  const shared = plan.isPersonal ? undefined : table.find(path, undefined);
-  if (shared?.hasValue && shared.isFresh) return shared;
-  const identity = table.personal && plan.identityIn(frame);
-  const own = identity === undefined ? undefined : table.find(path, identity);
-  return own?.hasValue && own.isFresh ? own : undefined;
 }
 
 function controlsOf(plan: Plan, backend: Backend): CacheControls {
@@ -56,7 +40,8 @@ function controlsOf(plan: Plan, backend: Backend): CacheControls {
       if (key === undefined)
         throw invalidArgument(`registry.has(): the entries of ${plan.name} go by object. Pass an instance.`);
       const isHeld = (table: Table): boolean => {
-        const entry = freshEntry(plan, table.catchUp(), plan.pathOf(key), currentFrame());
+        const path = plan.pathOf(key);
+        const entry = ifFresh(table.catchUp().find(path, undefined)) ?? ownEntry(plan, table, path, currentFrame());
         return entry !== undefined && !entry.details?.sharing?.isSpent;
       };
       return settings.caching !== false && backend.tablesOf(subject).some(isHeld);
@@ -75,43 +60,45 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
   const backend = options.store === undefined ? inMemory(plan, site) : inStore(plan, site);
   const { tableOf } = backend;
   const reader = new Reader(backend);
+  const quick = new QuickLoader(plan);
+  const isUncopied = plan.copy === undefined;
+  const hasShortcut = isUncopied && !observed && options.key === undefined && options.store === undefined;
   site.expose(controlsOf(plan, backend));
 
-  /** Any call. A hit that needs nothing but the value is answered without the reader. */
-  function read(self: object, args: unknown[], hint: Hint | undefined): unknown {
-    if (settings.caching === false) return bypassed(next(self, args, hint));
-    const key = plan.keyOf(self, args);
-    const table = tableOf(self, hint).catchUp();
-    const path = plan.pathOf(key);
-    const frame = currentFrame();
-    const entry = plan.copy === undefined && isOrdinary(frame) ? freshEntry(plan, table, path, frame) : undefined;
-    if (entry === undefined || !entry.isPlain) {
-      return reader.begin(new Call(plan, table, self, args, hint, key, path, frame));
-    }
+  function hit(entry: Entry, self: object, args: unknown[], hint: Hint | undefined): unknown {
     entry.touch();
     countHit(self, hint);
     const note = observed ? findCacheNote(name, args) : undefined;
     if (note !== undefined) note.cache = 'hit';
     return entry.value;
   }
-  if (plan.copy !== undefined || observed || options.key !== undefined || typeof options.name === 'function')
-    return read;
 
-  const readOutOfLine = outOfLine(read);
-  // The common hit: a fresh value for everyone, under primitive keys.
-  return (self, args, hint) => {
-    if (mode.alert === 0) {
-      const table = tableOf(self, hint);
-      const entry = findByPrimitives(table, args) as Entry | undefined;
-      if (entry !== undefined && entry.isPlain && table.epoch === plan.epoch + mode.epoch && entry.isFresh) {
-        entry.touch();
-        countHit(self, hint);
-        return entry.value;
-      }
+  /** Any call. One that needs nothing but the value is answered without the reader. */
+  function read(self: object, args: unknown[], hint: Hint | undefined): unknown {
+    if (settings.caching === false) return bypassed(next(self, args, hint));
+    const key = plan.keyOf(self, args);
+    const table = tableOf(self, hint).catchUp();
+    if (hasShortcut && hint !== undefined) (hint as ObjectState).shortcut = table;
+    const path = plan.pathOf(key);
+    const shared = table.find(path, undefined);
+    const isShared = isUncopied && ifFresh(shared)?.isPlain === true;
+    if (isShared && mode.alert === 0) return hit(shared!, self, args, hint);
+    const frame = currentFrame();
+    if ((isShared || (isUncopied && table.personal !== undefined)) && isOrdinary(frame)) {
+      const entry = ifFresh(shared) ?? ownEntry(plan, table, path, frame);
+      if (entry?.isPlain) return hit(entry, self, args, hint);
     }
-    // Only a copy leaves this function, made with no call, so that for a hit V8 needn't allocate `args` at all.
-    const copy = args.length === 0 ? [] : [args[0]];
-    for (let i = 1; i < args.length; i++) copy[i] = args[i];
-    return readOutOfLine(self, copy, hint);
-  };
+    plan.notePadding(key);
+    if (
+      plan.isSimple &&
+      shared === undefined &&
+      table.personal === undefined &&
+      !plan.isPersonal &&
+      QuickLoader.mayRun(frame)
+    ) {
+      return quick.load(table, self, args, hint, key, path);
+    }
+    return reader.begin(new Call(plan, table, self, args, hint, key, path, frame));
+  }
+  return hasShortcut ? hitsFirst(read) : read;
 }

@@ -27,7 +27,7 @@ export class Details {
 /** The details of an entry that has no value. */
 export const EMPTY: Details = /* @__PURE__ */ new Details(undefined, undefined);
 
-/** What an entry knows of its load. */
+/** What an entry knows of its load. One that is still on the stack may be no more than this. */
 export interface Loading {
   readonly record: LoadRecord;
 }
@@ -37,14 +37,15 @@ const ORIGIN = /* @__PURE__ */ Date.now();
 
 /** A cached value, or the place kept for one while it loads. Only its table changes it. */
 export class Entry extends Resident implements Leaf {
-  parent: Branch | undefined = undefined;
-  key: unknown = undefined;
+  // What a hit reads comes first, so that it lies together in memory.
   /** What a hit returns: the result, or a resolved promise of it. */
   value: unknown = undefined;
-  /** The load that may write here. */
-  load: Loading | undefined = undefined;
   details: Details | undefined = EMPTY;
   private end: number | undefined = undefined;
+  /** The load that may write here. */
+  load: Loading | undefined = undefined;
+  parent: Branch | undefined = undefined;
+  key: unknown = undefined;
 
   get hasValue(): boolean {
     return this.details !== EMPTY;

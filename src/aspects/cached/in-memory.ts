@@ -4,6 +4,7 @@ import type { Eviction } from '../../context/scope';
 import { ALL, userTags } from '../../context/sources';
 import { keyText } from '../../keys/key-text';
 import { pathOf } from '../../keys/path';
+import { mode } from '../../runtime/mode';
 import { sourceEviction } from '../../runtime/registry/groups';
 import type { Site } from '../../weaver/aspect';
 import { type Backend, classOf, keyFor, paddings, unpadded } from './backend';
@@ -83,6 +84,7 @@ export function inMemory(plan: Plan, site: Site<unknown>): Backend {
       targets: followers.targets,
       run() {
         plan.epoch++;
+        mode.changes++;
         if (plan.removed !== undefined) catchUpListed();
         return followers.run();
       },

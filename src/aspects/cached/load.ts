@@ -74,16 +74,18 @@ export class Load {
     readonly call: Call,
     labels: Labels | undefined,
     readonly purpose: Purpose,
+    /** The run, if the body has begun already. */
+    begun?: RecordedRun,
   ) {
     const { plan, frame } = call;
-    const { per } = plan.options;
+    const { per } = plan;
     const owner = per === undefined || per === 'principal' ? (call.identity ?? identityIn(frame)) : identityIn(frame);
     this.identity = per === 'tenant' ? plan.identityIn(frame) : owner;
-    this.record = new LoadRecord(plan.name, owner, plan.follows, per === 'everyone');
+    this.record = begun?.record ?? new LoadRecord(plan.name, owner, plan.follows, per === 'everyone');
     if (labels !== undefined) this.record.label(labels.index, labels.names);
     this.isWithheld = purpose === 'alone';
     this.isUnattended = purpose === 'revalidate';
-    this.run = new RecordedRun(this.record, frame, INHERITANCE[purpose], plan.inherits);
+    this.run = begun ?? new RecordedRun(this.record, frame, INHERITANCE[purpose], plan.inherits);
   }
 
   /** Who may share the outcome, by what the load has done so far. */
@@ -196,7 +198,7 @@ export class Load {
   private succeed(result: unknown, isAsync: boolean): void {
     const { call, record, run } = this;
     const { plan } = call;
-    const sharing = (this.sharing = sharingOf(result, plan.tellOfSpent));
+    const sharing = (this.sharing ??= sharingOf(result, plan.tellOfSpent));
     try {
       // The body may hold on to what it returned, and change it later. Copying runs getters, which may look too.
       this.outcome = plan.copy === undefined || sharing !== undefined ? result : run.run(() => plan.copy!(result));
@@ -277,6 +279,11 @@ export class Load {
     if (this.holdsEntry && (isRefusal(error) || plan.isDead(entry!))) table.dropValue(entry!, 'evicted');
     this.giveUp();
     if (standsIn) report(error, plan.name);
+  }
+
+  /** What one caller gets: at once, or as a promise if the load is async. */
+  answer(call: Call): unknown {
+    return this.ended === undefined ? this.deliver(call) : this.ended.then(() => this.deliver(call));
   }
 
   /** What one caller gets, once the load has ended. The load around the call learns what that depends on. */

@@ -47,11 +47,16 @@ export class Plan implements TableRules {
   readonly verifies: boolean;
   /** Whether an aspect further out wants to know of hits and misses. */
   readonly observed: boolean;
+  /** True if it is sync, and no option asks for more than a value under a key. */
+  readonly isSimple: boolean;
   readonly countHit: Counter;
   readonly countMiss: Counter;
   readonly countJoined: Counter;
   readonly countEviction: Counter;
   readonly counter: (name: string) => Counter;
+  // Copied from the options, which have too many shapes for V8 to read quickly.
+  private readonly givenPer: CacheOptions['per'];
+  private readonly isKeyedOnArguments: boolean;
   private readonly ttl: number;
   private readonly keyRules: { readonly strict: KeyRules; readonly lax: KeyRules };
   /** Set if the options stand on a class, whose members must not share one name. */
@@ -81,8 +86,17 @@ export class Plan implements TableRules {
     this.removed = options.onRemove && removalQueue(options.onRemove, site.name);
     this.verifies = options.verify ?? options.onRemove === undefined;
     const hasKey = options.key !== undefined;
+    this.givenPer = options.per;
+    this.isKeyedOnArguments = !hasKey && typeof options.name !== 'function';
     this.keyRules = { strict: { strict: true, hasKey }, lax: { hasKey } };
     this.observed = site.stages.includes('observe');
+    const extras = [options.when, options.tags, options.maxSize, options.store, this.copy, this.removed];
+    this.isSimple =
+      !site.isAsync &&
+      !this.observed &&
+      !this.inherits &&
+      typeof ttl !== 'function' &&
+      extras.every((extra) => extra === undefined);
     this.counter = site.counter;
     this.countHit = site.counter('hits');
     this.countMiss = site.counter('misses');
@@ -92,7 +106,7 @@ export class Plan implements TableRules {
 
   /** Who shares a result; `undefined` if that goes by whether its load looks at the principal. */
   get per(): CacheOptions['per'] {
-    return this.options.per ?? (mode.strict ? 'principal' : undefined);
+    return this.givenPer ?? (mode.strict ? 'principal' : undefined);
   }
 
   /** True if no entry is ever shared by everyone. */
@@ -115,15 +129,21 @@ export class Plan implements TableRules {
 
   /** Whose own entry the caller would use. */
   identityIn(frame: Frame | undefined): string | undefined {
-    return this.options.per === 'tenant' ? identityIn(frame, tenantIdentityOf) : identityIn(frame);
+    return this.givenPer === 'tenant' ? identityIn(frame, tenantIdentityOf) : identityIn(frame);
   }
 
   /** The values that a call is keyed on. */
   keyOf(self: object, args: unknown[]): unknown[] {
+    if (this.isKeyedOnArguments) return args;
     const { key, name } = this.options;
     const values = key === undefined ? args : [key.apply(self, args)];
     if (mode.strict && key !== undefined && values[0] === undefined) throw undefinedKey(this.name);
     return typeof name === 'function' ? [this.storedName(self), ...values] : values;
+  }
+
+  /** Notes a key that may be stored, for the sake of later evictions. */
+  notePadding(key: readonly unknown[]): void {
+    if (key.length > this.longestPadded && key[key.length - 1] === undefined) this.longestPadded = key.length;
   }
 
   pathOf(key: readonly unknown[]): Path {
@@ -148,6 +168,7 @@ export class Plan implements TableRules {
 
   /** Until when a result is fresh; `undefined` if it isn't to be kept. It throws if an option's function fails. */
   expiryOf(result: unknown, self: object, args: unknown[], record: LoadRecord): number | undefined {
+    if (this.isSimple && !this.timed) return Infinity;
     const { when, ttl } = this.options;
     const wanted = when === undefined || when.call(self, result, ...args);
     if (isThenable(wanted)) throw badAnswer(this.name, 'when', wanted, 'true or false');

@@ -27,8 +27,7 @@ export class Reader {
 
   /** Answers a call that has just been made. */
   begin(call: Call): unknown {
-    const { plan, key, outer } = call;
-    if (key.length > plan.longestPadded && key[key.length - 1] === undefined) plan.longestPadded = key.length;
+    const { outer } = call;
     const source = outer?.follows ? this.backend.sourceOf(call) : undefined;
     if (source !== undefined) outer!.read(source.index, source.name);
     return call.frame?.refresh !== undefined && takeRefresh(call) ? this.refresh(call) : this.read(call);
@@ -186,7 +185,7 @@ export class Reader {
       call.count('hit');
       if (call.outer?.isOpen) earlier.record.joinedBy(call.outer);
     }
-    return load.ended === undefined ? load.deliver(call) : load.ended.then(() => load.deliver(call));
+    return load.answer(call);
   }
 
   private join(call: Call, load: Load): Promise<unknown> {

@@ -46,11 +46,12 @@ export function canAsk(checks: readonly Check[] | undefined, isAsync: boolean): 
 
 /** One cache, and the only one to change its entries. It is the root of the tree of those that everyone shares. */
 export class Table extends Branch implements Reactions {
-  epoch: number;
+  private changesSeen = mode.changes;
   /** The root of the personal entries, whose last step is an identity. */
   personal: Branch | undefined = undefined;
   /** The keys that other values were made from. */
   sources: SourceIndex | undefined = undefined;
+  private epoch: number;
   private readonly policy: Policy<Entry>;
   private untilSweep = FIRST_SWEEP;
   private totalSize = 0;
@@ -66,6 +67,11 @@ export class Table extends Branch implements Reactions {
     this.policy = new Policy(rules.max);
   }
 
+  /** False if it may have to catch up. */
+  get isCurrent(): boolean {
+    return this.changesSeen === mode.changes;
+  }
+
   /** The number of values that can still be served. */
   get size(): number {
     this.catchUp().sweep();
@@ -79,6 +85,8 @@ export class Table extends Branch implements Reactions {
 
   /** Carries out an eviction of the whole class, if there has been one. */
   catchUp(): this {
+    if (this.isCurrent) return this;
+    this.changesSeen = mode.changes;
     const epoch = this.rules.epoch + mode.epoch;
     if (this.epoch === epoch) return this;
     this.epoch = epoch;

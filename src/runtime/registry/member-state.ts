@@ -6,12 +6,13 @@ import { Carried, ObjectState } from './object-state';
 /** A member's first objects go in a WeakMap, which is quicker to read and leaves their shape alone. Most have one. */
 const FEW_OBJECTS = 16;
 
-const openObject = outOfLine((state: MemberState, self: object) => state.open(self));
+/** Finds or makes the state of an object that isn't among a member's `objects`. */
+export const openObject = outOfLine((state: MemberState, self: object) => state.open(self));
 
 /** The counters and per-object state of one member. It keeps no object or class alive. */
 export class MemberState {
   isRetired = false;
-  private readonly objects = new WeakMap<object, ObjectState>();
+  readonly objects = new WeakMap<object, ObjectState>();
   private readonly names: string[] = [...BASE_COUNTERS];
   private readonly totalsByClass = new WeakMap<object, Counters>();
   private classes: { owner: WeakRef<object>; totals: Counters }[] = [];
@@ -52,7 +53,6 @@ export class MemberState {
     return sum.label(this.names);
   }
 
-  /** Finds or makes the state of an object that isn't in the WeakMap. */
   open(self: object): ObjectState {
     // A method that was taken off its object is called with no `this`; such calls share one state.
     if (!isObject(self)) return this.of(this);

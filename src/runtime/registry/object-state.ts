@@ -8,6 +8,8 @@ export interface Owner {
 
 /** One member's record for one object. */
 export class ObjectState extends Counters {
+  /** What the member's cache has left here, so that its next hit needn't ask for it. */
+  shortcut: unknown = undefined;
   /** The state that aspects keep for this object. Most members have one such aspect, whose state needs no list. */
   local: unknown = undefined;
   moreLocals: unknown[] | undefined = undefined;
