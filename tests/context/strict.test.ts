@@ -232,7 +232,7 @@ describe('under strict', () => {
 
     test('is refused when `key` returns undefined, and not when it returns null', () => {
       const service = cached(() => 1, { key: (query) => query.id });
-      expectRefusal(() => service.get({ ID: 1 }), /undefined.*Return/);
+      expectRefusal(() => service.get({ ID: 1 }), /undefined.*return null/);
       expect(service.get({ id: null })).toBe(1);
     });
 

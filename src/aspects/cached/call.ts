@@ -26,6 +26,8 @@ export class Call {
   waits = 0;
   /** Under `staleIfSlow`: the latest load that it has waited for. */
   waitsFor: object | undefined = undefined;
+  /** Under `staleIfSlow`: true if its time has passed already, in waiting for another principal's load. */
+  isOverdue = false;
   /** True once it has been given a stale value, while its load goes on. */
   isAnswered = false;
   private readonly isAsOther: boolean;
@@ -48,6 +50,15 @@ export class Call {
     this.scope = currentScope(frame);
     this.isAsOther = frame?.asOther ?? false;
     this.note = plan.observed ? findCacheNote(plan.name, args) : undefined;
+  }
+
+  /** A call to make in this one's place, once that has waited its whole time for a load that is another principal's. */
+  apart(): Call {
+    const { plan, table, self, args, hint, key, path, frame } = this;
+    return Object.assign(new Call(plan, table, self, args, hint, key, path, frame), {
+      wantsOwn: true,
+      isOverdue: true,
+    });
   }
 
   count(outcome: 'hit' | 'joined' | 'miss'): void {

@@ -208,7 +208,12 @@ export class Reader {
     return orStale(call, answer, () => {
       call.table.catchUp();
       const entry = locate(call);
-      if (entry === NOWHERE || entry === undefined || entry.overdue >= plan.ifError) return undefined;
+      if (entry === NOWHERE) return undefined;
+      if (entry === undefined || entry.overdue >= plan.ifError) {
+        const { audience, identity } = call.waitsFor as Load;
+        const isForeign = audience === 'owner' && identity !== plan.identityIn(call.frame);
+        return isForeign ? { value: this.readAgain(call.apart()) } : undefined;
+      }
       const { checks, record, sharing } = entry.details ?? {};
       if (sharing?.isSpent || (checks !== undefined && call.passed !== record)) return undefined;
       if (call.scope !== undefined && this.isBehindWrite(call, record)) return undefined;

@@ -12,6 +12,7 @@ import { reportStoreFailure } from '../../runtime/stores';
 import type { Call } from './call';
 import { Details } from './entry';
 import { isRefusal, type Labels, Load, type Purpose } from './load';
+import { sharingOf } from './results/read-once';
 import { followStored, sourcesToStore } from './stored-sources';
 
 /** Thrown at the store, to stop it from saving a value whose getters turned out to rule that out. */
@@ -172,7 +173,9 @@ export class StoredLoad extends Load {
       return report(invalidArgument(`${plan.name}: a stored value must expire. Give it a finite \`ttl\`.`), plan.name);
     }
     // A value that has to stay out of the store is still kept in this process.
-    if (expires === undefined || this.factsToStore() === undefined || !this.mayWrite) return;
+    this.sharing = sharingOf(value, plan.tellOfSpent);
+    if (expires === undefined || this.sharing !== undefined || this.factsToStore() === undefined || !this.mayWrite)
+      return;
     this.expires = undefined;
     const freshMs = Math.max(0, expires - Date.now());
     let facts: ReturnType<StoredLoad['factsToStore']>;

@@ -99,7 +99,7 @@ export function orStale(
       resolve(stale.value);
     });
     const stop = startTimer(
-      plan.ifSlow!,
+      call.isOverdue ? 0 : plan.ifSlow!,
       () => void Promise.allSettled([awaited().looked]).then(offerStale).catch(reject),
     );
     answer
