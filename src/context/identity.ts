@@ -6,8 +6,6 @@ import { keyText } from '../keys/key-text';
 import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
 import { report, settings } from '../runtime/settings';
-import { principalIn } from './caller';
-import { currentFrame, type Frame } from './frame';
 import { isWellFormed, type Principal } from './principal';
 
 /** The identity of every caller who has no principal. */
@@ -170,18 +168,4 @@ export function tenantIdentityOf(principal: Principal | undefined): string | und
   const tenant = principal?.tenant ?? '';
   if (tenant === '' || !isWellFormed(principal!)) return identityOf(principal);
   return `tenant ${JSON.stringify(tenant)}`;
-}
-
-/** The identity of a frame's caller, not counted as a look; `undefined` if the principal is malformed or can't be read. */
-export function identityIn(frame: Frame | undefined, rule = identityOf): string | undefined {
-  try {
-    return rule(principalIn(frame));
-  } catch {
-    return undefined;
-  }
-}
-
-/** The same for the present caller. */
-export function peekIdentity(): string | undefined {
-  return identityIn(currentFrame());
 }

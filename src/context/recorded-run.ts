@@ -1,5 +1,5 @@
 import { mode } from '../runtime/mode';
-import { identityIn } from './identity';
+import { identityIn } from './caller-identity';
 import { blindLoads } from './blind-loads';
 import type { Frame } from './frame';
 import { lateWorkIn } from './late-work';

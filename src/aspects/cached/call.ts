@@ -1,5 +1,5 @@
 import { type CacheNote, findCacheNote } from '../../context/cache-note';
-import { identityIn } from '../../context/identity';
+import { identityIn } from '../../context/caller-identity';
 import { currentScope } from '../../context/evicting';
 import type { Frame } from '../../context/frame';
 import type { LoadRecord } from '../../context/record';

@@ -1,7 +1,7 @@
 import { outOfLine } from '../../base/out-of-line';
 import { currentScope } from '../../context/evicting';
 import { currentFrame, type Frame } from '../../context/frame';
-import { identityIn } from '../../context/identity';
+import { identityIn } from '../../context/caller-identity';
 import { recordIn } from '../../context/recording';
 import type { Path } from '../../keys/path';
 import { mode } from '../../runtime/mode';

@@ -1,7 +1,7 @@
 import { isCallersAbort } from '../../base/abort';
 import { AccessDeniedError } from '../../base/errors';
 import { isPromise, isThenable } from '../../base/promises';
-import { identityIn } from '../../context/identity';
+import { identityIn } from '../../context/caller-identity';
 import { runEvictions } from '../../context/evicting';
 import { outsideAnyRequest } from '../../context/frame';
 import { type Audience, LoadRecord } from '../../context/record';

@@ -1,4 +1,4 @@
-import { identityIn } from '../../context/identity';
+import { identityIn } from '../../context/caller-identity';
 import { keyText } from '../../keys/key-text';
 import type { Call } from './call';
 import type { Load } from './load';

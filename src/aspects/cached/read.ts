@@ -1,5 +1,5 @@
 import { isPromise } from '../../base/promises';
-import { identityIn } from '../../context/identity';
+import { identityIn } from '../../context/caller-identity';
 import type { LoadRecord } from '../../context/record';
 import { runCallbacks } from '../../runtime/callbacks';
 import { mode } from '../../runtime/mode';

@@ -1,6 +1,6 @@
 import { AccessDeniedError, ProxyweaveError } from '../../base/errors';
 import { ignore, isThenable } from '../../base/promises';
-import { identityIn } from '../../context/identity';
+import { identityIn } from '../../context/caller-identity';
 import { currentFrame, DETACHED, runInFrame } from '../../context/frame';
 import { LoadRecord } from '../../context/record';
 import { RecordedRun } from '../../context/recorded-run';

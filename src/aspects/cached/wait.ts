@@ -2,7 +2,7 @@ import { isCallersAbort } from '../../base/abort';
 import { isPromise } from '../../base/promises';
 import { startTimer } from '../../base/timers';
 import { peekPrincipal, rememberCaller } from '../../context/caller';
-import { identityIn } from '../../context/identity';
+import { identityIn } from '../../context/caller-identity';
 import { type Check, verdictsHold } from '../../context/checks';
 import { currentFrame } from '../../context/frame';
 import { clock } from '../../context/sources';

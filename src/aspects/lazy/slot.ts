@@ -1,5 +1,5 @@
 import { isPromise, isThenable } from '../../base/promises';
-import { identityIn } from '../../context/identity';
+import { identityIn } from '../../context/caller-identity';
 import { runEvictions } from '../../context/evicting';
 import { currentFrame } from '../../context/frame';
 import { PassingRecord } from '../../context/passing-record';

@@ -2,7 +2,7 @@ import type { ComputedRef } from '@vue/reactivity';
 import { findCacheNote } from '../../context/cache-note';
 import { ignore, isPromise, keepHandles } from '../../base/promises';
 import { mode } from '../../runtime/mode';
-import { identityIn } from '../../context/identity';
+import { identityIn } from '../../context/caller-identity';
 import { currentFrame } from '../../context/frame';
 import { PassingRecord } from '../../context/passing-record';
 import { RecordedRun, takeCaller } from '../../context/recorded-run';

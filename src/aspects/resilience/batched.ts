@@ -1,6 +1,6 @@
 import DataLoader from 'dataloader';
 import { rememberCaller } from '../../context/caller';
-import { identityIn, peekIdentity } from '../../context/identity';
+import { identityIn, peekIdentity } from '../../context/caller-identity';
 import { currentFrame, runInFrame } from '../../context/frame';
 import { DeclarationError, invalidArgument, ProxyweaveError } from '../../base/errors';
 import { aCount, optional, required } from '../../base/rules';
