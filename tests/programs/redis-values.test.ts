@@ -43,7 +43,7 @@ describeWithRedis('values in Redis', () => {
       },
     );
 
-    ('serializer' in options ? test.failing : test).each<[string, () => unknown, (result: never) => Promise<unknown>]>([
+    test.each<[string, () => unknown, (result: never) => Promise<unknown>]>([
       ['a Response', () => new Response('ab'), (response: Response) => response.text()],
       ['a stream', () => Readable.from(['ab']), text],
       ["a record's stream", () => ({ body: Readable.from(['ab']) }), ({ body }) => text(body)],

@@ -1,4 +1,4 @@
-import type { MemberName } from '../../runtime/registry/registry';
+import type { HiddenName, MemberName } from '../../runtime/registry/registry';
 import type { Stats } from '../../runtime/registry/stats';
 import { toBeGuarded } from './to-be-guarded';
 import { toHaveStats } from './to-have-stats';
@@ -6,8 +6,8 @@ import { toHaveStats } from './to-have-stats';
 /** The matchers that importing `proxyweave/jest` or `proxyweave/vitest` adds to `expect`. */
 export interface StatsMatchers<Result, Target> {
   /** Passes if the member's stats have these values. Counters that aren't named may have any. */
-  toHaveStats(
-    member: keyof Target | (Target extends object ? MemberName<Target> : string | symbol),
+  toHaveStats<Name extends string = never>(
+    member: keyof Target | (Target extends object ? MemberName<Target> : string | symbol) | HiddenName<Target, Name>,
     expected: Partial<Stats>,
   ): Result;
   /** Passes if a guard covers every method, accessor and function-valued field, other than those in `except`. */

@@ -17,28 +17,49 @@ export type InstanceOf<Target> = Target extends { prototype: infer Instance } ? 
 export type MemberName<Target> =
   keyof Target | ([InstanceOf<Target>] extends [never] ? never : keyof InstanceOf<Target>);
 
+/** Indexing reaches the members that `keyof` leaves out, and gives `unknown` only for a name that is no member. */
+type IfMember<Owner, Name extends string> = Owner extends unknown
+  ? unknown extends (Owner & Record<Name, unknown>)[Name]
+    ? never
+    : Name
+  : never;
+
+/** `Name`, if it is that of a private or protected member. */
+export type HiddenName<Target, Name extends string> = IfMember<Target | InstanceOf<Target>, Name>;
+
 /** The counters and caches of every woven member. */
 export interface Registry {
   /** A snapshot for one instance, or the totals of a class and its subclasses. */
-  stats<Target extends object>(target: Target, member: MemberName<Target>): Stats;
+  stats<Target extends object, Name extends string = never>(
+    target: Target,
+    member: MemberName<Target> | HiddenName<Target, Name>,
+  ): Stats;
   /** The totals of each woven member, fit for `console.table`. */
   all(): ({ name: string } & Stats)[];
   /**
    * Drops the entry for `args`, a member's entries, or all of the target's, for every principal. It takes effect in
    * this process at once; the promise resolves when shared stores have followed.
    */
-  evict<Target extends object>(target: Target, member?: MemberName<Target>, args?: readonly unknown[]): Promise<void>;
+  evict<Target extends object, Name extends string = never>(
+    target: Target,
+    member?: MemberName<Target> | HiddenName<Target, Name>,
+    args?: readonly unknown[],
+  ): Promise<void>;
   /** Drops the entries that have any of the tags, in every cache, with the same timing as `evict`. */
   evictTags(...tags: string[]): Promise<void>;
   /** Whether this process holds a fresh entry for `args` that the caller would get. It loads and counts nothing. */
-  has<Target extends object>(target: Target, member: MemberName<Target>, args?: readonly unknown[]): boolean;
+  has<Target extends object, Name extends string = never>(
+    target: Target,
+    member: MemberName<Target> | HiddenName<Target, Name>,
+    args?: readonly unknown[],
+  ): boolean;
   /**
    * Calls the member, through its guards, and has it load anew. Other callers get the old value until the new one is
    * there, and keep it if the load fails.
    */
-  refresh<Target extends object>(
+  refresh<Target extends object, Name extends string = never>(
     target: Target,
-    member: MemberName<Target>,
+    member: MemberName<Target> | HiddenName<Target, Name>,
     args?: readonly unknown[],
   ): Promise<unknown>;
   /** Zeroes the counters and forgets this process's caches, limiters and breakers. Lazy values and settings stay. */
