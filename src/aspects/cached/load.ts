@@ -69,6 +69,8 @@ export class Load {
   protected entry: Entry | undefined = undefined;
   protected readonly run: RecordedRun;
   protected size = 0;
+  /** The value that its entry had when it began. */
+  private oldValue: unknown = undefined;
 
   constructor(
     readonly call: Call,
@@ -104,6 +106,7 @@ export class Load {
   start(entry: Entry | undefined): void {
     const { call, record } = this;
     this.entry = entry;
+    this.oldValue = entry?.value;
     if (entry !== undefined) call.table.beginLoad(entry, this);
     if (call.outer !== undefined && this.purpose !== 'revalidate') record.startedBy(call.outer);
     let result: unknown;
@@ -180,7 +183,9 @@ export class Load {
   /** True if callers are spared this failure by the entry's old value, now or until a refresh is over. */
   protected isHidden(error: unknown): boolean {
     const { plan, args } = this.call;
-    if (this.purpose === 'refresh' || !this.holdsEntry || this.entry!.overdue >= plan.grace) return false;
+    // Another load, such as a refresh, may have taken the entry over and left its value as it was.
+    const hasOld = this.holdsEntry || (this.oldValue !== undefined && this.entry!.value === this.oldValue);
+    if (this.purpose === 'refresh' || !hasOld || this.entry!.overdue >= plan.grace) return false;
     return !isRefusal(error) && !isCallersAbort(error, args);
   }
 
