@@ -144,10 +144,8 @@ const hasRole = ({ reader }: Call, user: User): boolean =>
 function wouldEndAlike(history: History, inner: Call, outer: Call): boolean {
   const { user } = outer.context;
   if (inner.isDenied && Object.keys(inner.verdicts).length === 0) return !hasRole(inner, user);
-  const moments = [
-    outer.start,
-    ...history.flips.map(({ at }) => at).filter((at) => at > outer.start && at < outer.end),
-  ];
+  const since = inner === outer ? outer.start : (memoizingRun(outer) ?? outer).start;
+  const moments = [since, ...history.flips.map(({ at }) => at).filter((at) => at > since && at < outer.end)];
   const policies = (['allow', 'result'] as const).filter((policy) => inner.reader.guard![policy]);
   const wasAdmitted = (policy: 'allow' | 'result'): boolean | undefined =>
     inner.isDenied ? inner.verdicts[policy] : policy === 'result' && inner.answer?.failure ? undefined : true;

@@ -42,7 +42,9 @@ export function needlessLoad(history: History, call: Call, answer: Run): Problem
   if (call.isRefresh || loaded === undefined || !inSameSlot(loaded, call)) return;
   const staleFor = waited && isOrdinary(call.context) ? call.reader.cache?.staleWhileRevalidate : 0;
   const held = heldFor(history, call, { until: loaded.start, untilMs: call.endMs, staleFor });
-  if (held) return `ran the body, although ${describeRun(held)} was to be kept`;
+  // While it waits for a policy, another call may load a newer value.
+  const mayHaveWaited = held && loaded.context.call !== call && (call.reader.guard ?? reachOf(history, held).hasGuards);
+  if (held && !mayHaveWaited) return `ran the body, although ${describeRun(held)} was to be kept`;
   if (loaded.context.call !== call || !isOrdinary(call.context)) return;
   const running = joinable(history, loaded);
   if (running) return `ran the body, although ${describeRun(running)} was under way`;
