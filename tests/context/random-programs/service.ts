@@ -7,7 +7,7 @@ export type Service = { readonly index: number } & Record<string, (...args: unkn
 
 type Class = new (index: number) => object;
 type Body = (object: number, ...args: never[]) => unknown;
-type AnyDecorator = (...args: any[]) => any;
+type AnyDecorator = (...args: unknown[]) => void;
 
 /** What the members of the class do. */
 export interface Behaviour {
@@ -56,7 +56,7 @@ function withReader(Base: Class, reader: Reader, behaviour: Behaviour): Class {
     [
       guard && Guarded({ ...(guard.admins && { roles: ['admin'] }), ...policy('allow'), ...policy('result') }),
       cache &&
-        Cached({ ...cache, tags: tags(0).length ? tags : undefined, onRemove: cache.onRemove && onRemove } as {}),
+        Cached({ ...cache, tags: tags(0).length ? tags : undefined, onRemove: cache.onRemove && onRemove } as object),
       reader.lazy && Lazy(),
       batched && Batched({ via }),
     ],
@@ -77,7 +77,7 @@ function withWriter(Base: Class, writer: Writer, behaviour: Behaviour): Class {
     writer.async,
     (object, key, work) => behaviour.write(writer, object, key, work),
     [
-      (member ?? tag) && Evicts(options as {}),
+      (member ?? tag) && Evicts(options as object),
       writer.locked && Locked({ name: 'desk' }),
       writer.timeout && Timeout(writer.timeout),
     ],
