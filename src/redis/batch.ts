@@ -1,10 +1,12 @@
 import { ignore } from '../base/promises';
 import { after, waited } from './clock';
-import type { Script, Step } from './scripts';
+import { READ, type Script, type Step } from './scripts';
 
 /** The most steps, and about the most characters, in one command. Redis does nothing else while it runs one. */
 const MOST_STEPS = 100;
 const MOST_TEXT = 1_000_000;
+/** Reads need no order, so they leave as soon as there are this many, and Redis works while the next are made. */
+const MOST_READS = 16;
 /** In a Cluster, requests that have their answers wait about this long for one that a moving slot holds up. */
 const STRAGGLER_WAIT = 25;
 
@@ -45,14 +47,42 @@ class Request {
 
 /** Steps of one script, and in a Cluster of one slot. */
 class Command {
-  readonly keys: string[] = [];
-  readonly args: string[] = [];
+  private readonly keys: string[] = [];
+  private readonly args: string[] = [];
   /** For each step, its request and its place among that one's replies. */
   readonly requests: Request[] = [];
   readonly places: number[] = [];
-  text = 0;
+  /** Set once it has been sent. */
+  private reply: Promise<unknown> | undefined = undefined;
+  private text = 0;
+  /** The last steps that have the same counts, and where their heading is among the arguments. */
+  private run = { at: 0, steps: 0, keys: -1, args: -1 };
 
   constructor(readonly script: Script) {}
+
+  get isFull(): boolean {
+    return this.requests.length >= (this.script === READ ? MOST_READS : MOST_STEPS) || this.text >= MOST_TEXT;
+  }
+
+  add({ keys, args }: Step, request: Request, place: number): void {
+    if (keys.length !== this.run.keys || args.length !== this.run.args) {
+      this.run = { at: this.args.length, steps: 0, keys: keys.length, args: args.length };
+      this.args.push('', String(keys.length), String(args.length));
+    }
+    this.args[this.run.at] = String(++this.run.steps);
+    for (const key of keys) this.keys.push(key);
+    for (const arg of args) {
+      this.args.push(arg);
+      this.text += arg.length;
+    }
+    this.requests.push(request);
+    this.places.push(place);
+  }
+
+  /** Sends the command, unless it has been sent, and gives the reply. */
+  send(transport: Transport): Promise<unknown> {
+    return (this.reply ??= transport.run(this.script, this.keys, this.args));
+  }
 }
 
 /**
@@ -62,7 +92,7 @@ class Command {
 export class Batch {
   private requests: Request[] = [];
   private readonly commands: Command[] = [];
-  /** The commands that have room, by slot. */
+  /** The last command of each script, by slot. */
   private readonly open = new Map<string, Command[]>();
   private unanswered = 0;
   private waitedBefore = 0;
@@ -79,16 +109,9 @@ export class Batch {
     const request = new Request(steps.length, budget, onEnd);
     this.requests.push(request);
     for (let place = 0; place < steps.length; place++) {
-      const { keys, args } = steps[place]!;
       const command = this.commandFor(steps[place]!);
-      for (const key of keys) command.keys.push(key);
-      command.args.push(String(keys.length), String(args.length));
-      for (const arg of args) {
-        command.args.push(arg);
-        command.text += arg.length;
-      }
-      command.requests.push(request);
-      command.places.push(place);
+      command.add(steps[place]!, request, place);
+      if (command.script === READ && command.isFull) command.send(this.transport).catch(ignore);
     }
     return new Promise((resolve, reject) => {
       request.resolve = resolve;
@@ -99,7 +122,7 @@ export class Batch {
   send(): void {
     this.unanswered = this.commands.length;
     for (const command of this.commands) {
-      this.transport.run(command.script, command.keys, command.args).then(
+      command.send(this.transport).then(
         (replies) => this.hear(command, replies as unknown[], undefined),
         (cause: unknown) => this.hear(command, [], { cause }),
       );
@@ -113,10 +136,10 @@ export class Batch {
     const slot = this.transport.isCluster ? keys[0]!.slice(0, keys[0]!.indexOf('}')) : '';
     let open = this.open.get(slot);
     if (open === undefined) this.open.set(slot, (open = []));
-    const last = open.findLast((command) => command.script === script);
-    if (last !== undefined && last.requests.length < MOST_STEPS && last.text < MOST_TEXT) return last;
-    const command = new Command(script);
-    open.push(command);
+    let at = 0;
+    while (at < open.length && open[at]!.script !== script) at++;
+    if (open[at]?.isFull === false) return open[at]!;
+    const command = (open[at] = new Command(script));
     this.commands.push(command);
     return command;
   }

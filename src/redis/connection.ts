@@ -147,7 +147,7 @@ export class Connection implements Transport {
           check();
         };
         pings.set(master, false);
-        this.run(VERSION, [key], ['1', '0']).then(hear, hear);
+        this.run(VERSION, [key], ['1', '1', '0']).then(hear, hear);
       }
       if ([...routes.keys()].every((master) => pings.get(master))) this.endPings();
     };

@@ -30,7 +30,10 @@ const copyOf = (part: string): string => Buffer.from(part).toString();
 /** The versions in a text of them. Each is a negative number. */
 export function splitVersions(versions: string): string[] {
   // Joining makes a copy too, and is quicker.
-  return ` ${versions}`.match(/-[^-]+/g) ?? [];
+  const text = `${versions}-`;
+  const all: string[] = [];
+  for (let from = 0, to; (to = text.indexOf('-', from + 1)) > 0; from = to) all.push(text.slice(from, to));
+  return all;
 }
 
 /** A result as text, marked with whether a custom serializer wrote it. */

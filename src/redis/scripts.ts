@@ -15,17 +15,21 @@ export interface Step {
 
 /**
  * A script that runs `body` once for each step, and gives the list of what it returns. The step's keys are `KEYS[k + 1]`
- * to `KEYS[k + keys]`, and its arguments `ARGV[a + 1]` to `ARGV[a + args]`. The two counts come before its arguments.
+ * to `KEYS[k + keys]`, and its arguments `ARGV[a + 1]` to `ARGV[a + args]`.
+ * Steps in a row that have the same two counts follow one heading: how many they are, and the counts.
  */
 function script(body: string, ...shared: string[]): Script {
-  const source = `${shared.join('')}
+  const source = `local redis, KEYS, ARGV, type = redis, KEYS, ARGV, type ${shared.join('')}
   local function step(k, keys, a, args) ${body}
   end
   local replies, k, a = {}, 0, 0
   while a < #ARGV do
-    local keys, args = tonumber(ARGV[a + 1]), tonumber(ARGV[a + 2])
-    replies[#replies + 1] = step(k, keys, a + 2, args)
-    k, a = k + keys, a + 2 + args
+    local steps, keys, args = ARGV[a + 1] + 0, ARGV[a + 2] + 0, ARGV[a + 3] + 0
+    a = a + 3
+    for i = #replies + 1, #replies + steps do
+      replies[i] = step(k, keys, a, args)
+      k, a = k + keys, a + args
+    end
   end
   return replies`;
   return { source, sha: createHash('sha1').update(source).digest('hex') };
