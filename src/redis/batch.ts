@@ -15,6 +15,9 @@ export interface Budget {
   left: number;
 }
 
+/** Hears that Redis is done with a request's steps, with the replies of those that it ran. */
+export type OnEnd = (replies?: unknown[]) => void;
+
 /** The server, as a batch needs it. */
 export interface Transport {
   readonly isCluster: boolean;
@@ -39,7 +42,7 @@ class Request {
   constructor(
     steps: number,
     readonly budget: Budget | undefined,
-    readonly onEnd: (() => void) | undefined,
+    readonly onEnd: OnEnd | undefined,
   ) {
     this.missing = steps;
   }
@@ -105,7 +108,7 @@ export class Batch {
   constructor(private readonly transport: Transport) {}
 
   /** Gives the steps' replies. `onEnd` is called when Redis is done with them, even if that is after the deadline. */
-  add(steps: readonly Step[], budget: Budget | undefined, onEnd?: () => void): Promise<unknown[]> {
+  add(steps: readonly Step[], budget: Budget | undefined, onEnd?: OnEnd): Promise<unknown[]> {
     const request = new Request(steps.length, budget, onEnd);
     this.requests.push(request);
     for (let place = 0; place < steps.length; place++) {
@@ -151,7 +154,7 @@ export class Batch {
       const request = requests[at]!;
       request.replies[places[at]!] = replies[at];
       request.failure ??= failure;
-      if (--request.missing === 0) request.onEnd?.();
+      if (--request.missing === 0) request.onEnd?.(request.replies);
     }
     if (--this.unanswered > 0) return;
     this.cancelTimer();

@@ -1,6 +1,6 @@
 import { atEndOfTick } from '../aspects/resilience/end-of-tick';
 import type { ProxyweaveError } from '../base/errors';
-import { Batch, type Budget, type Transport } from './batch';
+import { Batch, type Budget, type OnEnd, type Transport } from './batch';
 import type { Client } from './clients/client';
 import { after, waited, within } from './clock';
 import { Failures } from './failures';
@@ -63,7 +63,7 @@ export class Connection implements Transport {
    * Makes one round trip with the other requests of this tick, and gives the steps' replies. Otherwise it rejects with
    * `STORE_UNAVAILABLE`: at once if Redis is known to be down. `onEnd` is called when no step can still take effect.
    */
-  ask<T = string>(steps: readonly Step[], budget = this.budget(), onEnd?: () => void): Promise<T[]> {
+  ask<T = string>(steps: readonly Step[], budget = this.budget(), onEnd?: OnEnd): Promise<T[]> {
     if (this.isDown) {
       onEnd?.();
       return Promise.reject(this.refusal());

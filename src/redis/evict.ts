@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { ignore } from '../base/promises';
 import type { Connection } from './connection';
-import { DELETE, DRAIN, EVICT } from './scripts';
+import { DELETE, DRAIN, EVICT, type Step } from './scripts';
 
 /** How many of a group's entries are deleted in one round trip. */
 const PAGE = 200;
@@ -28,7 +28,14 @@ export interface Evicted {
 /** Outdates a group and announces that, in one step on one key, which even a slot that is being moved allows. */
 export async function evictGroup(connection: Connection, { key, version, announcement }: Target): Promise<Evicted> {
   const args = [String(PAGE), version ?? '', ...(announcement.length > 0 ? announcement : [''])];
-  const [reply] = await connection.ask<[string, string[]]>([{ script: EVICT, keys: [key], args }]);
+  let isLate = false;
+  // Only this reply lists the entries: a second try would find the group gone, and leave them to expire.
+  const deleteLate = ([reply]: unknown[] = []): void => {
+    if (isLate && Array.isArray(reply)) connection.post(deletionsOf(connection, reply[1] as string[])).catch(ignore);
+  };
+  const asked = connection.ask<[string, string[]]>([{ script: EVICT, keys: [key], args }], undefined, deleteLate);
+  asked.catch(() => (isLate = true));
+  const [reply] = await asked;
   const [had, members] = reply!;
   const deleted = deleteEntries(connection, members).catch(ignore);
   const rest = members.length === PAGE && drain(connection, key).catch(ignore);
@@ -44,19 +51,26 @@ async function drain(connection: Connection, group: string): Promise<void> {
   }
 }
 
-/** Deletes entries with their leases, so that nobody waits for a load that can store nothing. */
-async function deleteEntries(connection: Connection, members: readonly string[]): Promise<void> {
-  const steps = members
+/** The steps that delete entries with their leases, so that nobody waits for a load that can store nothing. */
+function deletionsOf({ names }: Connection, members: readonly string[]): Step[] {
+  return members
     .filter((entry) => entry !== '')
-    .map((entry) => ({ script: DELETE, keys: [entry, connection.names.lease(entry)], args: [] }));
-  if (steps.length > 0) await connection.ask(steps);
+    .map((entry) => ({ script: DELETE, keys: [entry, names.lease(entry)], args: [] }));
+}
+
+async function deleteEntries(connection: Connection, members: readonly string[]): Promise<void> {
+  const steps = deletionsOf(connection, members);
+  if (steps.length === 0) return;
+  if (connection.isDown) connection.post(steps).catch(ignore);
+  else await connection.ask(steps);
 }
 
 /** Evicts every group of the store, and announces none. */
 export async function evictEveryGroup(connection: Connection): Promise<void> {
   const { client, names } = connection;
   const pattern = names.everyGroup(client.keyPrefix);
-  const masters = client.masters();
+  // While a Cluster's client connects, it takes the nodes that it started from for all the masters.
+  const masters = client.state === 'ready' ? client.masters() : [];
   if (masters.length === 0) throw connection.failures.unreachable('the client knows of no master');
   for (const master of masters) {
     let cursor = '0';
@@ -69,4 +83,5 @@ export async function evictEveryGroup(connection: Connection): Promise<void> {
       await Promise.all(targets.map((target) => evictGroup(connection, target)));
     } while (cursor !== '0');
   }
+  if (client.masters().some((master) => !masters.includes(master))) await evictEveryGroup(connection);
 }

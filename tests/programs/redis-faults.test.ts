@@ -94,6 +94,15 @@ for (const kind of ['single', 'cluster'] as const) {
       expect((await redis.dump()).filter(({ text }) => text?.includes('old'))).toEqual([]);
     });
 
+    test('an eviction that is answered too late still deletes its entries', async () => {
+      const a = await start(() => 'old');
+      await recovered(a);
+      await everyServer('pause');
+      await a.save('probe');
+      await everyServer('resume');
+      await eventually(async () => (await redis.dump()).every(({ text }) => !text?.includes('old')));
+    });
+
     test('a lost subscription empties the memory tier', async () => {
       const a = await start(() => 'value');
       await recovered(a);
@@ -144,7 +153,8 @@ for (const kind of ['single', 'cluster'] as const) {
     test('restarted after more evictions than can be remembered: everything is dropped', async () => {
       const a = await start(() => 'old');
       await recovered(a);
-      await a.find(0);
+      // Enough for every master to have some.
+      await Promise.all(Array.from({ length: 30 }, (_, id) => a.find(id)));
       await restart(() => registry.evictTags(...Array.from({ length: 10_001 }, (_, id) => `tag:${id}`)));
       await eventually(async () => (await redis.dump()).every(({ text }) => !text?.includes('old')), 20_000);
       await recovered(a);
