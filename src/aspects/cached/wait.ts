@@ -81,6 +81,8 @@ export function joinLoad(call: Call, load: Load, otherwise: (obstacle: Obstacle)
 
 const isObjectLike = (value: unknown): boolean => typeof value === 'object' && value !== null;
 
+const SHORTEST_WAIT = 10;
+
 /** The answer, or once `staleIfSlow` has passed, the stale value that `findStale` gives. The load goes on. */
 export function orStale(
   call: Call,
@@ -93,17 +95,21 @@ export function orStale(
     const offerStale = resumer(call, () => {
       const load = awaited();
       const stale = load.hasEnded ? undefined : findStale();
-      if (stale === undefined) return;
+      if (stale === undefined) {
+        // A store may have the caller's own old value, which is asked for if the load turns out to be another's.
+        const mayTurnForeign =
+          load.looked && load.audience === 'everyone' && load.identity !== plan.identityIn(call.frame);
+        if (mayTurnForeign && !load.hasEnded) stop = startTimer(Math.max(plan.ifSlow!, SHORTEST_WAIT), onTime);
+        return;
+      }
       call.isAnswered = true;
       if (load.call === call) load.isUnattended = true;
       resolve(stale.value);
     });
-    const stop = startTimer(
-      call.isOverdue ? 0 : plan.ifSlow!,
-      () => void Promise.allSettled([awaited().looked]).then(offerStale).catch(reject),
-    );
+    const onTime = (): void => void Promise.allSettled([awaited().looked]).then(offerStale).catch(reject);
+    let stop = startTimer(call.isOverdue ? 0 : plan.ifSlow!, onTime);
     answer
-      .finally(stop)
+      .finally(() => stop())
       .then(resolve, (error: unknown) => (call.isAnswered ? report(error, plan.name) : reject(error)));
   });
 }
