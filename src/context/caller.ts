@@ -8,8 +8,6 @@ import { currentFrame, type Frame, framesCrossAwaits, runInFrame } from './frame
 import type { Principal } from './principal';
 import { callersRecordIn, recording } from './recording';
 
-export { unrecorded as withoutConsulting } from './recording';
-
 const callers = /* @__PURE__ */ shared('callers', () => ({ inSource: false, unfinishedRuns: 0 }));
 
 /** The principal of a frame, read in a way that no load counts as a look. */

@@ -80,11 +80,11 @@ export function loadsAreSighted(frame: Frame | undefined): boolean {
 }
 
 /** Runs code whose work can't reach a result, such as a logger. A load that it starts still keeps its own record. */
-export function unrecorded<T>(body: () => T): T {
+export function unrecorded<T, Argument = undefined>(body: (argument: Argument) => T, argument?: Argument): T {
   const { muted } = recording;
   recording.muted = true;
   try {
-    return body();
+    return body(argument!);
   } finally {
     recording.muted = muted;
   }

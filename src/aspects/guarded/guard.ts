@@ -25,6 +25,11 @@ function holdsAny(held: readonly string[] | undefined, wanted: readonly string[]
   return false;
 }
 
+/** A refusal on its way to the caller. `instanceof` is slow for our errors, which every copy of the package must know. */
+class Refusal {
+  constructor(readonly error: AccessDeniedError) {}
+}
+
 /** Weaves one guard. */
 export function guard(next: Invoke, site: Site<Policy>): Invoke {
   const { allow, anonymous, permissions } = site.options;
@@ -115,25 +120,25 @@ export function guard(next: Invoke, site: Site<Policy>): Invoke {
   }
 
   /** The caller, if they meet the declared requirements, or else their refusal. */
-  function screen(self: object): Principal | undefined | AccessDeniedError {
+  function screen(self: object): Principal | undefined | Refusal {
     let principal: Principal | undefined;
     let why: string | undefined;
     try {
       principal = currentPrincipal();
       why = objection(principal);
     } catch (cause) {
-      return denial(self, principal, "the principal couldn't be read", { cause });
+      return new Refusal(denial(self, principal, "the principal couldn't be read", { cause }));
     }
     // A tenant's users share entries, but not their rights.
     if (mode.hasTenants) callersRecordIn(currentFrame())?.asked(why === undefined ? admitted! : refused!);
-    return why === undefined ? principal : denial(self, principal, why);
+    return why === undefined ? principal : new Refusal(denial(self, principal, why));
   }
 
   // This leaves V8 room to inline a cache behind the guard.
   const screenOutOfLine = outOfLine(screen);
   return (self, args, hint) => {
     const caller = screenOutOfLine(self);
-    if (caller instanceof AccessDeniedError) return site.refuse(caller);
+    if (caller instanceof Refusal) return site.refuse(caller.error);
     return hasPolicies ? applyPolicies(self, args, caller) : next(self, args, hint);
   };
 }

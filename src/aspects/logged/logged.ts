@@ -1,5 +1,6 @@
 import { type CacheNote, cacheNoteFor, callWithCacheNote } from '../../context/cache-note';
-import { peekPrincipal, withoutConsulting } from '../../context/caller';
+import { peekPrincipal } from '../../context/caller';
+import { unrecorded } from '../../context/recording';
 import { AccessDeniedError } from '../../base/errors';
 import type { Logger, LogLevel, LogRecord } from '../../runtime/log-record';
 import { isPromise, isThenable, keepHandles } from '../../base/promises';
@@ -47,13 +48,23 @@ function emit(logger: Logger, record: LogRecord): void {
   const wasInLogger = inLogger;
   inLogger = true;
   try {
-    const outcome: unknown = withoutConsulting(() => logger(record));
+    const outcome: unknown = unrecorded(logger, record);
     if (isThenable(outcome)) outcome.then(undefined, (error: unknown) => report(error, record.name));
   } catch (error) {
     report(error, record.name);
   } finally {
     inLogger = wasInLogger;
   }
+}
+
+/** What a member's records go by, in one shape for every member, which V8 reads more quickly than their options. */
+interface LogPlan {
+  readonly name: string;
+  readonly level: LogLevel;
+  readonly logger: Logger | undefined;
+  readonly showsArgs: boolean;
+  readonly showsResult: boolean;
+  readonly options: Options;
 }
 
 /** One call that is being logged: what was known when it began. */
@@ -63,19 +74,19 @@ class LoggedCall {
   private readonly start: number;
 
   constructor(
-    private readonly site: Site<Options>,
+    private readonly plan: LogPlan,
     private readonly self: object,
     args: unknown[],
     private readonly note: CacheNote | undefined,
   ) {
     // Copied now, since the body may change them.
-    this.args = site.options.args ? (this.masked(args) as unknown[]) : undefined;
+    this.args = plan.showsArgs ? (this.masked(args) as unknown[]) : undefined;
     this.start = performance.now();
   }
 
   returned(result: unknown): unknown {
     const record = this.record('returned');
-    if (this.site.options.result) record.result = this.masked(result);
+    if (this.plan.showsResult) record.result = this.masked(result);
     this.write(record);
     return result;
   }
@@ -88,10 +99,10 @@ class LoggedCall {
   }
 
   private record(outcome: LogRecord['outcome']): LogRecord {
-    const { name, options } = this.site;
+    const { name, level } = this.plan;
     const record: LogRecord = {
       name,
-      level: options.level ?? 'info',
+      level,
       outcome,
       durationMs: performance.now() - this.start,
     };
@@ -103,21 +114,24 @@ class LoggedCall {
   }
 
   private masked(value: unknown): unknown {
-    return mask(value, redactedNames(this.site.options, this.self));
+    return mask(value, redactedNames(this.plan.options, this.self));
   }
 
   private write(record: LogRecord): void {
-    emit(this.site.options.logger ?? settings.logger ?? consoleLogger, record);
+    emit(this.plan.logger ?? settings.logger ?? consoleLogger, record);
   }
 }
 
 function log(next: Invoke, site: Site<Options>): Invoke {
+  const { name, options } = site;
+  const { level = 'info', logger, args: showsArgs = false, result: showsResult = false } = options;
+  const plan: LogPlan = { name, level, logger, showsArgs, showsResult, options };
   const hasCache = site.stages.includes('cache');
 
   return (self, args, hint) => {
     if (inLogger || isVerifying()) return next(self, args, hint);
-    const note = hasCache ? cacheNoteFor(site.name, args) : undefined;
-    const call = new LoggedCall(site, self, args, note);
+    const note = hasCache ? cacheNoteFor(name, args) : undefined;
+    const call = new LoggedCall(plan, self, args, note);
     let result: unknown;
     try {
       result = note === undefined ? next(self, args, hint) : callWithCacheNote(note, next, self, args, hint);
@@ -129,7 +143,8 @@ function log(next: Invoke, site: Site<Options>): Invoke {
       (value) => call.returned(value),
       (error: unknown) => call.threw(error),
     );
-    return keepHandles(logged, result);
+    // A hit's promise is the cache's own, and has none.
+    return note?.cache === 'hit' ? logged : keepHandles(logged, result);
   };
 }
 

@@ -5,7 +5,7 @@ import { aName, optional, orFunction } from '../../base/rules';
 import { show } from '../../base/text';
 import { isObject, isPlainObject, parentOf } from '../../base/values';
 import { findCacheNote, withCacheNote } from '../../context/cache-note';
-import { withoutConsulting } from '../../context/caller';
+import { unrecorded } from '../../context/recording';
 import { report } from '../../runtime/settings';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { ArgsOf, BareDecorator, CommonOptions, Decorator, MemberOf } from '../../weaver/decorator-types';
@@ -65,7 +65,7 @@ function trace(next: Invoke, { name, key, options, fromClass, stages }: Site<Opt
   /** Telemetry never changes a call: what fails goes to `onError`, and no cache counts a look at the principal. */
   function safely<T>(work: () => T): T | undefined {
     try {
-      return withoutConsulting(work);
+      return unrecorded(work);
     } catch (error) {
       report(error, name);
       return undefined;
