@@ -1,10 +1,11 @@
-// Packs the working tree, and runs each consumer project against the tarball, outside the checkout.
+// Packs the working tree, and runs each consumer project against the tarball, outside the checkout, two at a time.
 //
 //   node tests/consumers/run.cjs [--keep DIR] [--tarball FILE] [NAME...]
 //
 // With no NAME it runs all but `runtimes`, which installs several hundred megabytes, and `oldest`.
 // `--keep` works in DIR and leaves it, so that the next run needn't install again. `--tarball` skips the packing.
-const { spawnSync } = require('node:child_process');
+const { fork } = require('node:child_process');
+const { once } = require('node:events');
 const fs = require('node:fs');
 const { tmpdir } = require('node:os');
 const { join, resolve } = require('node:path');
@@ -14,6 +15,8 @@ const { npm, run } = require('./support/commands.cjs');
 const CHECKOUT = join(__dirname, '..', '..');
 const CONSUMERS = fs.readdirSync(__dirname).filter((name) => fs.existsSync(join(__dirname, name, 'package.json')));
 const ON_REQUEST = ['oldest', 'runtimes'];
+/** It starts first, so that the others run beside it. */
+const SLOWEST = 'package';
 
 /** Copies what a clone would have if everything were committed, so that packing leaves the checkout's dist/ alone. */
 function snapshot(source) {
@@ -34,36 +37,23 @@ function pack(source, destination) {
   }
 }
 
-function install(name, project, tarball) {
-  const lockIn = (folder) => fs.readFileSync(join(folder, 'package-lock.json'), 'utf8');
-  const isCurrent = fs.existsSync(join(project, 'node_modules')) && lockIn(project) === lockIn(join(__dirname, name));
-  for (const entry of fs.existsSync(project) ? fs.readdirSync(project) : []) {
-    if (entry !== 'node_modules' || !isCurrent) fs.rmSync(join(project, entry), { recursive: true });
-  }
-  fs.cpSync(join(__dirname, name), project, { recursive: true, filter: (path) => !path.endsWith('node_modules') });
-  fs.cpSync(join(__dirname, 'support'), join(project, 'support'), { recursive: true });
-  if (!isCurrent) npm(['ci'], project);
-  // npm would keep an earlier build that has the same version.
-  fs.rmSync(join(project, 'node_modules', 'proxyweave'), { recursive: true, force: true });
-  npm(['install', '--no-save', tarball], project);
+/** Runs one project in a process of its own, and prints its output in one piece. One that sends no counts has failed. */
+async function runProject(name, project, env) {
+  const started = Date.now();
+  const child = fork(join(__dirname, 'project.cjs'), [name, project], {
+    env: { ...process.env, ...env },
+    silent: true,
+  });
+  const output = [];
+  let counts = { passed: 0, failed: 1 };
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => output.push(chunk));
+  child.on('message', (message) => (counts = message));
+  await once(child, 'close');
+  console.log(`\n== ${name}, ${Math.round((Date.now() - started) / 1000)} s\n${Buffer.concat(output)}`);
+  return counts;
 }
 
-/** Runs a project's `*.check.cjs` files with Node's test runner. A check that is skipped or cut short has failed. */
-function check(project, env) {
-  const files = fs.readdirSync(project).filter((file) => file.endsWith('.check.cjs'));
-  const reporters = Object.entries({ spec: 'stdout', tap: 'results.tap' }).flatMap(([reporter, destination]) => [
-    `--test-reporter=${reporter}`,
-    `--test-reporter-destination=${destination}`,
-  ]);
-  const options = { cwd: project, env: { ...process.env, ...env }, stdio: 'inherit', timeout: 600_000 };
-  const { status } = spawnSync(process.execPath, ['--test', '--test-concurrency=1', ...reporters, ...files], options);
-  const results = fs.readFileSync(join(project, 'results.tap'), 'utf8');
-  const count = (name) => Number(results.match(new RegExp(`^# ${name} (\\d+)$`, 'm'))?.[1] ?? 0);
-  const passed = count('pass');
-  return { passed, failed: Math.max(count('tests') - passed, status === 0 && passed > 0 ? 0 : 1) };
-}
-
-function main() {
+async function main() {
   const options = { keep: { type: 'string' }, tarball: { type: 'string' } };
   const { values, positionals } = parseArgs({ options, allowPositionals: true });
   const unknown = positionals.find((name) => !CONSUMERS.includes(name));
@@ -77,33 +67,30 @@ function main() {
     const source = folderFor('source');
     snapshot(source);
     const tarball = values.tarball ? resolve(values.tarball) : pack(source, workspace);
-    for (const name of positionals.length > 0
-      ? positionals
-      : CONSUMERS.filter((other) => !ON_REQUEST.includes(other))) {
-      console.log(`\n== ${name}`);
-      const started = Date.now();
-      try {
-        install(name, folderFor(name), tarball);
-        const { passed, failed } = check(folderFor(name), { PROXYWEAVE_SOURCE: source, PROXYWEAVE_TARBALL: tarball });
+    const env = { PROXYWEAVE_SOURCE: source, PROXYWEAVE_TARBALL: tarball };
+    const names = positionals.length > 0 ? positionals : CONSUMERS.filter((name) => !ON_REQUEST.includes(name));
+    const waiting = [...new Set(names)].sort((a, b) => (b === SLOWEST) - (a === SLOWEST));
+    const work = async () => {
+      while (waiting.length > 0) {
+        const name = waiting.shift();
+        const { passed, failed } = await runProject(name, folderFor(name), env);
         totals.passed += passed;
         totals.failed += failed;
-      } catch (error) {
-        console.error(error.message);
-        totals.failed++;
       }
-      console.log(`== ${name} took ${Math.round((Date.now() - started) / 1000)} s`);
-    }
+    };
+    await Promise.all([work(), work()]);
   } finally {
     if (!values.keep) fs.rmSync(workspace, { recursive: true, force: true });
   }
   return totals;
 }
 
-let totals = { passed: 0, failed: 1 };
-try {
-  totals = main();
-} catch (error) {
-  console.error(error.message);
-}
-console.log(`\n${totals.passed} passed, ${totals.failed} failed`);
-process.exitCode = totals.failed === 0 ? 0 : 1;
+void main()
+  .catch((error) => {
+    console.error(error.message);
+    return { passed: 0, failed: 1 };
+  })
+  .then(({ passed, failed }) => {
+    console.log(`\n${passed} passed, ${failed} failed`);
+    process.exitCode = failed === 0 ? 0 : 1;
+  });
