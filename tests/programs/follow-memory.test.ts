@@ -2,11 +2,12 @@ import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 
-jest.setTimeout(600_000);
+const TIMEOUT = 300_000;
+jest.setTimeout(TIMEOUT);
 
-async function run(scenario: string, size = '') {
-  const args = ['--expose-gc', join(__dirname, 'process/follow-memory.cjs'), scenario, size];
-  return JSON.parse((await promisify(execFile)(process.execPath, args)).stdout);
+async function run(scenario: string, ...size: string[]) {
+  const args = ['--expose-gc', join(__dirname, 'process/follow-memory.cjs'), scenario, ...size];
+  return JSON.parse((await promisify(execFile)(process.execPath, args, { timeout: TIMEOUT })).stdout);
 }
 
 // Growth is in bytes for each step. The least that a leak could keep is a slot in a Map, which takes over 20.

@@ -259,6 +259,6 @@ async function context() {
   return { without, usesItUnderFollow: uses > 0 };
 }
 
-const [scenario, size] = process.argv.slice(2);
+const [scenario, ...size] = process.argv.slice(2);
 const run = { nested, variants, dropped, socket, context }[scenario];
-run(size && Number(size)).then((result) => console.log(JSON.stringify(result)));
+run(...size.map(Number)).then((result) => console.log(JSON.stringify(result)));
