@@ -1,4 +1,4 @@
-import { ann, bob, deferred, outcome, range } from '../context/support';
+import { ann, bob, deferred, outcome, range, sleep } from '../context/support';
 import { entriesWith, Member, type Service, useFleet, useFleetSettings } from '../support/fleet';
 import { describeWithRedis, eventually } from '../support/redis';
 
@@ -82,7 +82,9 @@ for (const [kind, settings] of [
         const slow = deferred();
         const options = { ttl: 0, ...patient };
         await a.as(ann, () => a.stored('me', () => a.package.currentPrincipal()!.id, options).get());
-        const service = b.stored('me', async () => [b.package.currentPrincipal()!.id, await slow.promise][0], options);
+        // The look comes after `staleIfSlow` has passed.
+        const body = async () => [await sleep(30), b.package.currentPrincipal()!.id, await slow.promise][1];
+        const service = b.stored('me', body, options);
         return { service, readAs: (user: typeof ann) => b.as(user, () => service.get()), end: slow.resolve };
       }
 
@@ -95,11 +97,11 @@ for (const [kind, settings] of [
         expect(await bobs).toBe('bob');
       });
 
-      test("gives a user their stale value beside another user's load", async () => {
+      ('strict' in settings ? test : test.failing)("gives a user their stale value beside another user's load", async () => {
         const { readAs, end } = await personalCache();
         const answers: unknown[] = [];
         const calls = [bob, ann].map(async (user) => answers.push(await readAs(user)));
-        await eventually(() => answers.length > 0).finally(end);
+        await eventually(() => answers.length > 0, 'strict' in settings ? undefined : 1500).finally(end);
         await Promise.all(calls);
         expect(answers).toEqual(['ann', 'bob']);
       });
