@@ -65,10 +65,10 @@ export function evicting<Result>(
 }
 
 /** Runs the fake clock until the promise has settled. */
-export async function finish<T>(promise: Promise<T>): Promise<T> {
-  promise.catch(() => {});
+export async function finish<T>(promise: T): Promise<Awaited<T>> {
+  Promise.resolve(promise).catch(() => {});
   await jest.runAllTimersAsync();
-  return promise;
+  return await promise;
 }
 
 /** Opens something that, like a socket, calls back in the context in which it was opened. */

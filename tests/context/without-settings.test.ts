@@ -107,11 +107,12 @@ test('an instance is a key by identity, and `key` may return undefined', () => {
 });
 
 test('a stale value hides an error with a status of 403', async () => {
-  let failure: Error | undefined;
-  const service = cached(async () => (failure ? Promise.reject(failure) : 'old'), { ttl: 10, staleIfError: '1h' });
+  const failure = Object.assign(new Error('refused'), { status: 403 });
+  let isRefused = false;
+  const service = cached(async () => (isRefused ? Promise.reject(failure) : 'old'), { ttl: 10, staleIfError: '1h' });
   await service.get();
   await advance(20);
-  failure = Object.assign(new Error('refused'), { status: 403 });
+  isRefused = true;
   expect([await service.get(), heard()]).toEqual(['old', [failure]]);
 });
 

@@ -97,11 +97,11 @@ for (const [kind, settings] of [
         expect(await bobs).toBe('bob');
       });
 
-      ('strict' in settings ? test : test.failing)("gives a user their stale value beside another user's load", async () => {
+      test("gives a user their stale value beside another user's load", async () => {
         const { readAs, end } = await personalCache();
         const answers: unknown[] = [];
         const calls = [bob, ann].map(async (user) => answers.push(await readAs(user)));
-        await eventually(() => answers.length > 0, 'strict' in settings ? undefined : 1500).finally(end);
+        await eventually(() => answers.length > 0).finally(end);
         await Promise.all(calls);
         expect(answers).toEqual(['ann', 'bob']);
       });

@@ -57,7 +57,7 @@ describe.each(EVERY_MODE)('%s', (_, settings) => {
     await service.get();
     expect(removed).toEqual([[1, 'expired']]);
     await advance(10);
-    await service.get().catch(() => {});
+    await expect(service.get()).rejects.toThrow('down');
     await service.get();
     expect(removed).toEqual([
       [1, 'expired'],
