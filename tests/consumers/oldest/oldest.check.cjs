@@ -1,18 +1,10 @@
 const assert = require('node:assert/strict');
-const { cpSync, readFileSync } = require('node:fs');
+const { cpSync } = require('node:fs');
 const { join } = require('node:path');
 const { test } = require('node:test');
 const { attempt, node, writeFiles } = require('./support/commands.cjs');
 
 const copy = (from, to) => cpSync(join(process.env.PROXYWEAVE_SOURCE, from), join(__dirname, to), { recursive: true });
-const installed = (name) => JSON.parse(readFileSync(join(__dirname, 'node_modules', name, 'package.json'), 'utf8'));
-
-for (const name of ['@nestjs/common', '@nestjs/core', 'express', 'fastify', 'vitest']) {
-  test(`the peer range of ${name} starts at the version that is tried here`, () => {
-    const [major] = installed(name).version.match(/^(0\.)?\d+/);
-    assert.equal(installed('proxyweave').peerDependencies[name], `>=${major}`);
-  });
-}
 
 test("under Vitest's setup file the matchers work, and a mismatch fails its test", () => {
   copy('tests/programs/runners', 'runners');

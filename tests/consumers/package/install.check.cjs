@@ -93,18 +93,18 @@ for (const [origin, specifier] of Object.entries({ tarball: () => PROXYWEAVE_TAR
 test('it installs beside old versions of the frameworks and clients that only its subpaths use', () => {
   const project = join(scratch, 'old-peers');
   const old = {
-    '@nestjs/common': '8.0',
-    '@nestjs/core': '8.0',
-    express: '4.0',
-    fastify: '3.0',
-    redis: '4.0',
-    rxjs: '6.0',
-    vitest: '0.34',
+    '@nestjs/common': '7.0.0',
+    '@nestjs/core': '7.0.0',
+    express: '5.0.0-beta.3',
+    fastify: '2.0.0',
+    redis: '3.0.0',
+    rxjs: '6.0.0',
+    vitest: '0.1.0',
   };
   // npm looks only at a peer's version, so an empty package serves for each.
   const dependencies = {};
-  for (const [name, minor] of Object.entries(old)) {
-    writeFiles(project, { [`old/${name}/package.json`]: { name, version: `${minor}.0` } });
+  for (const [name, version] of Object.entries(old)) {
+    writeFiles(project, { [`old/${name}/package.json`]: { name, version } });
     dependencies[name] = `file:old/${name}`;
   }
   writeFiles(project, { 'package.json': { private: true, dependencies } });
