@@ -25,7 +25,7 @@ function check(project) {
     `--test-reporter=${reporter}`,
     `--test-reporter-destination=${destination}`,
   ]);
-  const options = { cwd: project, stdio: 'inherit', timeout: 600_000 };
+  const options = { cwd: project, stdio: 'inherit', timeout: 1_200_000 };
   const { status } = spawnSync(process.execPath, ['--test', '--test-concurrency=1', ...reporters, ...files], options);
   const results = fs.readFileSync(join(project, 'results.tap'), 'utf8');
   const count = (name) => Number(results.match(new RegExp(`^# ${name} (\\d+)$`, 'm'))?.[1] ?? 0);

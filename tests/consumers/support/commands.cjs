@@ -19,7 +19,7 @@ function run(command, args, cwd, timeout) {
 
 const node = (args, cwd, timeout) => run(process.execPath, args, cwd, timeout);
 
-const npm = (args, cwd) => run('npm', [...args, '--prefer-offline', '--no-audit', '--no-fund'], cwd);
+const npm = (args, cwd) => run('npm', [...args, '--prefer-offline', '--no-audit', '--no-fund'], cwd, 600_000);
 
 /** Writes files, given by their paths within `folder`. An object is written as JSON. */
 function writeFiles(folder, files) {
