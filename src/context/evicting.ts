@@ -31,10 +31,9 @@ export function runEvictions(evictions: readonly Eviction[]): Promise<void> | un
   const frame = currentFrame();
   clock.now++;
   recordIn(frame)?.ownEviction();
-  const transactions =
-    currentScope(frame)
-      ?.chain()
-      .filter(({ kind }) => kind === 'transaction') ?? [];
+  const scopes = currentScope(frame)?.chain() ?? [];
+  for (const scope of scopes) scope.evictedAt = clock.now;
+  const transactions = scopes.filter(({ kind }) => kind === 'transaction');
   for (const eviction of transactions.length === 0 ? [] : evictions) {
     const targets = eviction.targets();
     for (const transaction of transactions) transaction.name(targets);

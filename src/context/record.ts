@@ -61,6 +61,8 @@ export class LoadRecord implements Keeper {
   waiters: Set<LoadRecord> | undefined = undefined;
   /** While it runs inside a write: the unshared loads of the outermost cached call. */
   memo: { readonly scope: object; readonly loads: Map<string, object> } | undefined = undefined;
+  /** Whether it has used another load's value while a promise in that might still look. */
+  hasLateLooks = false;
   private sparedAt = -1;
   private heardAt = -1;
   /** While promises in its result are pending: its name as a source. */
@@ -204,7 +206,9 @@ export class LoadRecord implements Keeper {
   takeLateLooks(inner: LoadRecord): void {
     if (this.isSealed || late.open.size === 0) return;
     for (const source of inner.reads?.sources ?? []) {
-      if (source.index === late.looks && isPending(source)) this.dependOn(late.looks, source.name);
+      if (source.index !== late.looks || !isPending(source)) continue;
+      this.hasLateLooks = true;
+      this.dependOn(late.looks, source.name);
     }
   }
 
@@ -212,7 +216,6 @@ export class LoadRecord implements Keeper {
   ownEviction(): void {
     for (let record: LoadRecord | undefined = this as LoadRecord; record !== undefined; record = record.parent) {
       record.evicted = true;
-      record.memo?.loads.clear();
       if (!record.follows || record.isLate) continue;
       record.spare();
       // The store may hold newer versions now, which are as good.

@@ -25,6 +25,8 @@ export class Scope {
   isOpen = true;
   /** Set on a verification that has come to a body which it must not run. */
   isAbandoned = false;
+  /** The time of the last eviction that was made inside it. */
+  evictedAt = 0;
   /** What a transaction does once it has settled. */
   readonly afterwards: { evictions: Eviction[]; tasks: (() => void)[] } = { evictions: [], tasks: [] };
   private readonly named = new Map<SourceIndex, Set<unknown>>();

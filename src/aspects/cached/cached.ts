@@ -11,6 +11,7 @@ import {
   orFunction,
   someStrings,
 } from '../../base/rules';
+import { recording } from '../../context/recording';
 import { mode } from '../../runtime/mode';
 import type { Serializer } from '../../runtime/store';
 import type { Declared } from '../../weaver/aspect';
@@ -78,6 +79,9 @@ export interface CachedOptions<
   serializer?: Serializer | undefined;
 }
 
+/** A call of the imported function, as written or as compiled, and not of a method with that name. */
+const CALLS_ADD_TAGS = /[^.\w$]addTags\(|\.addTags\)\(/;
+
 function check(options: CacheOptions, declared: Declared): void {
   const { fail } = declared;
   const { ttl, store, name, staleIfError, staleWhileRevalidate } = options;
@@ -91,6 +95,8 @@ function check(options: CacheOptions, declared: Declared): void {
     fail('`refreshPause` needs a stale value to give meanwhile. Add `staleIfError` or `staleWhileRevalidate`.');
   }
   if (options.sizeOf !== undefined && options.maxSize === undefined) fail('`sizeOf` measures for `maxSize`. Add it.');
+  // Or the loads that are running at its first call couldn't be told apart, and would all get the tags.
+  if (CALLS_ADD_TAGS.test(String(declared.body))) recording.needsFrames = true;
   if (options.per === 'tenant') mode.hasTenants = true;
   if (store === undefined) {
     if (typeof name === 'function') fail('`name` may be a function only with `store`. Make it a string.');

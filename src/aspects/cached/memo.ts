@@ -9,8 +9,11 @@ import type { Load } from './load';
 const memoOf = ({ outer, scope }: Call): Map<string, object> | undefined =>
   outer?.memo !== undefined && outer.memo.scope === scope ? outer.memo.loads : undefined;
 
-const keyOf = ({ table, frame, key, plan }: Call): string =>
-  keyText([table, identityIn(frame) ?? {}, ...key], plan.name);
+/** After any eviction in the same write or transaction, the key is another. */
+function keyOf({ table, frame, key, plan, scope }: Call): string {
+  const evictedAt = Math.max(0, ...scope!.chain().map((each) => each.evictedAt));
+  return keyText([table, evictedAt, identityIn(frame) ?? {}, ...key], plan.name);
+}
 
 /** The load that has been made for the same key, within the same outermost call. */
 export function recall(call: Call): Load | undefined {

@@ -63,8 +63,10 @@ export function joinLoad(call: Call, load: Load, otherwise: (obstacle: Obstacle)
     if (call.isAnswered) return undefined;
     const obstacle = obstacleTo(call, load, isOwner, joinedAt);
     if (obstacle !== undefined) return otherwise(obstacle);
-    if (load.settling?.isOver === false && load.audience === 'everyone' && record.owner !== identityIn(call.frame)) {
-      return load.settling.wait().then(settle);
+    if (load.settling !== undefined && load.audience === 'everyone' && record.owner !== identityIn(call.frame)) {
+      // A value that isn't kept no longer hears of the looks of the promises that it has from other loads.
+      if (record.hasLateLooks && record.reads!.isReleased) return otherwise('foreign');
+      if (!load.settling.isOver) return load.settling.wait().then(settle);
     }
     const checks = call.passed === record ? undefined : plan.checksOf(record);
     if (checks === undefined) return share();

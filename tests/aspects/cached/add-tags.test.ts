@@ -27,8 +27,19 @@ const orders = (options = {}) =>
     return id;
   }, options);
 
-// Loads that began before anything needed a context can't be told apart, and get each other's tags.
-beforeAll(() => cached(() => addTags()).get());
+test("tells apart the loads that are running at the program's first use", async () => {
+  class Orders {
+    @Cached
+    async get(id: number) {
+      await Promise.resolve();
+      addTags(`order:${id}`);
+    }
+  }
+  const service = new Orders();
+  await Promise.all([service.get(1), service.get(2)]);
+  await registry.evictTags('order:1');
+  expect([1, 2].map((id) => registry.has(service, 'get', [id]))).toEqual([false, true]);
+});
 
 describe.each(EVERY_MODE)('%s', (_, settings) => {
   useSettings(settings);
