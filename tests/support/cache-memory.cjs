@@ -2,19 +2,7 @@
 const { AsyncLocalStorage } = require('node:async_hooks');
 const { setImmediate: nextTurn } = require('node:timers/promises');
 const { Cached, Evicts, configure, currentPrincipal, proxy, registry, runAs, weave } = require('../../dist');
-
-/** Several rounds, since finalizers run between turns and free more. */
-async function collect() {
-  for (let round = 0; round < 3; round++) {
-    await nextTurn();
-    globalThis.gc();
-  }
-}
-
-async function countAlive(references) {
-  await collect();
-  return references.filter((reference) => reference.deref() !== undefined).length;
-}
+const { collect, countAlive } = require('./collect.cjs');
 
 function cachedClass(options, body) {
   class Service {

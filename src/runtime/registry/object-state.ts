@@ -52,7 +52,7 @@ export const UNCOUNTED: ObjectState = new ObjectState({ isRetired: true }, new C
 const MOST_CARRIED = 12;
 
 // A constructor that returns another object has its subclass's private fields put on that one.
-const Lender = function (target: object) {
+const Returner = function (target: object) {
   return target;
 } as unknown as new (target: object) => object;
 
@@ -60,7 +60,7 @@ const Lender = function (target: object) {
  * States that an object carries itself, in a private field that no reflection shows. An entry in a WeakMap outlives the
  * quick collections of young objects, which costs an object that serves one request ten times as much.
  */
-export class Carried extends Lender {
+export class Carried extends Returner {
   #first: ObjectState | undefined;
 
   private constructor(target: object, first: ObjectState) {

@@ -17,19 +17,7 @@ const {
   weave,
 } = require('proxyweave');
 const { Batched } = require('proxyweave/resilience');
-
-/** Several rounds, since finalizers run between turns and free more. */
-async function collect() {
-  for (let round = 0; round < 3; round++) {
-    await nextTurn();
-    globalThis.gc();
-  }
-}
-
-async function countAlive(references) {
-  await collect();
-  return references.filter((reference) => reference.deref() !== undefined).length;
-}
+const { collect, countAlive } = require('../../support/collect.cjs');
 
 function cachedClass(body, options) {
   class Service {
