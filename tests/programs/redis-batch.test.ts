@@ -48,19 +48,19 @@ for (const kind of isFullRun ? (['single', 'cluster'] as const) : (['single'] as
       return users;
     }
 
-    describe.each(LIBRARIES)('with %s', (library) => {
+    describe.each<Library>(isFullRun ? LIBRARIES : ['ioredis'])('with %s', (library) => {
       test.each([
         [0, 4],
         [250, 4],
         [500, 1],
-      ])('when %d are stored, they take a few round trips, and the rest are one batch', async (stored, trips) => {
+      ])('when %d are stored, they take about %d round trips, and the rest are one batch', async (stored, trips) => {
         const [first, second] = [await start(library), await start(library)];
         await Promise.all(IDS.slice(0, stored).map((id) => first.get(id)));
         await eventually(async () => (await redis.dump()).every(({ key }) => !key.endsWith(':lease')));
         const before = link.roundTrips;
         expect(await Promise.all(IDS.map((id) => second.get(id)))).toEqual(IDS.map((id) => ({ id })));
-        // A heartbeat that falls in between may add to the count.
-        expect(link.roundTrips - before).toBeLessThanOrEqual(2 * trips + 4);
+        // Only a single server is behind the link. A heartbeat that falls in between may add to the count.
+        if (kind === 'single') expect(link.roundTrips - before).toBeLessThanOrEqual(2 * trips + 4);
         expect(second.batches.map((ids) => ids.sort((a, b) => a - b))).toEqual(stored < 500 ? [IDS.slice(stored)] : []);
         expect(errors).toEqual([]);
       });

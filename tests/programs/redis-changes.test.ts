@@ -211,30 +211,33 @@ describeWithRedis('when a Cluster changes', () => {
   });
 });
 
-describeWithRedis('when a Sentinel replaces the primary', () => {
-  const redis = new Deployment('sentinel');
-  trackErrors();
-  beforeAll(() => redis.start());
-  afterAll(() => redis.stop());
+// A failover takes many seconds.
+if (isFullRun) {
+  describeWithRedis('when a Sentinel replaces the primary', () => {
+    const redis = new Deployment('sentinel');
+    trackErrors();
+    beforeAll(() => redis.start());
+    afterAll(() => redis.stop());
 
-  test('every library follows, with the evictions that were made meanwhile', async () => {
-    await redis.addReplica();
-    const start = async (library: Library) => serviceOn(await redis.openReady(library), body, {}, { timeout: 400 });
-    const services = await Promise.all(LIBRARIES.map(start));
-    const ids = range(services.length);
-    for (const service of services) for (const id of [...ids, 'spared']) await untilKept(service, id);
-    await eventually(async () => (await oldEntries(redis)) === 2 * (ids.length + 1));
-    await redis.servers[0]!.kill();
-    value = 'new';
-    await Promise.all(services.map((service, id) => service.save(id)));
-    // The others make no call meanwhile, which could remind them of their evictions.
-    const reader = await start('ioredis');
-    const expected = [...ids.map(() => 'new'), 'old'];
-    const findAll = (service: typeof reader) => Promise.all([...ids, 'spared'].map((id) => service.find(id)));
-    await eventually(async () => expect(await findAll(reader)).toEqual(expected), 40_000);
-    for (const service of services) {
-      await untilKept(service, 'probe');
-      await eventually(async () => expect(await findAll(service)).toEqual(expected));
-    }
+    test('every library follows, with the evictions that were made meanwhile', async () => {
+      await redis.addReplica();
+      const start = async (library: Library) => serviceOn(await redis.openReady(library), body, {}, { timeout: 400 });
+      const services = await Promise.all(LIBRARIES.map(start));
+      const ids = range(services.length);
+      for (const service of services) for (const id of [...ids, 'spared']) await untilKept(service, id);
+      await eventually(async () => (await oldEntries(redis)) === 2 * (ids.length + 1));
+      await redis.servers[0]!.kill();
+      value = 'new';
+      await Promise.all(services.map((service, id) => service.save(id)));
+      // The others make no call meanwhile, which could remind them of their evictions.
+      const reader = await start('ioredis');
+      const expected = [...ids.map(() => 'new'), 'old'];
+      const findAll = (service: typeof reader) => Promise.all([...ids, 'spared'].map((id) => service.find(id)));
+      await eventually(async () => expect(await findAll(reader)).toEqual(expected), 40_000);
+      for (const service of services) {
+        await untilKept(service, 'probe');
+        await eventually(async () => expect(await findAll(service)).toEqual(expected));
+      }
+    });
   });
-});
+}
