@@ -48,6 +48,11 @@ export class Connection implements Transport {
     return this.isHung || state === 'reconnecting' || state === 'closed';
   }
 
+  /** True while Redis is down only in that some masters of a Cluster are silent, and others answer. */
+  get isPartlyUp(): boolean {
+    return this.isHung && this.isCluster && this.client.state === 'ready' && [...this.pings!.values()].includes(true);
+  }
+
   /** The channels of evictions. After `select` there are two, since earlier releases go by the client's options. */
   async channels(): Promise<string[]> {
     const { client, names } = this;
@@ -68,14 +73,15 @@ export class Connection implements Transport {
       onEnd?.();
       return Promise.reject(this.refusal());
     }
-    if (this.batch === undefined) {
-      const batch = (this.batch = new Batch(this));
-      atEndOfTick(() => {
-        this.batch = undefined;
-        batch.send();
-      });
-    }
-    return this.batch.add(steps, budget, onEnd) as Promise<T[]>;
+    return this.enqueue(steps, budget, onEnd);
+  }
+
+  /** Like `ask`, but a silent master stops only its own keys. Other processes may be reading from the rest. */
+  insist<T>(step: Step, onEnd: OnEnd): Promise<T[]> {
+    const { client } = this;
+    const isAnswering =
+      this.isPartlyUp && this.pings!.get(client.masterOf(slotOf(client.keyPrefix + step.keys[0]!)) ?? '');
+    return isAnswering ? this.enqueue([step], this.budget(), onEnd) : this.ask([step], undefined, onEnd);
   }
 
   /** Sends steps with no deadline, even during an outage, and before the application can close its client. */
@@ -170,6 +176,17 @@ export class Connection implements Transport {
 
   failure(cause: unknown): ProxyweaveError {
     return this.failures.of(cause);
+  }
+
+  private enqueue<T>(steps: readonly Step[], budget: Budget, onEnd: OnEnd | undefined): Promise<T[]> {
+    if (this.batch === undefined) {
+      const batch = (this.batch = new Batch(this));
+      atEndOfTick(() => {
+        this.batch = undefined;
+        batch.send();
+      });
+    }
+    return this.batch.add(steps, budget, onEnd) as Promise<T[]>;
   }
 
   private endPings(): void {

@@ -33,7 +33,7 @@ export async function evictGroup(connection: Connection, { key, version, announc
   const deleteLate = ([reply]: unknown[] = []): void => {
     if (isLate && Array.isArray(reply)) connection.post(deletionsOf(connection, reply[1] as string[])).catch(ignore);
   };
-  const asked = connection.ask<[string, string[]]>([{ script: EVICT, keys: [key], args }], undefined, deleteLate);
+  const asked = connection.insist<[string, string[]]>({ script: EVICT, keys: [key], args }, deleteLate);
   asked.catch(() => (isLate = true));
   const [reply] = await asked;
   const [had, members] = reply!;

@@ -114,6 +114,8 @@ export class Evictions {
 
   private channels(): Promise<string[]> {
     const { connection } = this;
+    // A Cluster has one database, so there is nothing to ask it.
+    if (connection.isCluster) return connection.channels();
     return connection.wait(connection.budget(), () => connection.channels());
   }
 
@@ -177,7 +179,7 @@ export class Evictions {
   }
 
   private retry(): void {
-    if (this.connection.isDown) return this.retryLater();
+    if (this.connection.isDown && !this.connection.isPartlyUp) return this.retryLater();
     this.nextRetry = now() + RETRY;
     if (this.missedAll) this.evictAll().catch(ignore);
     else if (this.missed.size > 0) this.apply([...this.missed.values()]).catch(ignore);

@@ -168,7 +168,7 @@ describeWithRedis('a stored cache when a Cluster master freezes for good', () =>
   beforeAll(() => redis.start());
   afterAll(() => redis.stop());
 
-  test('it follows the failover', async () => {
+  test('it evicts on the other masters meanwhile, and follows the failover', async () => {
     const replica = await redis.addReplica();
     const a = await startService(redis, () => 'value', {}, { timeout: 400 });
     let id = 0;
@@ -181,6 +181,11 @@ describeWithRedis('a stored cache when a Cluster master freezes for good', () =>
     await eventually(keepsAll);
     redis.servers[0]!.pause();
     expect(await keepsAll()).toBe(false);
+    // Another process may still read from the masters that answer, so evictions go on there.
+    await Promise.all(Array.from({ length: id }, (_, each) => a.save(each)));
+    for (const node of redis.nodes.slice(1, 3)) {
+      await eventually(async () => expect((await node.scan(0, 'MATCH', '*:entry', 'COUNT', 1e5))[1]).toEqual([]));
+    }
     await replica.cluster('FAILOVER', 'TAKEOVER');
     await eventually(keepsAll, 20_000);
   });
