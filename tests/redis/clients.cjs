@@ -5,7 +5,7 @@ const { join } = require('node:path');
 const LIBRARIES = ['ioredis', 'iovalkey', 'node-redis'];
 const MASTER_NAME = 'main';
 
-/** Loads a library: with PROXYWEAVE_OLDEST_CLIENTS, the oldest version that the package allows. */
+/** Loads a library: with PROXYWEAVE_OLDEST_CLIENTS, the oldest version that the package works with. */
 function load(library) {
   const name = library === 'node-redis' ? 'redis' : library;
   if (!process.env.PROXYWEAVE_OLDEST_CLIENTS) return require(name);

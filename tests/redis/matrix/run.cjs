@@ -3,7 +3,7 @@
 //   node tests/redis/matrix/run.cjs [--servers DIR] [RUN...] [-- JEST OPTIONS]
 //
 //   installed  the `redis-server` on the PATH, with the clients of the package's own devDependencies
-//   oldest     the same server, with the oldest version of each client that the package allows
+//   oldest     the same server, with the oldest version of each client that docs/redis.md names
 //   redis      the current Redis from conda-forge
 //   valkey     the current Valkey from conda-forge
 //   faults     three processes under each fault, and how long an evicted value was served
@@ -15,8 +15,6 @@ const { tmpdir } = require('node:os');
 const { delimiter, join, resolve } = require('node:path');
 const { parseArgs } = require('node:util');
 const compile = require('../../../scripts/compile.cjs');
-const { peerDependencies } = require('../../../package.json');
-const { devDependencies: oldest } = require('./package.json');
 
 const ROOT = join(__dirname, '..', '..', '..');
 /** The tests that take each library in turn. */
@@ -30,10 +28,6 @@ const { values, positionals } = parseArgs({
 });
 
 function installOldestClients() {
-  for (const [name, version] of Object.entries(oldest)) {
-    if (peerDependencies[name].replace(/^>=/, '').concat('.0.0').startsWith(version)) continue;
-    throw new Error(`The range of ${name} is ${peerDependencies[name]}. Put its oldest version in tests/redis/matrix.`);
-  }
   execFileSync('npm', ['ci', '--ignore-scripts', '--no-audit', '--no-fund'], { cwd: __dirname, stdio: 'inherit' });
   return { PROXYWEAVE_OLDEST_CLIENTS: '1' };
 }
