@@ -109,7 +109,6 @@ const commands = {
     const write = (i) => Promise.race([cache.client.del(`probe:${i}`), sleep(250).then(() => Promise.reject())]);
     const isBack = () => Promise.all(Array.from({ length: 20 }, (_, i) => write(i))).catch(() => false);
     while (!(await isBack())) await sleep(20);
-    return now();
   },
   watch(id) {
     recent = [...recent.slice(-3), id];

@@ -26,9 +26,14 @@ async function repeat(times: number, everyMs: number, fault: () => unknown) {
   }
 }
 
+async function failOver(redis: Deployment, replica: Redis) {
+  await redis.servers[0]!.kill();
+  await eventually(async () => /role:master/.test(await replica.info('replication')), 60_000);
+}
+
 describeWithRedis('three processes with nested caches', () => {
   const table = [
-    `| fault | calls | writes | clients came back apart, in ms | longest that an evicted value was served, in ms: ${LIBRARIES.join(', ')} |`,
+    `| fault | calls | writes | outage, in ms | longest that an evicted value was served, in ms: ${LIBRARIES.join(', ')} |`,
   ];
   const cleanUps: (() => unknown)[] = [];
   afterEach(async () => {
@@ -53,16 +58,16 @@ describeWithRedis('three processes with nested caches', () => {
     return fleet.finish(BOUND + 2 * SLACK);
   }
 
-  /** A fault that keeps some clients from Redis for longer than others gives that time, by which their evictions wait. */
+  /** A fault that keeps the clients from Redis gives that time, for which their evictions have to wait. */
   async function expectToHold(address: Address, fault: (fleet: Fleet) => Promise<number | void>) {
-    let apartMs = 0;
-    const outcome = await run(address, async (fleet) => (apartMs = (await fault(fleet)) ?? 0));
+    let outageMs = 0;
+    const outcome = await run(address, async (fleet) => (outageMs = (await fault(fleet)) ?? 0));
     const { staleMs, stillStale, failures, errors, calls, loads, writes } = outcome;
     const name = expect.getState().currentTestName!.replace(/^.*? caches /, '');
-    table.push(`| ${name} | ${calls} | ${writes} | ${apartMs} | ${staleMs.join(', ')} |`);
+    table.push(`| ${name} | ${calls} | ${writes} | ${outageMs} | ${staleMs.join(', ')} |`);
     expect({ failures, stillStale }).toEqual({ failures: [], stillStale: [] });
     expect(errors.filter((code) => code !== 'STORE_UNAVAILABLE')).toEqual([]);
-    expect(Math.max(...staleMs)).toBeLessThan(apartMs + BOUND + SLACK);
+    expect(Math.max(...staleMs)).toBeLessThan(outageMs + BOUND + SLACK);
     expect(loads).toBeLessThan(calls);
   }
 
@@ -77,31 +82,25 @@ describeWithRedis('three processes with nested caches', () => {
   test('the primary is killed, and a Sentinel replaces it', async () => {
     const redis = await deploy('sentinel');
     const replica = await redis.addReplica();
-    await expectToHold(redis.address, async (fleet) => {
-      await redis.servers[0]!.kill();
-      await eventually(async () => /role:master/.test(await replica.info('replication')), 60_000);
-      return fleet.reconnect();
-    });
+    await expectToHold(redis.address, (fleet) => fleet.outage(() => failOver(redis, replica)));
   });
 
   test("a Cluster's master is killed, and its replica takes over", async () => {
     const redis = await deploy('cluster', ['--cluster-node-timeout', '2000']);
     const replica = await redis.addReplica();
-    await expectToHold(redis.address, async (fleet) => {
-      await redis.servers[0]!.kill();
-      await eventually(async () => /role:master/.test(await replica.info('replication')), 60_000);
-      return fleet.reconnect();
-    });
+    await expectToHold(redis.address, (fleet) => fleet.outage(() => failOver(redis, replica)));
   });
 
   test('the server is killed, and restarts from an older snapshot', async () => {
     const redis = await deploy();
-    await expectToHold(redis.address, async () => {
+    await expectToHold(redis.address, async (fleet) => {
       await redis.nodes[0]!.save();
       await sleep(1000);
-      await redis.servers[0]!.kill();
-      await sleep(1000);
-      await redis.servers[0]!.start();
+      return fleet.outage(async () => {
+        await redis.servers[0]!.kill();
+        await sleep(1000);
+        await redis.servers[0]!.start();
+      });
     });
   });
 

@@ -62,10 +62,12 @@ export class Fleet {
     return this.ask(this.workers[worker]!, 'write', method, id);
   }
 
-  /** Waits until every client reaches Redis again, and gives the time between the first that did and the last. */
-  async reconnect(): Promise<number> {
-    const times = await this.askAll<number>('reach');
-    return Math.round(Math.max(...times) - Math.min(...times));
+  /** Makes an outage, and gives the time from its start until every client reaches Redis again. */
+  async outage(fault: () => Promise<unknown>): Promise<number> {
+    const start = performance.now();
+    await fault();
+    await this.askAll('reach');
+    return Math.round(performance.now() - start);
   }
 
   /** Ends the writes, reads on for a while, waits until every process caches again, and checks each answer. */
