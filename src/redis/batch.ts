@@ -1,12 +1,10 @@
 import { ignore } from '../base/promises';
 import { after, waited } from './clock';
-import { READ, type Script, type Step } from './scripts';
+import type { Script, Step } from './scripts';
 
 /** The most steps, and about the most characters, in one command. Redis does nothing else while it runs one. */
 const MOST_STEPS = 100;
 const MOST_TEXT = 1_000_000;
-/** Reads need no order, so they leave as soon as there are this many, and Redis works while the next are made. */
-const MOST_READS = 16;
 /** In a Cluster, requests that have their answers wait about this long for one that a moving slot holds up. */
 const STRAGGLER_WAIT = 25;
 
@@ -55,8 +53,6 @@ class Command {
   /** For each step, its request and its place among that one's replies. */
   readonly requests: Request[] = [];
   readonly places: number[] = [];
-  /** Set once it has been sent. */
-  private reply: Promise<unknown> | undefined = undefined;
   private text = 0;
   /** The last steps that have the same counts, and where their heading is among the arguments. */
   private run = { at: 0, steps: 0, keys: -1, args: -1 };
@@ -64,7 +60,7 @@ class Command {
   constructor(readonly script: Script) {}
 
   get isFull(): boolean {
-    return this.requests.length >= (this.script === READ ? MOST_READS : MOST_STEPS) || this.text >= MOST_TEXT;
+    return this.requests.length >= MOST_STEPS || this.text >= MOST_TEXT;
   }
 
   add({ keys, args }: Step, request: Request, place: number): void {
@@ -82,9 +78,8 @@ class Command {
     this.places.push(place);
   }
 
-  /** Sends the command, unless it has been sent, and gives the reply. */
   send(transport: Transport): Promise<unknown> {
-    return (this.reply ??= transport.run(this.script, this.keys, this.args));
+    return transport.run(this.script, this.keys, this.args);
   }
 }
 
@@ -112,9 +107,7 @@ export class Batch {
     const request = new Request(steps.length, budget, onEnd);
     this.requests.push(request);
     for (let place = 0; place < steps.length; place++) {
-      const command = this.commandFor(steps[place]!);
-      command.add(steps[place]!, request, place);
-      if (command.script === READ && command.isFull) command.send(this.transport).catch(ignore);
+      this.commandFor(steps[place]!).add(steps[place]!, request, place);
     }
     return new Promise((resolve, reject) => {
       request.resolve = resolve;
