@@ -12,15 +12,19 @@ export class PassingRecord extends LoadRecord {
   }
 
   override tag(tags: readonly string[]): boolean {
-    // Its callers have their answers by now, and follow its late work.
-    if (this.isLate) return super.tag(tags);
-    let isTaken = false;
+    // Late tags also go to whatever has been made from its result since.
+    let isTaken = this.isLate && super.tag(tags);
     for (const caller of this.callers) isTaken = !caller.isOpen || caller.tag(tags) || isTaken;
     return isTaken;
   }
 
-  override end(lateWork?: Promise<unknown>): void {
+  override close(): void {
     this.callers = [];
+    super.close();
+  }
+
+  override end(lateWork?: Promise<unknown>): void {
+    if (lateWork === undefined) this.callers = [];
     super.end(lateWork);
   }
 }

@@ -296,7 +296,9 @@ export class Load {
     const { record, outcome, sharing } = this;
     if (record.audience === 'owner') call.look();
     else if (record.audience === 'nobody') call.listener?.saw(undefined);
-    if (call.outer !== undefined) call.receive(record, this.expires ?? Date.now());
+    // A result that isn't kept ends now, or has ended with what it inherits from.
+    const inherited = call.plan.inherits ? record.expires : undefined;
+    if (call.outer !== undefined) call.receive(record, this.expires ?? Math.min(Date.now(), inherited ?? Infinity));
     if (this.failed) throw outcome;
     if (sharing !== undefined) return sharing.take();
     const { copy } = call.plan;

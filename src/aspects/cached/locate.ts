@@ -28,8 +28,11 @@ export function locate(call: Call): Entry | undefined | typeof NOWHERE {
   const personal = table.personalAt(path);
   if (personal === undefined && !call.wantsOwn && !isPersonal) return shared;
 
-  const identity = (call.identity = plan.identityIn(call.frame));
+  const identity = plan.identityIn(call.frame);
   const own = identity === undefined ? undefined : (personal?.get(identity) as Entry | undefined);
+  // Others' own entries don't take a stale shared value away from a caller who has none.
+  if (own === undefined && !call.wantsOwn && shared !== undefined && shared.overdue < plan.grace) return shared;
+  call.identity = identity;
   if (isPersonal || own?.hasValue) call.look();
   if (identity === undefined) return NOWHERE;
   if (own !== undefined || shared === undefined || running?.identity !== identity) return own;
