@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import type { Config } from 'jest';
 
 function dialect(displayName: string, experimentalDecorators: boolean): Config {
@@ -40,6 +41,12 @@ const programs: Config = {
   globalSetup: '<rootDir>/scripts/compile.cjs',
 };
 
-const config: Config = { projects: [dialect('legacy', true), dialect('standard', false), programs] };
+const config: Config = {
+  projects: [dialect('legacy', true), dialect('standard', false), programs],
+  // Node keeps each test file's AsyncLocalStorage, and with it the file's modules, and every promise pays for them all.
+  // So the files run in workers, even on two cores, and a worker that has grown is replaced.
+  maxWorkers: Math.max(2, availableParallelism() - 1),
+  workerIdleMemoryLimit: '400MB',
+};
 
 export default config;

@@ -53,10 +53,14 @@ function addFields(path: unknown[], record: object): boolean {
   return true;
 }
 
+/** True for the commonest keys, whose path is their one value. */
+export function isOneStep(values: readonly unknown[]): boolean {
+  const first = values[0];
+  return values.length === 1 && (typeof first === 'string' || (typeof first === 'number' && first > 0));
+}
+
 /** Where the entry for these values belongs. Small keys are walked as they are, so that a hit builds no text. */
 export function pathOf(values: readonly unknown[], name: string, rules?: KeyRules): Path {
-  const first = values[0];
-  if (values.length === 1 && (typeof first === 'string' || (typeof first === 'number' && first > 0))) return [first];
   const path: unknown[] = values.length === 1 ? [] : [BY_COUNT[values.length]];
   let small = values.length < BY_COUNT.length;
   for (let i = 0; small && i < values.length; i++) small = addSteps(path, values[i]);

@@ -7,24 +7,27 @@ import { isVerifying } from '../runtime/verification';
 import type { Hint, Site } from './aspect';
 import type { Declaration } from './declarations';
 
+/** The state that takes a count. */
+function countedIn(state: MemberState, self: object, hint: Hint | undefined): ObjectState {
+  return isVerifying() ? UNCOUNTED : ((hint as ObjectState | undefined) ?? state.of(self));
+}
+
 /** The function that adds one to a counter, for an object and for its class. */
 export function counterIn(state: MemberState, name: string): (self: object, hint?: Hint) => void {
-  const stateOf = (self: object, hint: Hint | undefined): ObjectState =>
-    isVerifying() ? UNCOUNTED : ((hint as ObjectState | undefined) ?? state.of(self));
   // Each has a function of its own, since one that took the field's name would be many times slower.
   switch (name) {
     case 'hits':
-      return (self, hint) => stateOf(self, hint).countHit();
+      return (self, hint) => countedIn(state, self, hint).countHit();
     case 'misses':
-      return (self, hint) => stateOf(self, hint).countMiss();
+      return (self, hint) => countedIn(state, self, hint).countMiss();
     case 'executions':
-      return (self, hint) => stateOf(self, hint).countExecution();
+      return (self, hint) => countedIn(state, self, hint).countExecution();
     case 'evictions':
-      return (self, hint) => stateOf(self, hint).countEviction();
+      return (self, hint) => countedIn(state, self, hint).countEviction();
   }
   const place = state.placeOf(name);
   return (self, hint) => {
-    const own = stateOf(self, hint);
+    const own = countedIn(state, self, hint);
     own.raise(place);
     own.totals.raise(place);
   };

@@ -77,8 +77,10 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
   function read(self: object, args: unknown[], hint: Hint | undefined): unknown {
     if (settings.caching === false) return bypassed(next(self, args, hint));
     const key = plan.keyOf(self, args);
-    const table = tableOf(self, hint).catchUp();
-    if (hasShortcut && hint !== undefined) (hint as ObjectState).shortcut = table;
+    const own = hasShortcut ? (hint as ObjectState | undefined) : undefined;
+    const table = (
+      own === undefined ? tableOf(self, hint) : ((own.shortcut ??= tableOf(self, hint)) as Table)
+    ).catchUp();
     const path = plan.pathOf(key);
     const shared = table.find(path, undefined);
     const isShared = isUncopied && ifFresh(shared)?.isPlain === true;

@@ -8,7 +8,7 @@ import { identityIn } from '../../context/caller-identity';
 import { tenantIdentityOf } from '../../context/identity';
 import type { LoadRecord } from '../../context/record';
 import { everything, SourceIndex } from '../../context/sources';
-import { type Path, pathOf } from '../../keys/path';
+import { isOneStep, type Path, pathOf } from '../../keys/path';
 import { type KeyRules, undefinedKey } from '../../keys/refusals';
 import { mode } from '../../runtime/mode';
 import { report } from '../../runtime/settings';
@@ -148,7 +148,7 @@ export class Plan implements TableRules {
   }
 
   pathOf(key: readonly unknown[]): Path {
-    return pathOf(key, this.name, this.rules);
+    return isOneStep(key) ? [key[0]] : pathOf(key, this.name, this.rules);
   }
 
   /** The name under which a store keeps an object's entries. */

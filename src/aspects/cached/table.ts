@@ -253,7 +253,8 @@ export class Table extends Branch implements Reactions {
   }
 
   private displace(victim: Entry, self: object): void {
-    if (!this.rules.isDead(victim)) this.rules.countEviction(self);
+    const { rules } = this;
+    if (!rules.timed || !rules.isDead(victim)) rules.countEviction(self);
     this.dropValue(victim, 'full');
   }
 

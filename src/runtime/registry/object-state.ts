@@ -56,17 +56,15 @@ const Returner = function (target: object) {
   return target;
 } as unknown as new (target: object) => object;
 
+/** The first value of the field that is being added. Assigning it afterwards would be a second slow look-up. */
+let arriving: ObjectState | undefined;
+
 /**
  * States that an object carries itself, in a private field that no reflection shows. An entry in a WeakMap outlives the
  * quick collections of young objects, which costs an object that serves one request ten times as much.
  */
 export class Carried extends Returner {
-  #first: ObjectState | undefined;
-
-  private constructor(target: object, first: ObjectState) {
-    super(target);
-    this.#first = first;
-  }
+  #first = arriving;
 
   static find(target: object, owner: Owner): ObjectState | undefined {
     let state = #first in target ? target.#first : undefined;
@@ -78,10 +76,13 @@ export class Carried extends Returner {
   static add(target: object, state: ObjectState): boolean {
     if (!(#first in target)) {
       try {
-        return new Carried(target, state) === target;
+        arriving = state;
+        return new Carried(target) === target;
       } catch {
         // A browser's window takes no private field, and in later engines a frozen object won't.
         return false;
+      } finally {
+        arriving = undefined;
       }
     }
     let last = state;
