@@ -57,8 +57,8 @@ export class Gallery {
     return this.#images.slice(this.page * PAGE_SIZE, (this.page + 1) * PAGE_SIZE);
   }
 
-  /** Kept here, and not on the image, so that it outlives `unload`. */
-  @Cached({ max: 10 * PAGE_SIZE, per: 'everyone', key: (image) => image.name })
+  /** Kept here and not on the image, and following nothing, so that it outlives `unload`. */
+  @Cached({ max: 10 * PAGE_SIZE, per: 'everyone', follow: false, key: (image) => image.name })
   thumbnail(image: Image): PNG {
     return image.shrink(16);
   }

@@ -137,7 +137,9 @@ for (const kind of ['single', 'cluster'] as const) {
     test.each(Object.entries(evictions))('an eviction by %s beats a load in another process', async (_, evict) => {
       const slow = gate();
       const a = await startService(redis, () => 'new');
-      const b = await startService(redis, () => slow.promise);
+      // A tag is evicted through both stores, and the late news of that may keep a's load out of Redis.
+      const answers = [slow.promise];
+      const b = await startService(redis, () => answers.pop() ?? 'new');
       const first = b.find(1);
       await eventually(() => b.runs === 1);
       await evict(a);
