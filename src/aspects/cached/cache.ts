@@ -83,12 +83,12 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
     ).catchUp();
     const path = plan.pathOf(key);
     const shared = table.find(path, undefined);
-    const isShared = isUncopied && ifFresh(shared)?.isPlain === true;
+    const isShared = isUncopied && shared?.isReady === true;
     if (isShared && mode.alert === 0) return hit(shared!, self, args, hint);
     const frame = currentFrame();
     if ((isShared || (isUncopied && table.personal !== undefined)) && isOrdinary(frame)) {
       const entry = ifFresh(shared) ?? ownEntry(plan, table, path, frame);
-      if (entry?.isPlain) return hit(entry, self, args, hint);
+      if (entry?.isReady) return hit(entry, self, args, hint);
     }
     plan.notePadding(key);
     if (

@@ -9,6 +9,8 @@ import type { Branch, Leaf } from './tree';
 export class Details {
   /** True if a hit needs nothing but the value. */
   isPlain = false;
+  /** When the value expires, unless it is plain. */
+  expires = Infinity;
   /** The policies to ask on each hit. */
   checks: readonly Check[] | undefined = undefined;
   /** No load starts before this time. */
@@ -40,8 +42,9 @@ export class Entry extends Resident implements Leaf {
   // What a hit reads comes first, so that it lies together in memory.
   /** What a hit returns: the result, or a resolved promise of it. */
   value: unknown = undefined;
+  /** When a plain value expires, if it does. It is `null` for any other entry, so that a hit needn't read the details. */
+  private end: number | undefined | null = null;
   details: Details | undefined = EMPTY;
-  private end: number | undefined = undefined;
   /** The load that may write here. */
   load: Loading | undefined = undefined;
   parent: Branch | undefined = undefined;
@@ -51,28 +54,43 @@ export class Entry extends Resident implements Leaf {
     return this.details !== EMPTY;
   }
 
-  /** True if it has a value, and a hit needs nothing else. */
-  get isPlain(): boolean {
-    return this.details === undefined || this.details.isPlain;
+  /** True if it has a fresh value, and a hit needs nothing else. */
+  get isReady(): boolean {
+    return this.end === undefined || (this.end !== null && Date.now() - ORIGIN < this.end);
   }
 
-  /** True while the value hasn't expired. */
+  /** True if it has a value that hasn't expired. */
   get isFresh(): boolean {
-    return this.end === undefined || Date.now() - ORIGIN < this.end;
+    return this.end === null ? this.overdue < 0 : this.isReady;
   }
 
   get expires(): number {
-    return this.end === undefined ? Infinity : this.end + ORIGIN;
+    return this.end === null ? this.details!.expires : this.end === undefined ? Infinity : this.end + ORIGIN;
   }
 
+  /** Set it after the details, and again whenever they turn plain or stop being so. */
   set expires(time: number) {
-    const end = time - ORIGIN;
-    this.end = time === Infinity ? undefined : (end | 0) === end ? end | 0 : end;
+    const { details } = this;
+    if (details === undefined || details.isPlain) {
+      const end = time - ORIGIN;
+      this.end = time === Infinity ? undefined : (end | 0) === end ? end | 0 : end;
+    } else {
+      this.end = null;
+      details.expires = time;
+    }
   }
 
   /** How long ago the value expired: below 0 while it is fresh, and Infinity if there is none. */
   get overdue(): number {
     if (!this.hasValue) return Infinity;
-    return this.end === undefined ? -1 : Date.now() - ORIGIN - this.end;
+    const { expires } = this;
+    return expires === Infinity ? -1 : Date.now() - expires;
+  }
+
+  /** Takes the value away. */
+  empty(): void {
+    this.details = EMPTY;
+    this.value = undefined;
+    this.end = null;
   }
 }

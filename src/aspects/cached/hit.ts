@@ -20,8 +20,7 @@ export function isOrdinary(frame: Frame | undefined): boolean {
 }
 
 /** The entry, if it has a value that is fresh. */
-export const ifFresh = (entry: Entry | undefined): Entry | undefined =>
-  entry?.hasValue && entry.isFresh ? entry : undefined;
+export const ifFresh = (entry: Entry | undefined): Entry | undefined => (entry?.isFresh ? entry : undefined);
 
 /** The entry of the frame's principal, if it is fresh. */
 export function ownEntry(plan: Plan, table: Table, path: Path, frame: Frame | undefined): Entry | undefined {
@@ -36,7 +35,7 @@ function ownByPrimitives(table: Table, args: unknown[]): Entry | undefined {
   if (entries === undefined || settings.caching === false) return undefined;
   const frame = currentFrame();
   const entry = isOrdinary(frame) ? (entries.get(identityIn(frame)) as Entry | undefined) : undefined;
-  return entry !== undefined && entry.isPlain && entry.isFresh ? entry : undefined;
+  return entry?.isReady ? entry : undefined;
 }
 
 /**
@@ -59,7 +58,7 @@ export function hitsFirst(read: Invoke): Invoke {
     const table = own?.shortcut as Table | undefined;
     if (table !== undefined && mode.alert === 0) {
       const entry = findByPrimitives(table, args) as Entry | undefined;
-      if (entry !== undefined && entry.isPlain && table.isCurrent && entry.isFresh) {
+      if (entry !== undefined && table.isCurrent && entry.isReady) {
         entry.touch();
         own!.countHit();
         return entry.value;

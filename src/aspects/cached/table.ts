@@ -148,8 +148,8 @@ export class Table extends Branch implements Reactions {
     if (!isNew) this.forgetValue(entry, 'replaced', details);
     if (isLoaded) entry.load = undefined;
     entry.value = value;
-    entry.expires = expires;
     entry.details = details;
+    entry.expires = expires;
     if (details !== undefined) this.addDetails(entry, details);
     if (isNew) {
       // One sweep for as many new entries as survived the last keeps the cost constant, and needs no timer.
@@ -170,8 +170,7 @@ export class Table extends Branch implements Reactions {
     if (entry.hasValue) {
       this.forgetValue(entry, cause);
       this.policy.remove(entry);
-      entry.details = EMPTY;
-      entry.value = undefined;
+      entry.empty();
     }
     if (entry.load === undefined) entry.parent?.detach(entry);
   }
@@ -184,9 +183,11 @@ export class Table extends Branch implements Reactions {
   }
 
   /** Works out anew whether a hit on an entry needs more than its value. */
-  reassess({ details }: Entry): void {
+  reassess(entry: Entry): void {
+    const { details, expires } = entry;
     if (details === undefined || details === EMPTY) return;
     details.isPlain = !details.checks && !details.sharing && (details.settling?.isOver ?? true);
+    entry.expires = expires;
   }
 
   /** Evicts every principal's entry for a path, or all entries. */

@@ -1,5 +1,7 @@
 import { findCacheNote } from '../../context/cache-note';
 import { invalidArgument } from '../../base/errors';
+import { outOfLine } from '../../base/out-of-line';
+import type { ObjectState } from '../../runtime/registry/object-state';
 import { ensure, isObject } from '../../base/values';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
 import { shared } from '../../runtime/copies';
@@ -38,7 +40,7 @@ export function lazyMember(next: Invoke, site: Site<object>): Invoke {
     return handOut(slot, true);
   }
 
-  return (self, args, hint) => {
+  function read(self: object, args: unknown[], hint?: Hint): unknown {
     const slot = slots.get(self);
     const note = observed ? findCacheNote(site.name, args) : undefined;
     if (note !== undefined) note.cache = slot === undefined ? 'miss' : 'hit';
@@ -46,5 +48,14 @@ export function lazyMember(next: Invoke, site: Site<object>): Invoke {
     countHit(self, hint);
     if (slot.loading) countJoined(self, hint);
     return slot.isNeutral ? slot.value : handOut(slot, false);
+  }
+  if (observed) return read;
+
+  const readOutOfLine = outOfLine(read);
+  return (self, args, hint) => {
+    const slot = slots.get(self);
+    if (slot === undefined || hint === undefined || !slot.isNeutral) return readOutOfLine(self, args, hint);
+    (hint as ObjectState).countHit();
+    return slot.value;
   };
 }
