@@ -223,8 +223,9 @@ for (const [kind, settings] of [
       test("hears 'expired'", async () => {
         const { removed, services } = watched({ ttl: (version: number) => (version === 1 ? 300 : '1h') });
         await services[0].get();
-        await becomes(services[0], 2);
-        expect(removed[0]).toEqual(['1 expired']);
+        // A copy ends a moment before its entry in Redis, and a call in that moment would fetch a second one.
+        await becomes(services[1], 2);
+        expect([await services[0].get(), removed[0]]).toEqual([2, ['1 expired']]);
       });
 
       test("hears 'replaced' where the value was refreshed, and once in the others", async () => {

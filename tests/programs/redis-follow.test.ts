@@ -353,17 +353,18 @@ for (const kind of ['single', 'cluster'] as const) {
         let failure: Error | undefined;
         const [one, other] = [a, b].map((member) =>
           member.stored('secret', async () => (failure ? Promise.reject(failure) : 'secret'), {
-            ttl: 20,
+            ttl: 0,
             staleIfError: '1h',
           }),
         );
         await one!.get();
-        await eventually(() => !one!.has());
+        failure = new Error('down');
+        expect([await one!.get(), await other!.get()]).toEqual(['secret', 'secret']);
         failure = Object.assign(new Error('refused'), { status: 403 });
         expect(await outcome(other!.get())).toBe('refused');
         failure = new Error('down');
         await eventually(async () => expect(await outcome(one!.get())).toBe('down'));
-        a.errors.length = 0;
+        a.errors.length = b.errors.length = 0;
       });
     });
 
