@@ -15,8 +15,8 @@ export interface Frame {
   readonly asOther: boolean;
   /** The innermost write, transaction or verification. It may have ended. */
   readonly scope: Scope | undefined;
-  /** True throughout a run of `verify`, which nothing counts. */
-  readonly verifying: boolean;
+  /** The run of `verify` that it began in, which nothing counts. It may have ended. */
+  readonly verifying: Scope | undefined;
   /** The entries that `registry.refresh` wants loaded anew. */
   readonly refresh: Set<object> | undefined;
   /** What `currentSignal()` returns. */
@@ -61,7 +61,7 @@ export function runInFrame<T>(changes: Partial<Frame>, body: () => T): T {
     record: 'record' in changes ? changes.record : outer?.record,
     asOther: changes.asOther ?? ('record' in changes ? (changes.pinned ?? outer?.pinned) : outer?.asOther) ?? false,
     scope: 'scope' in changes ? changes.scope : outer?.scope,
-    verifying: changes.verifying ?? outer?.verifying ?? false,
+    verifying: changes.verifying ?? outer?.verifying,
     refresh: 'refresh' in changes ? changes.refresh : outer?.refresh,
     signal: 'signal' in changes ? changes.signal : outer?.signal,
     locks: 'locks' in changes ? changes.locks : outer?.locks,

@@ -4,6 +4,7 @@ import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
 import { beginCheck, type Check, MOST_CHECKS } from './checks';
 import { identityOf } from './identity';
+import type { Waits } from './lending';
 import type { Principal } from './principal';
 import { ALL, clock, everything, Follower, type Listener, type Source, SourceIndex, userTags } from './sources';
 
@@ -59,6 +60,8 @@ export class LoadRecord implements Keeper {
   parent: LoadRecord | undefined = undefined;
   /** While it runs: the loads that wait for it. */
   waiters: Set<LoadRecord> | undefined = undefined;
+  /** While it runs, where locks are used: who holds it up, and who could let it past. */
+  waits: Waits | undefined = undefined;
   /** While it runs inside a write: the unshared loads of the outermost cached call. */
   memo: { readonly scope: object; readonly loads: Map<string, object> } | undefined = undefined;
   /** Whether it has used another load's value while a promise in that might still look. */
@@ -269,7 +272,7 @@ export class LoadRecord implements Keeper {
     }
     this.isOpen = lateWork !== undefined;
     const { waiters } = this;
-    this.parent = this.waiters = this.memo = undefined;
+    this.parent = this.waiters = this.waits = this.memo = undefined;
     waiters?.forEach((waiter) => waiter.isOpen && waiter.takeSources(this));
   }
 

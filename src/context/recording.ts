@@ -61,7 +61,7 @@ export function runRecorded<T>(record: LoadRecord, frame: Frame | undefined, has
         record,
         asOther: false,
         scope: isDetached ? undefined : frame?.scope,
-        verifying: frame?.verifying ?? false,
+        verifying: frame?.verifying,
         refresh: undefined,
         signal: has === 'everything' ? frame?.signal : undefined,
         locks: isDetached ? undefined : frame?.locks,

@@ -1,4 +1,5 @@
-import type { ProxyweaveError } from '../base/errors';
+import { ProxyweaveError } from '../base/errors';
+import { ignore } from '../base/promises';
 import { currentFrame } from '../context/frame';
 import { shared } from './copies';
 
@@ -14,5 +15,16 @@ export const verification = /* @__PURE__ */ shared('verification', () => ({
 
 /** True inside a run of `verify`, which moves no counter. */
 export function isVerifying(): boolean {
-  return verification.active !== 0 && currentFrame()?.verifying === true;
+  return verification.active !== 0 && currentFrame()?.verifying?.isOpen === true;
+}
+
+/** Gives up the run of `verify`, which has come to a member that it must not run. It fails the call to that member. */
+export function abandonVerification({ name, isAsync }: { name: string; isAsync: boolean }, reason: string): unknown {
+  currentFrame()!.verifying!.isAbandoned = true;
+  const error = new ProxyweaveError('VERIFY_ENDED', `${name} ${reason}, so this run of \`verify\` ends here.`);
+  if (!isAsync) throw error;
+  const refusal = Promise.reject(error);
+  // The body may not be waiting for this call.
+  refusal.catch(ignore);
+  return refusal;
 }

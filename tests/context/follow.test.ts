@@ -366,6 +366,28 @@ describe.each(FOLLOWING_MODES)('%s', (_, settings) => {
     expect(await read()).toEqual([10, 20, 30]);
   });
 
+  test("reaches a batch's item that was ready before the others", async () => {
+    let value = 1;
+    const inner = cached(async () => value);
+    class Rows {
+      @Cached
+      @Batched({ via: 'findMany' })
+      async find(_id: number): Promise<unknown> {
+        throw new Error('unused');
+      }
+      findMany(ids: number[]) {
+        return ids.map((id) => (id === 1 ? inner.get() : sleep(1000)));
+      }
+    }
+    const rows = new Rows();
+    const [quick] = [rows.find(1), rows.find(2)];
+    await advance(5);
+    expect(await quick).toBe(1);
+    value = 2;
+    await inner.evict();
+    expect(await finish(rows.find(1))).toBe(2);
+  });
+
   test('overtakes the callers of a batch that is under way', async () => {
     let value = 1;
     const inner = cached(async () => value);

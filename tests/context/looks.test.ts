@@ -201,6 +201,30 @@ describe.each(AUTOMATIC_MODES)('%s', (_, settings) => {
       expect(await finish(Promise.all([read(ann), read(bob)]))).toEqual(['ann', 'bob']);
     });
 
+    test.each([
+      ['', (path: string) => path],
+      [', also if they hold promises', (path: string) => ({ toString: () => path, later: sleep(5) })],
+    ])('lets one item wait for another%s', async (_, make) => {
+      const files: Files = new Files((ids) =>
+        ids.map(async (id) => make(id === 1 ? 'root' : `${await files.find(id - 1)}/${id}`)),
+      );
+      const paths = await finish(Promise.all([3, 2, 1].map((id) => files.find(id))));
+      expect(paths.map(String)).toEqual(['root/2/3', 'root/2', 'root']);
+      expect(files).toHaveStats('find', { executions: 1 });
+    });
+
+    test.each([
+      ['its own look', async () => ({ user: await lookLater() })],
+      ['the look of a promise in it', async () => ({ user: lookLater() })],
+    ])('counts %s for an item that is ready before the others', async (_, quick) => {
+      const files = new Files((ids) => ids.map((id) => (id === 1 ? quick() : sleep(1000))));
+      const read = (user: typeof ann) =>
+        runAs(user, async () => (void files.find(2), ((await files.find(1)) as Page).user));
+      const first = read(ann);
+      await advance(50);
+      expect([await first, await finish(read(bob))]).toEqual(['ann', 'bob']);
+    });
+
     test('fails only the caller whose item rejects, and is shared if none looks', async () => {
       const files = new Files((ids) => ids.map(async (id) => (id === 1 ? 'one' : Promise.reject(new Error('gone')))));
       expect(await finish(readAs(ann, files))).toEqual(['one', 'gone']);

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
-import { currentPrincipal, runAs } from 'proxyweave';
+import { Cached, currentPrincipal, runAs } from 'proxyweave';
 import { currentSignal, Locked, LockError, Timeout } from 'proxyweave/resilience';
 import { outcome, sleep } from '../aspects/resilience/support';
 import { describeWithRedis, eventually } from '../support/redis';
@@ -50,6 +50,18 @@ describeWithRedis('@Locked on Redis', () => {
   test('four processes lose no update', async () => {
     await callInFour(redis.port, 'increment', 25);
     expect(await redis.dump()).toMatchObject([{ key: 'counter', text: '100' }]);
+  });
+
+  test("a holder may join another caller's cached load that needs its lock", async () => {
+    class Reports {
+      @Cached
+      async latest() {
+        return jobs.run();
+      }
+    }
+    const reports = new Reports();
+    expect(await Promise.all([jobs.run(() => reports.latest()), reports.latest()])).toEqual(['ran', 'ran']);
+    expect([await jobs.ifFree(), await reports.latest()]).toEqual(['ran', 'ran']);
   });
 
   test('`concurrency` holds across processes', async () => {

@@ -1,10 +1,13 @@
 import { isPromise } from '../../base/promises';
 import { identityIn } from '../../context/caller-identity';
+import { runEvictions } from '../../context/evicting';
+import { lendTo } from '../../context/lending';
 import type { LoadRecord } from '../../context/record';
 import { runCallbacks } from '../../runtime/callbacks';
 import { mode } from '../../runtime/mode';
 import { report } from '../../runtime/settings';
-import { type Backend, targetsOf } from './backend';
+import { abandonVerification, isVerifying } from '../../runtime/verification';
+import { type Backend, classOf, targetsOf } from './backend';
 import type { Call } from './call';
 import type { Entry } from './entry';
 import type { Load } from './load';
@@ -12,7 +15,7 @@ import { loadOf, locate, NOWHERE } from './locate';
 import { recall, remember } from './memo';
 import { takeRefresh } from './refresh';
 import { StoredLoad } from './stored-load';
-import { abandonVerification, verify } from './verify';
+import { verify } from './verify';
 import { askAgain, joinLoad, orStale, resumer } from './wait';
 
 /** What a call does next, given the entry that it has found. */
@@ -143,7 +146,9 @@ export class Reader {
 
   private refresh(call: Call): unknown {
     const entry = locate(call);
-    const { scope } = call;
+    const { scope, self, args } = call;
+    // What a transaction loads can't be stored, so the old value has to go, now and when that has settled.
+    if (scope?.isolates) void runEvictions([this.backend.evictionOf({ self, prototype: classOf(self) }, args)]);
     const isAlone = entry === NOWHERE || (scope !== undefined && (scope.isolates || this.isBehindWrite(call)));
     return isAlone ? this.loadAlone(call) : this.load(call, entry, 'refresh');
   }
@@ -175,7 +180,7 @@ export class Reader {
   }
 
   private loadAlone(call: Call): unknown {
-    if (call.frame?.verifying && !call.plan.verifies) return abandonVerification(call);
+    if (!call.plan.verifies && isVerifying()) return abandonVerification(call.plan, 'is exempt');
     const earlier = call.scope && recall(call);
     const load = earlier ?? this.backend.makeLoad(call, this.backend.labelsOf(call), 'alone');
     if (earlier === undefined) {
@@ -184,6 +189,7 @@ export class Reader {
     } else {
       call.count('hit');
       if (call.outer?.isOpen) earlier.record.joinedBy(call.outer);
+      lendTo(earlier.record, call.outer, call.frame?.locks);
     }
     return load.answer(call);
   }

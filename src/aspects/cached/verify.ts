@@ -35,7 +35,8 @@ function runBody(
   const ending =
     (conclude: (outcome: unknown) => void) =>
     (outcome: unknown): void => {
-      run.end();
+      // That also handles the rejections of the promises in it, which nobody else will see.
+      run.end(outcome);
       run.record.reads?.release();
       scope.end();
       verification.active--;
@@ -47,12 +48,14 @@ function runBody(
     };
   const body = (): unknown => {
     const outcome = plan.next(self, [...args]);
-    return isThenable(outcome) ? Promise.resolve(outcome) : outcome;
+    // The cached value is a copy, which needn't be like its original in every way.
+    const asKept = (value: unknown): unknown => (plan.copy === undefined ? value : plan.copy(value));
+    return isThenable(outcome) ? Promise.resolve(outcome).then(asKept) : asKept(outcome);
   };
   verification.active++;
   let outcome: unknown;
   try {
-    outcome = runInFrame({ ...DETACHED, scope, verifying: true }, () => run.run(body, currentFrame()));
+    outcome = runInFrame({ ...DETACHED, scope, verifying: scope }, () => run.run(body, currentFrame()));
   } catch (error) {
     return ending(onError)(error);
   }
@@ -60,17 +63,6 @@ function runBody(
   const running = (outcome as Promise<unknown>).then(ending(onValue), ending(onError));
   verification.running.add(running);
   void running.then(() => verification.running.delete(running), ignore);
-}
-
-/** Ends a verification that has come to a member which is exempt, and has no value to give it. */
-export function abandonVerification({ plan, scope }: Call): unknown {
-  for (const each of scope?.chain() ?? []) each.isAbandoned = true;
-  const error = new Error(`${plan.name} is exempt from verify, so this run ends here.`);
-  if (!plan.isAsync) throw error;
-  const refusal = Promise.reject(error);
-  // The body may not be waiting for this call.
-  refusal.catch(ignore);
-  return refusal;
 }
 
 /** On the configured share of fresh hits, runs the body as well, and reports a result that isn't the cached one. */

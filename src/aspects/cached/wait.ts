@@ -5,6 +5,7 @@ import { peekPrincipal, rememberCaller } from '../../context/caller';
 import { identityIn } from '../../context/caller-identity';
 import { type Check, verdictsHold } from '../../context/checks';
 import { currentFrame } from '../../context/frame';
+import { lendTo } from '../../context/lending';
 import { clock } from '../../context/sources';
 import { mode } from '../../runtime/mode';
 import { report } from '../../runtime/settings';
@@ -54,6 +55,7 @@ export function joinLoad(call: Call, load: Load, otherwise: (obstacle: Obstacle)
     if (mode.follow) watchForCycle(record, outer, load.ended!);
     record.joinedBy(outer);
   }
+  lendTo(record, outer, call.frame?.locks);
 
   const share = (): unknown => {
     call.count('joined');

@@ -6,6 +6,7 @@ import { outsideTransactions, runEvictions } from '../../context/evicting';
 import { currentFrame, DETACHED, runInFrame } from '../../context/frame';
 import { unrecorded } from '../../context/recording';
 import type { Eviction, Target } from '../../context/scope';
+import { shared } from '../../runtime/copies';
 import { evictionsOf, evictionsOfTags, isEvictable } from '../../runtime/registry/evict';
 import { type Match, matchesInSubclasses, matchesOf } from '../../runtime/registry/look-up';
 import { callMember } from '../../runtime/registry/refresh';
@@ -20,6 +21,12 @@ export interface WriteOptions {
   tags?: Tags;
   refresh?: boolean;
 }
+
+/**
+ * The marks of the refreshes that are under way. Each is held like a lock, so that it reaches all that its loads call: a
+ * write in there starts no refresh, or a load that writes would set itself off for ever.
+ */
+const refreshing = /* @__PURE__ */ shared('refreshes', () => new WeakSet<object>());
 
 /** What one call of an evicting member names. Making it runs the options' functions, and throws if they are wrong. */
 export class WriteTargets {
@@ -55,24 +62,24 @@ export class WriteTargets {
   /** Under `refresh`, starts to load the entries again, as a caller who has nothing to do with the write. */
   refresh(): void {
     if (!this.options.refresh || settings.caching === false) return;
-    const onFailure = (error: unknown): void => report(error, this.name);
-    const loadAll = (): void => {
-      for (const method of listOf(this.options.method)) {
-        try {
-          const outcome = callMember(this.self, method, this.key!);
-          if (isThenable(outcome)) outcome.then(undefined, onFailure);
-        } catch (error) {
-          onFailure(error);
-        }
+    // A transaction may end as another principal, or as none.
+    const { pinned = false, principal, locks } = currentFrame() ?? {};
+    if (locks?.some((held) => refreshing.has(held))) return;
+    const load = (method: string | symbol): void => {
+      const mark = {};
+      const end = (): void => void refreshing.delete(mark);
+      const fail = (error: unknown): void => (end(), report(error, this.name));
+      refreshing.add(mark);
+      try {
+        const frame = { ...DETACHED, pinned, principal, locks: [mark] };
+        const outcome = runInFrame(frame, () => callMember(this.self, method, this.key!));
+        if (isThenable(outcome)) outcome.then(end, fail);
+        else end();
+      } catch (error) {
+        fail(error);
       }
     };
-    // A transaction may end as another principal, or as none.
-    const { pinned, principal } = currentFrame() ?? {};
-    outsideTransactions(() =>
-      unrecorded(() =>
-        currentFrame() || pinned ? runInFrame({ ...DETACHED, pinned, principal }, loadAll) : loadAll(),
-      ),
-    );
+    outsideTransactions(() => unrecorded(() => listOf(this.options.method).forEach(load)));
   }
 
   private cachesCalled(method: string | symbol): Match[] {

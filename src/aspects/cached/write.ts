@@ -4,6 +4,7 @@ import { allPending, currentScope, enterScope } from '../../context/evicting';
 import { currentFrame } from '../../context/frame';
 import { Scope } from '../../context/scope';
 import { mode } from '../../runtime/mode';
+import { abandonVerification, isVerifying } from '../../runtime/verification';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { CommonOptions } from '../../weaver/decorator-types';
 import { onEnd } from './results/ends';
@@ -61,6 +62,7 @@ export function evictAfter(next: Invoke, site: Site<WriteOptions>): Invoke {
   // A method may return the same logger or socket for ever, and must not pile listeners on it.
   const watched = new WeakSet<object>();
   return (self, args, hint) => {
+    if (isVerifying()) return abandonVerification(site, 'is a write');
     // Worked out first, so that a mistake in the options stops the call before it changes anything.
     const targets = new WriteTargets(name, options, self, args);
     const write: Write = { site, targets, isEvicted: false };

@@ -1,4 +1,5 @@
 import { findCacheNote } from '../../context/cache-note';
+import { rememberCaller } from '../../context/caller';
 import { invalidArgument } from '../../base/errors';
 import { outOfLine } from '../../base/out-of-line';
 import type { ObjectState } from '../../runtime/registry/object-state';
@@ -15,10 +16,10 @@ export function slotsOf(options: unknown): WeakMap<object, Slot> | undefined {
   return slotsByOptions.get(options as object);
 }
 
-function handOut(slot: Slot, isFirst: boolean): unknown {
+function handOut(slot: Slot, isFirst: boolean, value = slot.value): unknown {
   slot.noteRead({ isFirst });
   // A promise for each caller, so that a rejection which one of them ignores is still reported.
-  return slot.loading ? (slot.value as Promise<unknown>).finally(() => slot.noteRead({ isFirst })) : slot.value;
+  return slot.loading ? (value as Promise<unknown>).finally(() => slot.noteRead({ isFirst })) : value;
 }
 
 /** Weaves one lazy getter or method. */
@@ -46,8 +47,11 @@ export function lazyMember(next: Invoke, site: Site<object>): Invoke {
     if (note !== undefined) note.cache = slot === undefined ? 'miss' : 'hit';
     if (slot === undefined) return load(self, args, hint);
     countHit(self, hint);
-    if (slot.loading) countJoined(self, hint);
-    return slot.isNeutral ? slot.value : handOut(slot, false);
+    if (!slot.loading) return slot.isNeutral ? slot.value : handOut(slot, false);
+    countJoined(self, hint);
+    const asCaller = rememberCaller();
+    const joined = slot.join(() => asCaller(() => read(self, args, hint)));
+    return handOut(slot, false, joined);
   }
   if (observed) return read;
 

@@ -2,6 +2,7 @@ import { isPromise, isThenable } from '../../base/promises';
 import { identityIn } from '../../context/caller-identity';
 import { runEvictions } from '../../context/evicting';
 import { currentFrame } from '../../context/frame';
+import { lendTo } from '../../context/lending';
 import { PassingRecord } from '../../context/passing-record';
 import type { LoadRecord } from '../../context/record';
 import { RecordedRun } from '../../context/recorded-run';
@@ -28,6 +29,8 @@ export class Slot implements Watcher {
   /** While `loading`, it is the promise that callers share. */
   value: unknown = undefined;
   loading = false;
+  /** True if the load failed after its caller's `currentSignal()` had aborted. */
+  private wasAborted = false;
   /** What its load used, for as long as that can matter. */
   private record: LoadRecord | undefined = undefined;
   /** Its name as a source, once something has been made from it. */
@@ -50,7 +53,9 @@ export class Slot implements Watcher {
     const outer = recordIn(frame);
     const record = (this.record = new PassingRecord(this.name, identityIn(frame), false, false));
     if (outer !== undefined) record.runFor(outer);
-    const run = new RecordedRun(record, frame, 'everything');
+    // The value outlives a run of `verify`, which so must not keep anything from its load.
+    const own = frame?.verifying === undefined ? frame : { ...frame, scope: undefined, verifying: undefined };
+    const run = new RecordedRun(record, own, 'everything');
     const end = (result?: unknown): void => {
       run.end(result);
       record.reads?.release();
@@ -70,7 +75,20 @@ export class Slot implements Watcher {
     if (!isPromise(this.value)) return end(this.value);
     this.loading = true;
     run.goesOn();
-    this.value.then(end, () => end());
+    this.value.then(end, () => {
+      this.wasAborted = frame?.signal?.().aborted ?? false;
+      end();
+    });
+  }
+
+  /** Waits for the load that another call has started. If that call's timeout ended it, `again` answers instead. */
+  join(again: () => unknown): Promise<unknown> {
+    const frame = currentFrame();
+    if (this.record !== undefined) lendTo(this.record, recordIn(frame), frame?.locks);
+    return (this.value as Promise<unknown>).catch((error: unknown) => {
+      if (!this.wasAborted || frame?.signal?.().aborted) throw error;
+      return again();
+    });
   }
 
   /** Tells the running load that it has used the value. A look counts for the principal who was looked at. */

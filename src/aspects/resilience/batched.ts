@@ -6,21 +6,24 @@ import { DeclarationError, invalidArgument, ProxyweaveError } from '../../base/e
 import { aCount, optional, required } from '../../base/rules';
 import { show } from '../../base/text';
 import { type Callable, isObject, tagOf } from '../../base/values';
-import { isThenable } from '../../base/promises';
 import { currentScope } from '../../context/evicting';
+import { lendTo } from '../../context/lending';
 import { PassingRecord } from '../../context/passing-record';
 import type { LoadRecord } from '../../context/record';
-import { RecordedRun, takeCaller } from '../../context/recorded-run';
-import { callersRecordIn, recordIn } from '../../context/recording';
+import { RecordedRun } from '../../context/recorded-run';
+import { recordIn } from '../../context/recording';
 import type { Scope } from '../../context/scope';
+import { idOf } from '../../keys/identity';
 import { keyText } from '../../keys/key-text';
 import { mode } from '../../runtime/mode';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { SelfOf } from '../../weaver/decorator-types';
 import { defineAspect } from '../../weaver/define-aspect';
-import { sharingOf } from '../cached/results/read-once';
+import { wovenMemberAt } from '../../weaver/install';
+import { type Answer, Answers, deliver, type Pending } from './batch-answers';
 import type { Given, WaitingDecorator } from './decorator-types';
 import { atEndOfTick } from './end-of-tick';
+import { Hold } from './hold';
 import { mapKey } from './keys';
 
 /** The options of `@Batched`. */
@@ -35,15 +38,6 @@ export interface BatchedOptions<Self = unknown> {
 interface Wanted {
   readonly id: unknown;
   readonly key: unknown;
-}
-
-/** How a batch ended for one id, and what it used. */
-interface Answer {
-  readonly failed: boolean;
-  readonly value: unknown;
-  readonly record: LoadRecord;
-  /** Set if the id was asked for again, and the value is such as a stream, which only one caller can read. */
-  isForOne?: boolean;
 }
 
 /** The calls that one principal makes to one object in one tick, and in one transaction. */
@@ -89,34 +83,10 @@ function inOrder(result: unknown, wanted: readonly Wanted[], { name, options }: 
   );
 }
 
-/** Runs as each caller, and tells the cached load around it what the batch has used. */
-function deliver({ failed, value, record }: Answer): unknown {
-  const frame = currentFrame();
-  const listener = callersRecordIn(frame);
-  if (listener !== undefined) takeCaller(listener, record, frame);
-  const outer = recordIn(frame);
-  outer?.endsBy(record.expires);
-  if (outer !== undefined) outer.evicted ||= record.evicted;
-  if (failed) throw value;
-  return value;
-}
-
-/** The answers for a batch's items. One that is a promise may yet look at the principal, so it is settled first. */
-function answersOf(values: readonly unknown[], record: LoadRecord): Answer[] | Promise<Answer[]> {
-  const answers = Array.from(values, (value) => ({
-    failed: value instanceof Error || tagOf(value) === 'Error',
-    value,
-    record,
-  }));
-  if (!values.some(isThenable)) return answers;
-  const settle = async (answer: Answer): Promise<Answer> => {
-    try {
-      return { ...answer, value: await answer.value };
-    } catch (value) {
-      return { failed: true, value, record };
-    }
-  };
-  return Promise.all(answers.map(settle));
+/** True if a batch takes a lock as it begins, by a decorator of the member's or of its `via` method's. */
+function takesLock(self: object, { stages, options }: Site<BatchedOptions>): boolean {
+  const declarations = isObject(self) ? wovenMemberAt(self, options.via)?.declarations() : undefined;
+  return stages.includes('lock') || declarations?.some(({ aspect }) => aspect.stage === 'lock') === true;
 }
 
 function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
@@ -124,34 +94,29 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
   const groupsOf = site.local(() => new Map<string | undefined, Group>());
   const countBatch = site.counter('batches');
 
-  async function load(self: object, wanted: readonly Wanted[], group: Group): Promise<Answer[]> {
+  async function load(self: object, wanted: readonly Wanted[], group: Group): Promise<Pending[]> {
     const { locks, callers, scope, repeated } = group;
     countBatch(self);
     const frame = currentFrame();
     const record = new PassingRecord(site.name, identityIn(frame), mode.follow, false);
     record.callers = callers;
-    for (const caller of callers) if (caller.isOpen) record.joinedBy(caller);
+    for (const caller of callers) {
+      if (!caller.isOpen) continue;
+      record.joinedBy(caller);
+      lendTo(record, caller, undefined);
+    }
     const run = new RecordedRun(record, frame, 'principal only');
-    const call = async (): Promise<Answer[]> =>
-      answersOf(inOrder(await next(self, [wanted.map(({ id }) => id)]), wanted, site), record);
-    let answers: Answer[];
+    const answers = new Answers(run, (at) => repeated.has(wanted[at]!.key));
+    const call = async (): Promise<Pending[]> =>
+      answers.of(inOrder(await next(self, [wanted.map(({ id }) => id)]), wanted, site));
     try {
       const isBare = locks.size === 0 && scope === undefined;
       const running = run.run(isBare ? call : () => runInFrame({ locks: [...locks], scope }, call));
       run.goesOn();
-      answers = await running;
-    } catch (value) {
-      answers = wanted.map(() => ({ failed: true, value, record }));
+      return await running;
+    } catch (error) {
+      return answers.failing(wanted.length, error);
     }
-    run.end(
-      answers.flatMap(({ failed, value }) => (failed ? [] : [value])),
-      { depth: -1 },
-    );
-    record.reads?.release();
-    answers.forEach((answer, at) => {
-      if (repeated.has(wanted[at]!.key)) answer.isForOne = sharingOf(answer.value) !== undefined;
-    });
-    return answers;
   }
 
   function openGroup(
@@ -162,7 +127,7 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
   ): Group {
     const asCaller = rememberCaller();
     const asked = new Map<unknown, Promise<Answer>>();
-    const loader = new DataLoader<Wanted, Answer, unknown>((wanted) => load(self, wanted, group), {
+    const loader = new DataLoader<Wanted, Answer, unknown>((wanted) => load(self, wanted, group) as Promise<Answer[]>, {
       maxBatchSize: maxSize,
       // The loader lasts one tick, so its cache only merges equal ids.
       cacheKeyFn: ({ key }) => key,
@@ -194,7 +159,10 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
     const frame = currentFrame();
     const scope = currentScope(frame);
     const caller = peekIdentity();
-    const identity = scope === undefined || caller === undefined ? caller : keyText([scope, caller], site.name);
+    // A batch enters the locks that any caller holds, and would take the other callers' ids past the queue.
+    const held = mode.follow && frame?.locks && takesLock(self, site) ? Hold.running(frame.locks).map(idOf) : [];
+    const isApart = caller !== undefined && (scope !== undefined || held.length > 0);
+    const identity = isApart ? keyText([scope, caller, ...held], site.name) : caller;
     const groups = groupsOf(self, hint);
     const group = groups.get(identity) ?? openGroup(self, identity, scope, groups);
     const { loader, locks, callers } = group;

@@ -12,6 +12,8 @@ export class Hold {
   constructor(
     private readonly table: object,
     private readonly key: unknown,
+    /** The gate that it has come through. */
+    readonly entrance: Gate,
     private readonly release: () => Promise<void> | undefined,
     /** For a lock in a store. */
     readonly lease: Lease | undefined,
@@ -27,6 +29,12 @@ export class Hold {
         hold.table === table &&
         (hold.key === key || Object.is(hold.key, key)),
     );
+  }
+
+  /** The running holds among a frame's `locks`, if one of them keeps a gate shut. */
+  static occupying(locks: readonly object[], gate: Gate): Hold[] | undefined {
+    const holds = locks.filter((hold): hold is Hold => hold instanceof Hold && hold.isRunning);
+    return holds.some(({ entrance }) => entrance === gate) ? holds : undefined;
   }
 
   /** Those of a frame's `locks` that still matter, so that a method which schedules itself piles none up. */

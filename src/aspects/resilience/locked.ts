@@ -1,10 +1,13 @@
 import { rememberCaller } from '../../context/caller';
 import { currentFrame, runInFrame } from '../../context/frame';
+import { Borrower } from '../../context/lending';
+import { currentRecord, recording } from '../../context/recording';
 import { type Duration, toMilliseconds } from '../../base/duration';
 import { ignore } from '../../base/promises';
 import { aCount, aDuration, aFunction, aName, optional, orFunction } from '../../base/rules';
 import { report } from '../../runtime/settings';
 import { storeNamed } from '../../runtime/stores';
+import { abandonVerification, isVerifying } from '../../runtime/verification';
 import { startTimer } from '../../base/timers';
 import { ensure, isObject } from '../../base/values';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
@@ -61,6 +64,7 @@ function gateIn(table: Table, key: unknown): Gate {
 function lock(next: Invoke, site: Site<Options>): Invoke {
   const { concurrency = 1, maxQueue = 100_000, store } = site.options;
   const wait = toMilliseconds(site.options.wait ?? Infinity);
+  const mayRefuse = wait !== Infinity || site.options.maxQueue !== undefined;
   const tableOf = tableReader(site);
   const keyOf = keyReader(site.options, site.name);
   const countWait = site.counter('lockWaits');
@@ -81,32 +85,42 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
     return error;
   }
 
-  /** Resolves once inside the gate. What follows it runs in the waiter's own context, not in that of who left. */
-  function queueAt(gate: Gate, self: object): Promise<void> {
+  /**
+   * Resolves once inside the gate, or with the holds of a call inside it that waits for this one. What follows it runs
+   * in the waiter's own context, not in that of who left.
+   */
+  function queueAt(gate: Gate, self: object): Promise<Hold[] | undefined> {
     return new Promise((resolve, reject) => {
       const signal = currentSignal();
       signal?.throwIfAborted();
       if (wait === 0) throw failure(self, 'LOCK_TIMEOUT');
       if (gate.waiting >= maxQueue) throw failure(self, 'LOCK_QUEUE_FULL');
       countWait(self);
-      const place: Place = {
-        concurrency,
-        admit() {
-          stopTimer();
-          stopListening();
-          resolve();
-        },
-      };
-      const giveUp = (error: unknown): void => {
+      const stopWaiting = (): void => {
         stopTimer();
         stopListening();
-        gate.giveUp(place);
-        reject(error);
+        borrower.end();
       };
+      const place: Place = { concurrency, admit: () => (stopWaiting(), resolve(undefined)) };
+      const leave = (): void => (stopWaiting(), gate.giveUp(place));
+      const giveUp = (error: unknown): void => (leave(), reject(error));
+      const borrower = new Borrower((locks) => {
+        const holds = Hold.occupying(locks, gate);
+        if (holds === undefined) return;
+        leave();
+        resolve(holds);
+      });
       const stopTimer = wait === Infinity ? ignore : startTimer(wait, () => giveUp(failure(self, 'LOCK_TIMEOUT')));
       const stopListening = onAbort(signal, () => giveUp(signal?.reason));
       gate.enqueue(place);
+      borrower.holdsUp(currentRecord());
     });
+  }
+
+  /** Makes the call again, as one that the owner of the holds has made. */
+  function borrow(holds: Hold[], self: object, args: unknown[]): unknown {
+    const locks = [...new Set([...Hold.running(currentFrame()?.locks), ...holds])];
+    return runInFrame({ locks }, () => enter(self, args));
   }
 
   function runHolding(hold: Hold, self: object, args: unknown[], hint: Hint | undefined): Promise<unknown> {
@@ -132,7 +146,8 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
     const asCaller = rememberCaller();
     const deadline = Date.now() + wait;
     const gate = gateIn(table, key);
-    if (!gate.tryEnter(concurrency)) await queueAt(gate, self);
+    const lent = gate.tryEnter(concurrency) ? undefined : await queueAt(gate, self);
+    if (lent !== undefined) return asCaller(() => borrow(lent, self, args));
     const lease = new Lease();
     try {
       const waitMs = Math.min(wait, deadline - Date.now());
@@ -146,11 +161,12 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
       gate.leave();
       throw error;
     }
-    const hold = new Hold(table, key, () => lease.release().finally(() => gate.leave()), lease);
+    const hold = new Hold(table, key, gate, () => lease.release().finally(() => gate.leave()), lease);
     return asCaller(() => runInFrame({ signal: lease.scope.signal }, () => runHolding(hold, self, args, undefined)));
   }
 
-  return (self, args, hint) => {
+  function enter(self: object, args: unknown[], hint?: Hint): unknown {
+    if (mayRefuse && isVerifying()) return abandonVerification(site, 'has a lock that could refuse a real call');
     const wholeKey = keyOf(self, args);
     const key = heldKey(wholeKey);
     const table = tableOf(self);
@@ -158,11 +174,12 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
     if (held === undefined && store !== undefined) return runStored(table, key, wholeKey as string, self, args);
     const gate = held?.gate ?? gateIn(table, key);
     const run = (): Promise<unknown> =>
-      runHolding(new Hold(table, key, () => void gate.leave(), held?.lease), self, args, hint);
+      runHolding(new Hold(table, key, gate, () => void gate.leave(), held?.lease), self, args, hint);
     if (gate.tryEnter(concurrency)) return run();
     const asCaller = rememberCaller();
-    return queueAt(gate, self).then(() => asCaller(run));
-  };
+    return queueAt(gate, self).then((lent) => asCaller(lent === undefined ? run : () => borrow(lent, self, args)));
+  }
+  return enter;
 }
 
 /**
@@ -185,7 +202,11 @@ export const Locked = defineAspect<Options>({
     maxQueue: optional('a whole number from 0, or Infinity', (value) => value === 0 || aCount(value) === true),
     store: aName,
   },
-  check: checkStoreName,
+  check(options, context) {
+    checkStoreName(options, context);
+    // A load must be known past its awaits, also one that begins before any lock is taken.
+    recording.needsFrames = true;
+  },
   waits: () => true,
   wrap: lock,
 }) as (<T = object, K = unknown, D = unknown>(

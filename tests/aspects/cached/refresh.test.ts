@@ -264,6 +264,15 @@ describe.each(EVERY_MODE)('%s', (_, settings) => {
       users.name = 'old';
       expect(await finish(users.find(1))).toBe('old');
     });
+
+    test('leaves no old value behind a transaction', async () => {
+      const users = await warmUsers();
+      const inside = inTransaction(async () => {
+        users.name = 'new';
+        return [await registry.refresh(users, 'find', [1]), await users.find(1)];
+      });
+      expect([await finish(inside), await finish(users.find(1))]).toEqual([['new', 'new'], 'new']);
+    });
   });
 
   describe('@Evicts with `refresh`', () => {
@@ -358,6 +367,26 @@ describe.each(EVERY_MODE)('%s', (_, settings) => {
       expect(users).toHaveStats('find', { executions: 0 });
       await finish(transaction);
       expect(await runAs(ann, () => users.find(1))).toBe('committed');
+    });
+
+    test("doesn't set itself off when the load makes the write", async () => {
+      class Visitors {
+        writes = 0;
+        @Cached
+        async find(id: number) {
+          await this.markSeen(id);
+          return id;
+        }
+        @Evicts({ method: 'find', args: (id) => [id], refresh: true })
+        async markSeen(_id: number) {
+          await sleep(1);
+          this.writes++;
+        }
+      }
+      const visitors = new Visitors();
+      void visitors.find(1);
+      await advance(100);
+      expect(visitors.writes).toBeLessThanOrEqual(2);
     });
 
     test('loads nothing while caching is off', async () => {

@@ -1,6 +1,18 @@
 import type * as Package from 'proxyweave';
 import type * as Resilience from 'proxyweave/resilience';
-import { advance, ann, bob, finish, type Options, outcome, range, settle, sleep } from '../../context/support';
+import {
+  advance,
+  ann,
+  bob,
+  finish,
+  openSocket,
+  type Options,
+  outcome,
+  range,
+  settle,
+  sleep,
+  type Socket,
+} from '../../context/support';
 
 // The suite's own setup fails a test on any mismatch, so these are provoked in a copy that it doesn't watch.
 let copy!: typeof Package & typeof Resilience;
@@ -8,7 +20,7 @@ jest.isolateModules(() => {
   copy = { ...jest.requireActual('proxyweave'), ...jest.requireActual('proxyweave/resilience') };
 });
 const { Cached, CircuitBreaker, configure, currentPrincipal, Evicts, Guarded, inTransaction } = copy;
-const { Locked, Logged, RateLimited, registry, runAs, weave } = copy;
+const { Lazy, Locked, Logged, RateLimited, registry, runAs, weave } = copy;
 
 let errors: (Error & { code?: string })[] = [];
 const codes = async () => (await settle(), errors.splice(0).map(({ code }) => code));
@@ -329,6 +341,88 @@ describe.each([
     await advance(20);
     await finish(receipt.get());
     expect(charge.runs).toBe(1);
+  });
+
+  test('handles the failure of a promise in the result of its run', async () => {
+    const handled: jest.SpyInstance[] = [];
+    const service = cached(async () => {
+      const avatar = handled.length === 0 ? Promise.resolve('a.png') : Promise.reject(new Error('down'));
+      handled.push(jest.spyOn(avatar, 'then'));
+      return { avatar };
+    });
+    await service.get();
+    await finish(service.get());
+    expect(handled.map((then) => then.mock.calls.length > 0)).toEqual([true, true]);
+    expect(service.stats).toMatchObject({ verified: 1, mismatches: 0 });
+  });
+
+  test('loads a lazy value as any call would, since that is kept', async () => {
+    const token = cached(async () => 'token', { verify: false, ttl: 10 });
+    class Api {
+      @Lazy
+      async client() {
+        return token.get().catch(() => 'guest');
+      }
+      @Cached({ scope: 'class' })
+      async countries() {
+        await this.client();
+        return ['us'];
+      }
+    }
+    await new Api().countries();
+    await advance(20);
+    const api = new Api();
+    await finish(api.countries());
+    expect([await api.client(), registry.stats(Api, 'countries').verified]).toEqual(['token', 1]);
+  });
+
+  test('has no hold on a socket that was opened in a run, once that has ended', async () => {
+    const exempt = cached(async () => 'loaded', { verify: false });
+    const sockets: Socket[] = [];
+    const service = cached(async () => void sockets.push(openSocket()));
+    await service.get();
+    await finish(service.get());
+    expect(await sockets[1]!(() => inTransaction(() => exempt.get()))).toBe('loaded');
+  });
+
+  test('gives a run up before a write', async () => {
+    const rows = new Set([1]);
+    const seen: unknown[] = [];
+    class Carts {
+      @Cached({ tags: 'carts' })
+      async find(id: number) {
+        await sleep(5);
+        if (!rows.has(id)) seen.push(await outcome(this.create(id)));
+        return { id };
+      }
+      @Evicts({ tags: 'counts' })
+      async create(id: number) {
+        rows.add(id);
+      }
+    }
+    const carts = new Carts();
+    await finish(carts.find(1));
+    await carts.find(1);
+    rows.delete(1);
+    await advance(10);
+    expect([[...rows], seen, registry.stats(carts, 'find').verified]).toEqual([[], ['VERIFY_ENDED'], 0]);
+  });
+
+  test.each([{ wait: 0 }, { maxQueue: 0 }])('never makes a lock with %p refuse a real call', async (options) => {
+    const service = cached(async (year) => (await sleep(20), year), {}, Locked(options));
+    await finish(service.get(2024));
+    await service.get(2024);
+    expect(await finish(outcome(service.get(2025)))).toBe(2025);
+  });
+
+  test.each<[string, Options['copy'], () => unknown]>([
+    ['an own getter', true, () => Object.defineProperty({}, 'name', { get: () => 'Ada', enumerable: true })],
+    ['a date as text', (value: unknown) => JSON.parse(JSON.stringify(value)), () => ({ at: new Date(0) })],
+  ])('compares a copy with a copy: %s', async (_, copy, make) => {
+    const service = cached(async () => make(), { copy });
+    await service.get();
+    await finish(service.get());
+    expect(service.stats).toMatchObject({ verified: 1, mismatches: 0 });
   });
 
   test('asks the guard of the member itself once for a call', async () => {

@@ -1,5 +1,5 @@
 import { getEventListeners } from 'node:events';
-import { Cached, type Duration } from 'proxyweave';
+import { Cached, type Duration, Lazy } from 'proxyweave';
 import { currentSignal, Timeout, TimeoutError } from 'proxyweave/resilience';
 import { advance, deferred, outcome, sleep, useFakeTimers } from './support';
 
@@ -94,4 +94,21 @@ test("one caller's timeout doesn't abort a cached load that others share", async
   const results = Promise.all([outcome(limited(10).run(() => rates.load())), rates.load()]);
   await advance(100);
   expect(await results).toEqual(['TIMEOUT', 'rates']);
+});
+
+test("a lazy value is loaded again for those who joined a load that its caller's timeout ended", async () => {
+  class Rates {
+    @Lazy
+    async load() {
+      await sleep(100);
+      currentSignal()?.throwIfAborted();
+      return 'rates';
+    }
+  }
+  const rates = new Rates();
+  const timed = () => outcome(limited(10).run(() => rates.load()));
+  const results = Promise.all([timed(), timed(), rates.load(), rates.load()]);
+  await advance(200);
+  expect(await results).toEqual(['TIMEOUT', 'TIMEOUT', 'rates', 'rates']);
+  expect(rates).toHaveStats('load', { executions: 2 });
 });

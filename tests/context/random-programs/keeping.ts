@@ -51,14 +51,16 @@ export function mayBeEvicted(history: History, root: Run, reach: Reach, moment: 
   const inner = history.evictions.filter(({ context }) => runs.includes(context.run!));
   const isSpared = inner.length === 1 && inner[0]!.context.run === root && follows(root.reader) && !reach.hasLateWork;
   const evictions = history.evictions.filter((eviction) => !isSpared || eviction !== inner[0]);
-  // A refresh replaces what was made from the old value.
-  const refreshes = history.calls.filter((call) => call.isRefresh && !inSameSlot(call, root));
+  // A refresh replaces what was made from the old value. In a transaction it evicts that value too.
+  const refreshes = history.calls.filter(
+    (call) => call.isRefresh && (call.context.transaction || !inSameSlot(call, root)),
+  );
   return (
     evictions.some(({ target, start, end, context }) => reaches([target], start, end, context.transaction?.end)) ||
     history.writes.some(({ targets, start, end, body, context }) =>
       reaches(targets, start, end, body?.end, context.transaction?.end),
     ) ||
-    refreshes.some((call) => reaches([call], call.start, call.end))
+    refreshes.some((call) => reaches([call], call.start, call.end, call.context.transaction?.end))
   );
 }
 
