@@ -1,5 +1,6 @@
 import type { LogRecord } from '../../runtime/log-record';
 import { clip, describeError, oneLine } from '../../base/text';
+import { redactedIn } from './redact';
 import { maskText } from './secrets';
 
 /** The default logger: one line for each record. Whatever came from a user is quoted, so it can't pose as a field. */
@@ -10,6 +11,8 @@ export function consoleLogger(record: LogRecord): void {
   if (principal !== undefined) line += ` principal=${clip(JSON.stringify(principal), 200)}`;
   if ('args' in record) line += ` args=${JSON.stringify(record.args)}`;
   if ('result' in record) line += ` result=${JSON.stringify(record.result)}`;
-  if ('error' in record) line += ` error=${JSON.stringify(maskText(describeError(record.error), 500))}`;
+  if ('error' in record) {
+    line += ` error=${JSON.stringify(maskText(describeError(record.error), 500, redactedIn(record, record.error)))}`;
+  }
   console.log(oneLine(line));
 }

@@ -2,6 +2,7 @@ import { invalidArgument } from '../../base/errors';
 import { show } from '../../base/text';
 import { isObject } from '../../base/values';
 import type { Logger, LogRecord } from '../../runtime/log-record';
+import { redactedIn } from './redact';
 import { maskText } from './secrets';
 
 /** A logger of pino, winston or NestJS, as far as `logTo` uses it. */
@@ -23,19 +24,20 @@ interface ErrorSummary {
 const MOST_CAUSES = 8;
 const LONGEST = { name: 200, message: 2000, code: 200, stack: 8000 };
 
-/** `blank` makes the object for each link. */
-function summarize(error: unknown, blank: () => ErrorSummary, seen: readonly unknown[] = []): ErrorSummary {
+/** `blank` makes the object for each link. `seen` is the record, and the errors between it and this one. */
+function summarize(error: unknown, blank: () => ErrorSummary, seen: readonly unknown[]): ErrorSummary {
   const summary = blank();
   const source = (isObject(error) ? error : { message: String(error) }) as Record<string, unknown>;
+  const above = [...seen, error];
+  const names = redactedIn(...above);
   for (const field of ['name', 'message', 'code', 'stack'] as const) {
     const value = source[field];
-    if (typeof value === 'string') summary[field] = maskText(value, LONGEST[field]);
+    if (typeof value === 'string') summary[field] = maskText(value, LONGEST[field], names);
     else if (field === 'code' && typeof value === 'number') summary.code = value;
   }
   summary.message ??= show(error);
   const { cause } = source;
-  const above = [...seen, error];
-  if (cause !== undefined && above.length <= MOST_CAUSES && !above.includes(cause)) {
+  if (cause !== undefined && seen.length <= MOST_CAUSES && !above.includes(cause)) {
     summary.cause = summarize(cause, blank, above);
   }
   return summary;
@@ -44,7 +46,7 @@ function summarize(error: unknown, blank: () => ErrorSummary, seen: readonly unk
 /** A record's fields, without the two that each logger has its own place for. */
 function fieldsOf(record: LogRecord, errorField: string, blank: () => ErrorSummary): object {
   const { name: _name, level: _level, error, ...fields } = record;
-  return 'error' in record ? { ...fields, [errorField]: summarize(error, blank) } : fields;
+  return 'error' in record ? { ...fields, [errorField]: summarize(error, blank, [record]) } : fields;
 }
 
 /**
@@ -59,19 +61,24 @@ function fieldsOf(record: LogRecord, errorField: string, blank: () => ErrorSumma
 export function logTo(logger: LogTarget): Logger {
   const methods = Object(logger) as Partial<Record<string, Method>>;
   const has = (name: string): boolean => typeof methods[name] === 'function';
-  if (!has('warn') || !has('error') || !(has('info') || has('log'))) {
+  if (!(has('warn') || has('warning')) || !has('error') || !(has('info') || has('log'))) {
     throw invalidArgument(`logTo() needs a logger of pino, winston or NestJS, such as pino(), not ${show(logger)}.`);
   }
   // Methods are looked up for each record, since pino replaces them when its level changes.
+  // NestJS calls the level `info` by the name `log`, and syslog's levels have `warning`.
+  const names = {
+    debug: 'debug',
+    info: has('info') ? 'info' : 'log',
+    warn: has('warn') ? 'warn' : 'warning',
+    error: 'error',
+  };
   if (!has('log')) {
     // pino reports an error's class as its type, and its name only if it has no class.
     const blank = (): ErrorSummary => Object.create(null) as ErrorSummary;
-    return (record) => methods[record.level]?.(fieldsOf(record, 'err', blank), record.name);
+    return (record) => methods[names[record.level]]?.(fieldsOf(record, 'err', blank), record.name);
   }
-  // NestJS calls the level `info` by the name `log`.
-  const info = has('info') ? 'info' : 'log';
   return (record) =>
-    methods[record.level === 'info' ? info : record.level]?.({
+    methods[names[record.level]]?.({
       message: record.name,
       ...fieldsOf(record, 'error', () => ({})),
     });

@@ -13,7 +13,7 @@ import type { BareDecorator, CommonOptions, Decorator } from '../../weaver/decor
 import { defineAspect } from '../../weaver/define-aspect';
 import { consoleLogger } from './console-logger';
 import { mask } from './mask';
-import { redactedNames, redactThroughout } from './redact';
+import { redactedNames, redactInError, redactThroughout } from './redact';
 
 /** The options of `@Logged`. */
 export interface LoggedOptions extends CommonOptions {
@@ -25,7 +25,7 @@ export interface LoggedOptions extends CommonOptions {
   args?: boolean | undefined;
   /** Adds the result, masked and capped. */
   result?: boolean | undefined;
-  /** Field names to mask, besides those of passwords, tokens, keys and the like. A class's add to a member's. */
+  /** Names to mask, besides those of passwords, tokens, keys and the like. A class's add to a member's. */
   redact?: string | readonly string[] | undefined;
 }
 
@@ -94,6 +94,7 @@ class LoggedCall {
   threw(error: unknown): never {
     const record = this.record(error instanceof AccessDeniedError ? 'denied' : 'threw');
     record.error = error;
+    redactInError(record, redactedNames(this.plan.options, this.self));
     this.write(record);
     throw error;
   }

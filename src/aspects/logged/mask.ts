@@ -2,7 +2,8 @@ import { Shell, shellOf } from '../../runtime/stand-in';
 import { describeError } from '../../base/text';
 import { parentOf, tagOf } from '../../base/values';
 import { objectIdDigits } from '../../keys/key-by';
-import { isSecretField, isSecretLabel, MASK, maskText } from './secrets';
+import { isSecretLabel, isSecretName } from './secret-names';
+import { MASK, maskText } from './secrets';
 
 const LIMITS = { depth: 6, values: 200, stringLength: 256, characters: 2000 };
 
@@ -51,7 +52,7 @@ export function mask(root: unknown, extraNames: readonly string[]): unknown {
         break;
       }
       const shown = copy(key);
-      const isSecret = typeof key === 'string' && isSecretField(key, value, extraNames);
+      const isSecret = typeof key === 'string' && isSecretName(key, typeof value === 'string', extraNames);
       copied.push([typeof shown === 'string' ? shown : JSON.stringify(shown), isSecret ? MASK : copy(value)]);
     }
     return Object.fromEntries(copied);

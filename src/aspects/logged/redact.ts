@@ -1,7 +1,8 @@
 import { type Class, ensure, isObject, listOf, parentOf } from '../../base/values';
 import { shared } from '../../runtime/copies';
+import type { LogRecord } from '../../runtime/log-record';
 import { wovenMemberAt } from '../../weaver/install';
-import { plainName } from './secrets';
+import { plainName } from './secret-names';
 
 /** The options of `@Logged`, as far as masking goes. */
 interface Redacting {
@@ -29,4 +30,19 @@ export function redactedNames(options: Redacting, self: unknown): string[] {
   const names = [...listOf(options.redact).map(plainName), ...(added.get(options) ?? [])];
   for (let holder = self; isObject(holder); holder = parentOf(holder)) names.push(...(added.get(holder) ?? []));
   return names;
+}
+
+// Beside the record, whose `error` stays untouched. An error keeps its names in the records of the callers it passes.
+const ofErrors = /* @__PURE__ */ shared('redacted names of errors', () => new WeakMap<object, string[]>());
+
+/** Notes the names to mask in a record's error, for the logger that turns it into text. */
+export function redactInError(record: LogRecord, names: readonly string[]): void {
+  if (names.length === 0) return;
+  const holder = isObject(record.error) ? record.error : record;
+  ofErrors.set(holder, [...new Set([...redactedIn(holder), ...names])]);
+}
+
+/** The names that were noted for any of these records and errors. */
+export function redactedIn(...holders: unknown[]): string[] {
+  return holders.flatMap((holder) => (isObject(holder) && ofErrors.get(holder)) || []);
 }

@@ -124,3 +124,54 @@ test("pino gets an error as `err`, with the error's name as its type", async () 
 test.each([undefined, {}, pino, 'pino'])('%p is no logger', (given) => {
   expect(() => logTo(given as never)).toThrow(expect.objectContaining({ code: 'INVALID_ARGUMENT' }));
 });
+
+test.each([
+  ['warn', 'warning'],
+  ['info', 'info'],
+] as const)("winston with syslog's levels gets %s as %s", async (level, written) => {
+  const transports = [new winston.transports.Stream({ stream: sink() })];
+  const logger = logTo(winston.createLogger({ levels: winston.config.syslog.levels, transports }));
+  expect(JSON.parse(await entryOf(logger, () => 'tea', level))).toMatchObject({ level: written, result: 'tea' });
+});
+
+describe.each<[string, () => Logger | undefined]>([
+  ['the default logger', () => void jest.spyOn(console, 'log').mockImplementation((line) => lines.push(line))],
+  ['pino', toPino],
+  ['winston', toWinston],
+])('`redact` reaches the error in %s', (_name, make) => {
+  const message = 'rejected: {"ssn":"078-05","city":"Oslo"} iban=NO93';
+
+  test.each<[string, () => unknown]>([
+    ['an error', () => new Error(message)],
+    ['a string', () => 'ssn=078-05 iban=NO93'],
+    ['a cause', () => new Error('ssn=078-05', { cause: new Error(message) })],
+  ])('%s', (_what, thrown) => {
+    @Logged({ redact: 'iban' })
+    class People {
+      @Logged({ logger: make(), redact: 'ssn' })
+      add() {
+        throw thrown();
+      }
+    }
+    expect(() => new People().add()).toThrow('078-05');
+    expect(lines).toEqual([expect.stringContaining('[REDACTED]')]);
+    expect(lines[0]).not.toMatch(/078-05|NO93/);
+  });
+
+  test("and in the record of a caller that doesn't catch it", () => {
+    const logger = make();
+    class People {
+      @Logged({ logger, redact: ['ssn', 'iban'] })
+      add() {
+        throw new Error(message);
+      }
+      @Logged({ logger })
+      signUp() {
+        this.add();
+      }
+    }
+    expect(() => new People().signUp()).toThrow(message);
+    expect(lines).toEqual(Array(2).fill(expect.stringContaining('Oslo')));
+    expect(lines.join()).not.toMatch(/078-05|NO93/);
+  });
+});

@@ -209,3 +209,82 @@ test('an ObjectId is shown as its digits', () => {
   const id = new ObjectId();
   expect(logged({ id })).toEqual({ id: id.toHexString() });
 });
+
+describe('one rule for names', () => {
+  const json = JSON.stringify;
+  const forms = (name: string, value: string) => [
+    { [name]: value },
+    { [`user[${name}]`]: value },
+    [name, value],
+    { name, value },
+    `a=1&${name}=${value}`,
+    `user[${name}]=${value}`,
+    `user%5B${name}%5D=${value}`,
+    `next=%2F%3F${name}%3D${value}`,
+    `set ${name} = '${value}'`,
+    `run --${name} ${value}`,
+    `curl -H "${name}: ${value}"`,
+    `curl -H '${name}:${value}'`,
+    `headers:\n  ${name}: Basic ${value}`,
+    `Error: ${name}: ${value}`,
+    `got { ${name}: '${value}' }`,
+    json(`a\n${name}: ${value}`),
+    json({ [name]: value }, null, 2),
+    json({ body: json({ [name]: value }) }),
+    json(json({ body: json({ [name]: value }) })),
+  ];
+
+  // prettier-ignore
+  test.each([
+    'passwordConfirmation', 'password_confirmation', 'SecretString', 'tokens', 'x-api-key', 'DB_PASS', 'DB_PASS_PROD',
+    'SSHPASS', 'smtpPass', 'lobbyPass', 'basicAuth', 'authHeader', 'card_number',
+  ])('%s is masked in every form', (name) => {
+    expect(forms(name, 'hunter2').map((form) => json(logged(form))).filter((line) => line.includes('hunter2'))).toEqual([]);
+  });
+
+  test.each(['compass', 'bypass', 'allowBypass', 'passenger', 'author', 'authMethod'])(
+    '%s is masked in none',
+    (name) => {
+      for (const form of forms(name, 'ada')) expect(logged(form)).toEqual(form);
+    },
+  );
+
+  test('a string in JSON is masked to its end and no further, however often it is quoted', () => {
+    const text = fc.string({ unit: fc.constantFrom(...'a"\'\\\n{}[],:= '), minLength: 1, maxLength: 6 });
+    fc.assert(
+      fc.property(text, fc.nat(2), (secret, depth) => {
+        const quoted = (token: string) =>
+          Array.from({ length: depth }).reduce((body: string) => json({ body }), json({ token, user: 'ada' }));
+        expect(logged(quoted(secret))).toBe(quoted('[REDACTED]'));
+      }),
+      { seed: 5, numRuns: 300 },
+    );
+  });
+});
+
+test.each([
+  ['{"passcode":123456,"tokens":["a]",{"b":1}],"id":7}', '{"passcode":[REDACTED],"tokens":[REDACTED],"id":7}'],
+  ['{"API Key":\n"hunter2"}', '{"API Key":\n"[REDACTED]"}'],
+  ['{"auth":{"user":"ada","pass":"hunter2"}}', '{"auth":{"user":"ada","pass":"[REDACTED]"}}'],
+  ['{"password":"hunter2', '{"password":"[REDACTED]'],
+  ['curl -H "x-api-key: hunter2" /a', 'curl -H "x-api-key: [REDACTED]" /a'],
+  ['wrong password: hunter2', 'wrong password: [REDACTED]'],
+  ['https://hunter2@git.example/repo', 'https://[REDACTED]@git.example/repo'],
+  ['https://hunter2:@api.example', 'https://[REDACTED]:@api.example'],
+  [`https://${'f'.repeat(32)}:hunter2@api.example`, 'https://[REDACTED]:[REDACTED]@api.example'],
+  ['https://x-access-token:hunter2@git.example', 'https://x-access-token:[REDACTED]@git.example'],
+  ['smtp://ada@mail.example:hunter2@relay', 'smtp://ada@mail.example:[REDACTED]@relay'],
+  ['postgres://app:123#hunter2@db/x', 'postgres://app:[REDACTED]@db/x'],
+  ['postgres://app:123/hunter2@db/x', 'postgres://app:[REDACTED]@db/x'],
+  ['postgres://app:123?hunter2@db/x', 'postgres://app:[REDACTED]@db/x'],
+])('%j is logged as %j', (text, masked) => {
+  expect(logged(text)).toBe(masked);
+});
+
+test.each([
+  'JsonWebTokenError: jwt malformed\n    at verify (/app/jsonwebtoken/token.js:12:3)\n    at token.js:1:2',
+  'ssh://git@git.example/repo http://localhost:4873/pkg@1.0.0 postgres://db:5432/x?user=a@b http://auth:8080/',
+  '{"pass":true,"auth":null}',
+])('%j stays readable', (text) => {
+  expect(logged(text)).toBe(text);
+});
