@@ -8,6 +8,8 @@ const User = mongoose.model('User', new Schema({ name: String }, { autoCreate: f
 const schema = new Schema(
   {
     tags: [String],
+    grid: [[Number]],
+    shelves: [[{ item: String }]],
     shouted: [{ type: String, set: (text: string) => `${text}!` }],
     lines: [{ item: String, notes: [String] }],
     address: new Schema({ city: String }),
@@ -32,6 +34,8 @@ function load(): Loaded {
   const row = {
     _id,
     tags: ['x'],
+    grid: [[1]],
+    shelves: [[{ _id, item: 'tea' }]],
     shouted: ['a!'],
     lines: [{ _id, item: 'tea', notes: [] }],
     address: { _id, city: 'Oslo' },
@@ -49,6 +53,8 @@ function load(): Loaded {
 describe('copy: true on a Mongoose document', () => {
   test.each<[string, (order: Loaded) => unknown]>([
     ['a list', (order) => order.tags.push('y')],
+    ['a list in a list', (order) => order.grid[0].push(2)],
+    ['a list of subdocuments in a list', (order) => order.shelves[0].push({ _id, item: 'jam' })],
     ['a subdocument in a list', (order) => order.lines[0].notes.push('hot')],
     ['a list of subdocuments', (order) => order.lines[0].deleteOne()],
     ['a lone subdocument', (order) => (order.address.city = 'Rome')],

@@ -1,10 +1,22 @@
 import { isObservable } from '../../base/observables';
-import { bytesOf, isPlainObject, parentOf, symbolKeys, tagOf } from '../../base/values';
+import { bytesOf, isPlainObject, parentOf, tagOf } from '../../base/values';
 import { shellOf } from '../../runtime/stand-in';
 import { type Copier, copyDocument, isDocument } from './results/documents';
 import { isNodeStream } from './results/streams';
 
+type Fields = Record<PropertyKey, unknown>;
 type Maker = new (source?: unknown) => object;
+
+/** In the source of a class: it is built in, or has `#private` fields, as they are written or as they are compiled. */
+const HIDES_STATE = /\[native|\.#|et\(this,/;
+
+/** True if a class that names its own tag keeps all its state in fields. The platform's tags are read-only values. */
+function showsState(object: object): boolean {
+  const parent = parentOf(object)!;
+  if (isPlainObject(object)) return true;
+  const tag = Reflect.getOwnPropertyDescriptor(parent, Symbol.toStringTag);
+  return tag?.writable !== false && !HIDES_STATE.test(String(parent.constructor)) && showsState(parent);
+}
 
 /** An object of the same kind, without its properties or items; `undefined` if it can't be copied. */
 function blankOf(value: object): object | undefined {
@@ -13,33 +25,50 @@ function blankOf(value: object): object | undefined {
   // A copy of one of these would be cut off from its source.
   if (isObservable(value) || isNodeStream(value)) return undefined;
   const tag = tagOf(value);
-  if (tag === 'Object') return Object.create(parentOf(value)) as object;
   if (tag === 'ArrayBuffer') return (value as ArrayBuffer).slice(0);
-  if (tag === 'URL' || tag === 'URLSearchParams') return new (value.constructor as Maker)(String(value));
+  if (tag === 'URL' || tag === 'URLSearchParams' || tag === 'Headers') return new (value.constructor as Maker)(value);
   const make = (source?: unknown): object =>
     Object.setPrototypeOf(new (Reflect.get(globalThis, tag) as Maker)(source), parentOf(value)) as object;
   if (tag === 'Date' || tag === 'RegExp') return make(value);
   if (ArrayBuffer.isView(value)) return make(new Uint8Array(bytesOf(value)).buffer);
-  return tag === 'Map' || tag === 'Set' ? make() : undefined;
+  if (tag === 'Map' || tag === 'Set') return make();
+  return tag === 'Object' || showsState(value) ? (Object.create(parentOf(value)) as object) : undefined;
 }
 
 /** Gives a blank the contents of its original. */
 function fill(blank: object, original: object, copyOf: (value: unknown) => unknown): void {
   if (ArrayBuffer.isView(original)) return;
-  const tag = isPlainObject(original) ? 'Object' : tagOf(original);
+  const tag = Array.isArray(original) || isPlainObject(original) ? 'Object' : tagOf(original);
   if (tag === 'Map' || tag === 'Set') {
     (original as Map<unknown, unknown>).forEach((item, key) => {
       if (tag === 'Set') Set.prototype.add.call(blank, copyOf(item));
       else Map.prototype.set.call(blank, copyOf(key), copyOf(item));
     });
   }
-  for (const key of [...Object.keys(original), ...symbolKeys(original)]) {
-    const value = copyOf(Reflect.get(original, key));
+  const define = (key: PropertyKey): void => {
+    // What the blank has already, such as a list's length, is its own.
+    if (Object.hasOwn(blank, key)) return;
+    const field = Reflect.getOwnPropertyDescriptor(original, key)!;
+    const { enumerable } = field;
+    // A hidden getter may be slow or throw, and nothing that lists the fields would run it.
+    Reflect.defineProperty(
+      blank,
+      key,
+      field.get && !enumerable
+        ? field
+        : { value: copyOf((original as Fields)[key]), writable: true, enumerable: enumerable!, configurable: true },
+    );
+  };
+  const shown = Object.keys(original);
+  for (const key of shown) {
     // Assigning to an inherited key, such as `__proto__`, could run a setter.
-    if (key in blank)
-      Reflect.defineProperty(blank, key, { value, writable: true, enumerable: true, configurable: true });
-    else (blank as Record<string | symbol, unknown>)[key] = value;
+    if (key in blank) define(key);
+    else (blank as Fields)[key] = copyOf((original as Fields)[key]);
   }
+  // `Reflect.ownKeys` would give both, and takes several times as long.
+  const names = Object.getOwnPropertyNames(original);
+  if (names.length > shown.length) names.forEach(define);
+  for (const key of Object.getOwnPropertySymbols(original)) define(key);
 }
 
 /**
@@ -53,10 +82,10 @@ export function deepCopy(root: unknown): unknown {
   const copyOf = (value: unknown): unknown => {
     if (typeof value !== 'object' || value === null) return value;
     const known = copies.get(value);
-    if (known !== undefined || shellOf(value) !== undefined) return known ?? value;
+    if (known || shellOf(value)) return known ?? value;
     if (isDocument(value)) return copyDocument(value, copier);
     const blank = blankOf(value);
-    if (blank === undefined) return value;
+    if (!blank) return value;
     copies.set(value, blank);
     blanks.push([blank, value]);
     return blank;

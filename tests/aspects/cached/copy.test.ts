@@ -1,3 +1,4 @@
+import { AxiosHeaders } from 'axios';
 import fc from 'fast-check';
 import { runInNewContext } from 'node:vm';
 import { isLoaded, lazy } from 'proxyweave';
@@ -122,7 +123,7 @@ describe('copy: true', () => {
     expect(length).toBe(20_000);
   });
 
-  test('shares what has no copy: functions, errors, promises and objects with a tag of their own', () => {
+  test('shares what has no copy: functions, errors, promises and objects of the platform', () => {
     const parts = [() => 1, new Error('kept'), Promise.resolve(), new WeakMap(), new AbortController()];
     copyOf(parts).forEach((part, at) => expect(part).toBe(parts[at]));
   });
@@ -163,4 +164,68 @@ test('a stand-in in a result is shared, and stays unbuilt', () => {
   const client = lazy(() => new URL('https://example.com/'));
   expect((copyOf({ client }) as { client: URL }).client === client).toBe(true);
   expect(isLoaded(client)).toBe(false);
+});
+
+describe('fields that are not enumerable', () => {
+  test.each([{}, [1], new Map(), new (class Page {})()])('are copied, and stay hidden, on %p', (holder) => {
+    const mark = Symbol('mark');
+    const meta = { total: 5 };
+    const copy = copyOf(Object.defineProperties(holder, { meta: { value: meta }, [mark]: { value: meta } }));
+    for (const key of ['meta', mark]) {
+      expect(Object.getOwnPropertyDescriptor(copy, key)).toMatchObject({ value: meta, enumerable: false });
+      expect(Reflect.get(copy, key)).not.toBe(meta);
+    }
+  });
+
+  test('a hidden getter stays one, and is not run by the copying', () => {
+    const get = jest.fn(function (this: { items: number[] }) {
+      return this.items.length;
+    });
+    const copy = copyOf(Object.defineProperty({ items: [1] }, 'count', { get }));
+    expect(get).not.toHaveBeenCalled();
+    copy.items.push(2);
+    expect(Reflect.get(copy, 'count')).toBe(2);
+  });
+});
+
+describe('an object with a tag of its own', () => {
+  test.each<[string, () => Pick<Headers, 'get' | 'set'>]>([
+    ['Headers', () => new Headers({ a: '1' })],
+    ['AxiosHeaders', () => new AxiosHeaders({ a: '1' }) as never],
+  ])('%s are copied', (_, make) => {
+    const service = cachedOver({ copy: true }, make);
+    service.get().set('a', '2');
+    expect(service.get().get('a')).toBe('1');
+  });
+
+  test('is copied if its fields are all its state', () => {
+    class Cart {
+      items = [1];
+      readonly [Symbol.toStringTag] = 'Cart';
+    }
+    const cart = new Cart();
+    expect(copyOf(cart)).toStrictEqual(cart);
+    expect(copyOf(cart).items).not.toBe(cart.items);
+  });
+
+  test('is shared if a copy would not work', () => {
+    class Money {
+      #cents = 5;
+      get [Symbol.toStringTag]() {
+        return `Money of ${this.#cents}`;
+      }
+    }
+    class Day extends Date {
+      readonly [Symbol.toStringTag] = 'Day';
+    }
+    const parts = [
+      new Money(),
+      new Day(),
+      new Blob([]),
+      new EventTarget(),
+      new Request('http://localhost/'),
+      [].values(),
+    ];
+    copyOf(parts).forEach((part, at) => expect(part === parts[at]).toBe(true));
+  });
 });

@@ -14,6 +14,11 @@ interface Document extends Fields {
   toObject(): object;
 }
 
+/** What is used here of a Mongoose array. */
+interface List extends Fields {
+  readonly $path: (this: object) => string;
+}
+
 /** The deep copy that a document is part of. */
 export interface Copier {
   copyOf(value: unknown): unknown;
@@ -43,6 +48,9 @@ function restore(original: unknown, made: unknown, path: string, owner: Document
   } else if (isMongooseBuffer) {
     return Object.assign(owner.schema.base.Types.Buffer(original, [path, owner]), { _subtype });
   } else if (Array.isArray(items) && Array.isArray(made)) {
+    // `$clone` gives a list in a list its parent's path. The path's symbol is private, and only `$path` reads it.
+    const { $path } = original as List;
+    (made as unknown as List)[$path.call(new Proxy({}, { get: (_, key) => key }))] = $path.call(original);
     const madeItems = (Reflect.get(made, '__array') ?? made) as unknown[];
     items.forEach((item, index) => (madeItems[index] = at(index, item, madeItems[index])));
   } else if ('$isMongooseMap' in original && tagOf(made) === 'Map') {
