@@ -1,9 +1,11 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { createInterface } from 'node:readline';
 import { PassThrough, Readable, Writable } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip, gzipSync } from 'node:zlib';
+import { StreamableFile } from '@nestjs/common';
 import axios from 'axios';
 import { Cached, configure, Evicts, registry } from 'proxyweave';
 import winston from 'winston';
@@ -102,6 +104,17 @@ describe('a cached stream', () => {
     ['of the web', () => new Blob(['abc']).stream(), text],
     ['at the end of a pipeline', () => Readable.from([gzipSync('abc')]).pipe(createGunzip()), text],
     ['that has been written to its end', () => new PassThrough().end('abc'), text],
+    ['at the end of a paused pipeline', () => Readable.from(['abc']).pipe(new PassThrough()).pause(), text],
+    [
+      "in a class's field",
+      () => new StreamableFile(Buffer.from('abc')),
+      (file: StreamableFile) => text(file.getStream()),
+    ],
+    [
+      "in a record's Response",
+      () => ({ response: new Response('abc') }),
+      ({ response }: { response: Response }) => response.text(),
+    ],
     ["as a record's body", () => ({ Body: Readable.from(['abc']) }), ({ Body }) => text(Body)],
   ])('%s goes to one caller, and onError hears once', async (_, make, read) => {
     const service = cachedOver({}, async () => make());
@@ -109,6 +122,24 @@ describe('a cached stream', () => {
     expect([...(await three(get)), await get()]).toEqual(Array(4).fill('abc'));
     expect(reports).toEqual(['CACHE_READ_ONCE']);
     expect(registry.has(service, 'get', [])).toBe(false);
+  });
+
+  test('of lines goes to one caller', async () => {
+    const service = cachedOver({}, () => createInterface({ input: Readable.from(['a\nb']) }));
+    const get = () => drain(service.get());
+    expect([...(await three(get)), await get()]).toEqual(Array(4).fill(['a', 'b']));
+    expect(reports).toEqual(['CACHE_READ_ONCE']);
+  });
+
+  test.each([
+    [1, []],
+    [2, ['CACHE_READ_ONCE']],
+  ])('that is written later, and ends with %d holding it, reports %j', async (callers, told) => {
+    const out = new PassThrough();
+    const service = cachedOver({}, () => out);
+    const reading = Promise.all(Array.from({ length: callers }, () => text(service.get())));
+    out.end('abc');
+    expect([(await reading).join(''), reports]).toEqual(['abc', told]);
   });
 
   test("in axios's response does too", async () => {
@@ -139,9 +170,29 @@ describe('a cached iterator', () => {
     for await (const row of service.get()) if (row === 1) break;
     expect(await drain(service.get())).toEqual([1, 2]);
   });
+
+  test.each([[[1, 2]], [new Set([1, 2])]])("so does that of %p, which isn't told of it", (items) => {
+    const service = cachedOver({}, () => items.values());
+    const first = () => {
+      const [item] = service.get();
+      return item;
+    };
+    expect([first(), first(), first(), reports]).toEqual([1, 1, 1, ['CACHE_READ_ONCE']]);
+  });
+
+  test('is reported if two callers hold it, and each leaves its loop early', async () => {
+    const service = cachedOver({}, async () => [1, 2, 3].values());
+    const [[one], [other]] = await Promise.all([service.get(), service.get()]);
+    expect([one, other, reports]).toEqual([1, 2, ['CACHE_READ_ONCE']]);
+  });
 });
 
 describe('what everybody can go on using stays one object', () => {
+  class Client {
+    constructor(readonly stream: unknown) {}
+  }
+  const locked = (stream: ReadableStream) => (stream.getReader(), stream);
+
   test('a socket', async () => {
     const { port } = await serve(() => {});
     const service = cachedOver({}, () => connect(port, '127.0.0.1'));
@@ -154,11 +205,37 @@ describe('what everybody can go on using stays one object', () => {
   test.each<[string, () => unknown]>([
     ['a logger', () => winston.createLogger({ transports: [new winston.transports.Console()] })],
     ['a writable stream', () => new Writable()],
+    ['a channel', () => new PassThrough()],
+    ['a channel that a slow reader has paused', () => new PassThrough().on('data', () => {}).pause()],
+    ['a prompt', () => createInterface({ input: new PassThrough(), output: new PassThrough() })],
+    ['a logger with a `stream`', () => new Client(new Writable())],
+    ['a client that reads its own `stream`', () => new Client(new Readable({ read() {} }).on('data', () => {}))],
+    ['a client that pulls from its `stream`', () => new Client(new Readable({ read() {} }).on('readable', () => {}))],
+    ['a client that reads its own web `stream`', () => new Client(locked(new ReadableStream()))],
+    ['a record whose `response` has been read', () => ({ response: Readable.from([]).resume() })],
+    ['a record whose `response` has no body', () => ({ response: new Response(null) })],
     ['a collection', () => new Set([1])],
     ['a page with a `next`', () => ({ data: [1], next: () => 2 })],
   ])('%s', (_, make) => {
     const service = cachedOver({}, make);
     expect([service.get() === service.get(), reports]).toEqual([true, []]);
+  });
+
+  test('an endless iterator that each caller takes one id from', () => {
+    const service = cachedOver({}, () => {
+      let id = 0;
+      const ids: IterableIterator<number> = { next: () => ({ value: ++id }), [Symbol.iterator]: () => ids };
+      return ids;
+    });
+    const [[one], [two]] = [service.get(), service.get()];
+    const [three] = service.get();
+    expect([one, two, three, reports]).toEqual([1, 2, 3, []]);
+  });
+
+  test('a channel that many loads return, with no pile of listeners', () => {
+    const channel = new PassThrough();
+    for (let load = 0; load < 20; load++) cachedOver({}, () => channel).get();
+    expect(channel.listenerCount('end')).toBeLessThan(5);
   });
 
   test('an endless generator of ids', () => {
@@ -185,6 +262,11 @@ describe('@Evicts', () => {
       return new Writable({ write: (chunk, _, done) => ((this.content = String(chunk)), done()) });
     }
     @Evicts({ method: 'read' })
+    webUpload() {
+      const land = async () => void (this.content = await Promise.resolve('new'));
+      return new WritableStream({ close: land, abort: land });
+    }
+    @Evicts({ method: 'read' })
     note() {
       return this.log;
     }
@@ -195,6 +277,20 @@ describe('@Evicts', () => {
     const sink = await files.upload();
     files.read();
     await pipeline(Readable.from(['new']), sink);
+    expect(files.read()).toBe('new');
+  });
+
+  test.each<[string, (sink: WritableStream) => Promise<unknown>]>([
+    ['piped to', (sink) => new Blob(['new']).stream().pipeTo(sink)],
+    ['closed', (sink) => sink.close()],
+    ['closed by its writer', (sink) => sink.getWriter().close()],
+    ['closed by its second writer', (sink) => (sink.getWriter().releaseLock(), sink.getWriter().close())],
+    ['aborted', (sink) => sink.getWriter().abort()],
+  ])('acts again when a web upload has been %s', async (_, end) => {
+    const files = new Files();
+    const ending = end(files.webUpload());
+    expect(files.read()).toBe('old');
+    await ending;
     expect(files.read()).toBe('new');
   });
 

@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import { ensure, isObject } from '../../../base/values';
 import { shellOf } from '../../../runtime/stand-in';
 import { isIterator, watchIterator } from './iterators';
-import { isNodeStream, isWebStream } from './streams';
+import { isNodeStream, isWebSink, isWebStream } from './streams';
 
 // One real listener for each stream, since Node warns of a leak at the eleventh.
 const listeners = /* @__PURE__ */ new WeakMap<Readable, (() => void)[]>();
@@ -22,18 +22,46 @@ function listenTo(stream: Readable): (() => void)[] {
   return waiting;
 }
 
+/** Shows `look` what each of these methods of an object returns, before its caller sees it. */
+function spyOn<Result>(object: object, keys: readonly PropertyKey[], look: (result: Result) => unknown): void {
+  for (const key of keys) {
+    const method: unknown = Reflect.get(object, key);
+    if (typeof method !== 'function') continue;
+    const value = (...args: unknown[]): Result => {
+      const result = method.apply(object, args) as Result;
+      look(result);
+      return result;
+    };
+    Reflect.defineProperty(object, key, { value, writable: true, configurable: true });
+  }
+}
+
 /** A web stream's end shows only to its reader, so the ways to begin reading are watched. */
 function onWebStreamEnd(stream: ReadableStream, listener: () => void): void {
-  for (const key of ['getReader', 'values', Symbol.asyncIterator, 'pipeTo']) {
-    const begin: unknown = Reflect.get(stream, key);
-    if (typeof begin !== 'function') continue;
-    const value = (...args: unknown[]): unknown => {
-      const reading = begin.apply(stream, args) as { closed?: Promise<void> };
-      if (!onEnd(reading, listener)) Promise.resolve(reading.closed ?? reading).then(listener, listener);
-      return reading;
-    };
-    Reflect.defineProperty(stream, key, { value, writable: true, configurable: true });
-  }
+  spyOn(stream, ['getReader', 'values', Symbol.asyncIterator, 'pipeTo'], (reading: { closed?: Promise<void> }) => {
+    if (!onEnd(reading, listener)) Promise.resolve(reading.closed ?? reading).then(listener, listener);
+  });
+}
+
+/** `pipeTo` calls no method of its destination, so only Node, which keeps a promise for `finished()`, shows that end. */
+function onWebSinkEnd(sink: WritableStream, listener: () => void): void {
+  let isClosed = false;
+  const onClose = (): void => {
+    if (!isClosed) listener();
+    isClosed = true;
+  };
+  // A rejection may be a writer's that let go of its lock, with more still to be written.
+  const follow = (end: Promise<void> | undefined): unknown => end?.then(onClose, listener);
+  const closed = Reflect.get(sink, Symbol.for('nodejs.webstream.isClosedPromise')) as
+    { promise?: Promise<void> } | undefined;
+  follow(closed?.promise);
+  // Whoever awaits one of these goes on before any promise of the stream's end is heard.
+  const endings = ['close', 'abort'];
+  spyOn(sink, endings, follow);
+  spyOn(sink, ['getWriter'], (writer: WritableStreamDefaultWriter) => {
+    spyOn(writer, endings, follow);
+    follow(writer.closed);
+  });
 }
 
 function watch(result: unknown, listener: () => void): boolean {
@@ -42,6 +70,7 @@ function watch(result: unknown, listener: () => void): boolean {
   if ('prependListener' in result && isNodeStream(result))
     ensure(listeners, result, () => listenTo(result)).push(listener);
   else if ('getReader' in result && isWebStream(result)) onWebStreamEnd(result, listener);
+  else if ('getWriter' in result && isWebSink(result)) onWebSinkEnd(result, listener);
   else if ('next' in result && isIterator(result)) watchIterator(result)?.afterwards.push(listener);
   else return false;
   return true;

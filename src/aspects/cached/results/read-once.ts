@@ -1,6 +1,5 @@
-import type { Duplex, Readable } from 'node:stream';
 import { ProxyweaveError } from '../../../base/errors';
-import { isPlainObject } from '../../../base/values';
+import { isObject, isPlainObject, tagOf } from '../../../base/values';
 import { shellOf } from '../../../runtime/stand-in';
 import { isIterator, watchIterator } from './iterators';
 import { MOST_RECORDED } from './recording';
@@ -9,34 +8,42 @@ import { isNodeStream, isWebStream } from './streams';
 
 /** How a result that can be read only once is handed to callers. */
 export interface Sharing {
-  readonly kind: 'response' | 'stream' | 'iterator';
+  /** Set if each caller gets a `Response` of their own. */
+  readonly isResponse?: true;
   /** What one caller gets, the first included. It is that caller's own already, so it needs no copy. */
   take(): unknown;
   /** True once it can't be handed out again. It is never true before the first `take`. */
   readonly isSpent: boolean;
 }
 
-/** Where clients put a streamed body: undici, the AWS SDK, axios and upload parsers. */
-const BODY_FIELDS = ['body', 'Body', 'data', 'stream'];
+/** Where clients put a streamed body: undici, the AWS SDK, axios, upload parsers and NestJS's `StreamableFile`. */
+const BODY_FIELDS = ['body', 'Body', 'data', 'stream', 'response'];
 
-const always = (): boolean => true;
+type OnSplit = ((sharing: Sharing) => void) | undefined;
 
 /** Hands out the value itself: to the first caller, and to others until it is used up. */
-function until(kind: Sharing['kind'], value: object, isUsedUp: () => boolean): Sharing {
-  let taken = false;
+function until(value: object, isUsedUp: () => boolean): Sharing & { takes: number } {
   return {
-    kind,
-    take: () => ((taken = true), value),
+    takes: 0,
+    take() {
+      this.takes++;
+      return value;
+    },
     get isSpent() {
-      return taken && isUsedUp();
+      return this.takes > 0 && isUsedUp();
     },
   };
+}
+
+/** Hands out the value to its first caller alone. */
+function toOne(value: object): Sharing {
+  return until(value, () => true);
 }
 
 function shareResponse(response: Response): Sharing {
   const responses = new Responses(response);
   return {
-    kind: 'response',
+    isResponse: true,
     take: () => responses.make(),
     get isSpent() {
       return !responses.areWhole;
@@ -44,71 +51,81 @@ function shareResponse(response: Response): Sharing {
   };
 }
 
-function shareIterator(iterator: object, onSplit: ((sharing: Sharing) => void) | undefined): Sharing {
+function shareIterator(iterator: object, onSplit: OnSplit): Sharing {
   const progress = watchIterator(iterator);
-  if (progress === undefined) return until('iterator', iterator, always);
-  let takes = 0;
+  if (!progress) return toOne(iterator);
   let loops = 0;
-  const sharing: Sharing = {
-    kind: 'iterator',
-    take: () => (takes++, iterator),
-    get isSpent() {
-      return takes > 0 && progress.finished;
-    },
-  };
+  // A collection's iterator isn't told when a loop leaves it early. It can't be endless, so any loop uses it up.
+  const isFinite = / Iterator$/.test(tagOf(iterator));
+  const isUsedUp = (): boolean => progress.finished || (isFinite && loops > 0);
+  const sharing = until(iterator, isUsedUp);
   // An endless iterator is rightly shared, and only its end shows that this one wasn't.
   const check = (): void => {
-    if (progress.finished && takes > 1 && loops > 1) onSplit?.(sharing);
+    if (isUsedUp() && sharing.takes > 1 && loops > 1) onSplit?.(sharing);
   };
   progress.onFinish = check;
   progress.onLoop = () => (loops++, check());
   return sharing;
 }
 
-/** The test for whether a Node stream is used up; `undefined` for one that everybody can go on using. */
-function endOfNodeStream(stream: Readable & Partial<Duplex>): (() => boolean) | undefined {
-  if (typeof stream.read !== 'function') return undefined;
-  if (!stream.writable) return always;
-  // A socket, or a stream that already feeds others, as a logger does.
-  if ('setNoDelay' in stream || stream.readableFlowing !== null) return undefined;
+/**
+ * How to share `result`, if `stream` is one that gets used up. With `mayBeInUse`, a stream that already has a reader is
+ * the result's own affair, as a client's connection is.
+ */
+function shareStream(result: object, stream: unknown, onSplit: OnSplit, mayBeInUse?: boolean): Sharing | undefined {
+  if (!isObject(stream) || shellOf(stream)) return undefined;
+  if (('body' in stream && isUnreadResponse(stream)) || (isWebStream(stream) && !(mayBeInUse && stream.locked)))
+    return toOne(result);
+  if (!isNodeStream(stream) || !stream.read) return undefined;
+  // A socket, or a stream that already feeds others, as a logger does, even while a slow one has paused it.
+  const isInUse =
+    'setNoDelay' in stream ||
+    stream.readableFlowing ||
+    stream.listenerCount('data') ||
+    stream.listenerCount('readable');
+  if (isInUse && (stream.writable || mayBeInUse)) return undefined;
   // The end of a pipeline, such as `file.pipe(gzip)`, is writable only for the sake of its source.
-  return stream.listenerCount('unpipe') > 0 ? always : () => !stream.writable;
+  if (!stream.writable || stream.listenerCount('unpipe')) return toOne(result);
+  // It may be a channel for everybody, or one caller's data that is written later. Only its end shows which.
+  const sharing = until(result, () => !stream.writable);
+  // Every load may return the same channel, and must not pile listeners on it.
+  if (stream.listenerCount('end') < 4) stream.on('end', () => sharing.takes > 1 && onSplit?.(sharing));
+  return sharing;
 }
 
-function endOfStream(value: unknown): (() => boolean) | undefined {
-  if (typeof value !== 'object' || value === null || shellOf(value) !== undefined) return undefined;
-  if (isWebStream(value)) return always;
-  return isNodeStream(value) ? endOfNodeStream(value) : undefined;
-}
-
-function endOfBody(record: object): (() => boolean) | undefined {
-  for (const field of BODY_FIELDS) {
-    // The descriptor, so that no getter runs.
-    const end = field in record ? endOfStream(Reflect.getOwnPropertyDescriptor(record, field)?.value) : undefined;
-    if (end !== undefined) return end;
-  }
-  return undefined;
+/** True for an interface of `readline` that only gives lines. A prompt, or one over a socket, is for everybody. */
+function isLineReader(value: { input?: unknown; output?: unknown }): boolean {
+  return 'question' in value && isNodeStream(value.input) && !value.output && !('setNoDelay' in value.input);
 }
 
 /** The quick way out for most results. The names are written out, since V8 is slow with a name that varies. */
 function isPlainData(value: object): boolean {
-  const mayHoldMore = 'body' in value || 'Body' in value || 'data' in value || 'stream' in value || 'next' in value;
-  return !mayHoldMore && Object.getPrototypeOf(value) === Object.prototype;
+  const mayHoldMore = 'body' in value || 'Body' in value || 'data' in value || 'stream' in value || 'response' in value;
+  return !mayHoldMore && !(value as { next?: unknown }).next && value.constructor === Object;
 }
 
-function findSharing(value: object, onSplit: ((sharing: Sharing) => void) | undefined): Sharing | undefined {
+function findSharing(value: object, onSplit: OnSplit): Sharing | undefined {
   // Looking into a lazy object would build it.
-  if (shellOf(value) !== undefined || isPlainData(value)) return undefined;
-  const isPlain = isPlainObject(value);
-  if (!isPlain && isUnreadResponse(value)) return shareResponse(value);
-  const end = isPlain ? endOfBody(value) : endOfStream(value);
-  if (end !== undefined) return until('stream', value, end);
-  return 'next' in value && isIterator(value) ? shareIterator(value, onSplit) : undefined;
+  if (shellOf(value) || isPlainData(value)) return undefined;
+  const isPlain = value.constructor === Object || isPlainObject(value);
+  if (!isPlain) {
+    if (isUnreadResponse(value)) return shareResponse(value);
+    if (isWebStream(value) || isNodeStream(value)) return shareStream(value, value, onSplit);
+    if (isLineReader(value)) return toOne(value);
+  }
+  for (const field of BODY_FIELDS) {
+    if (!Object.hasOwn(value, field)) continue;
+    // The descriptor, so that no getter runs.
+    const held: unknown = Reflect.getOwnPropertyDescriptor(value, field)!.value;
+    const sharing = shareStream(value, held, onSplit, !isPlain || field === 'response');
+    if (sharing) return sharing;
+  }
+  return isIterator(value) ? shareIterator(value, onSplit) : undefined;
 }
 
 /**
  * How to share a load's result; `undefined` if everybody can be given it as it is. `onSplit` is called, maybe more than
- * once, if several callers turn out to have looped over one iterator, so that each got a part. Report it as a spent one.
+ * once, if several callers turn out to have read one iterator or stream, so that each got a part. Report it as spent.
  */
 export function sharingOf(value: unknown, onSplit?: (sharing: Sharing) => void): Sharing | undefined {
   if (typeof value !== 'object' || value === null || Array.isArray(value)) return undefined;
@@ -121,12 +138,12 @@ export function sharingOf(value: unknown, onSplit?: (sharing: Sharing) => void):
 }
 
 /** What `onError` hears, once for a member, when its result is spent. */
-export function spentError(memberName: string, { kind }: Sharing): ProxyweaveError {
-  const problems = {
-    response: `a Response whose body failed, was cancelled or is over ${MOST_RECORDED >> 20} MiB, so the method runs again. Return the parsed body`,
-    stream: 'a stream, which can be read only once, so the method runs for each caller. Return its contents',
-    iterator:
-      'an iterator, which can be read only once: callers who hold it at the same time each get a part, and the method runs again when it has finished. Return a list',
-  };
-  return new ProxyweaveError('CACHE_READ_ONCE', `${memberName} returned ${problems[kind]}, or remove @Cached.`);
+export function spentError(memberName: string, { isResponse }: Sharing): ProxyweaveError {
+  const problem = isResponse
+    ? `a Response whose body failed, was cancelled or is over ${MOST_RECORDED >> 20} MiB, so`
+    : 'a stream or an iterator, which can be read only once: callers each get a part, or';
+  return new ProxyweaveError(
+    'CACHE_READ_ONCE',
+    `${memberName} returned ${problem} the method runs again. Return its contents, or remove @Cached.`,
+  );
 }
