@@ -16,6 +16,9 @@ async function settle() {
   source.queries.splice(source.queries.indexOf('select 1'), 1);
 }
 
+/** The clock is real here, for knex's pool. */
+const nextTimer = () => new Promise((resolve) => setTimeout(resolve));
+
 const asAnn = <Result>(body: () => Result) => runAs({ id: 'ann' }, body);
 const logger = () => {};
 
@@ -128,6 +131,37 @@ describe.each([false, true])('with strict %s', (strict) => {
     await users.names();
     await expect(users.add(1, 'al')).rejects.toThrow('UNIQUE');
     expect(users).toHaveStats('names', { evictions: 1 });
+  });
+
+  test('a builder that is printed and then run is not reported', async () => {
+    const query = plain().removeAnn();
+    query.toString();
+    await query;
+    query.toSQL();
+    await nextTimer();
+    expect(reports).toEqual([]);
+  });
+
+  test('a builder whose text is run by other means is reported, once', async () => {
+    const users = plain();
+    for (let turn = 0; turn < 2; turn++) {
+      await source.db.raw(users.removeAnn().toString());
+      await nextTimer();
+    }
+    expect([source.ids(), reports]).toEqual([[2, 3], ['QUERY_UNSEEN']]);
+  });
+
+  test('a builder that is part of another query runs once, and is reported', async () => {
+    const outcome = await source.db.raw('?', [plain().add(4, 'di')]).then(
+      () => 'ran',
+      (error: { code: string }) => error.code,
+    );
+    await nextTimer();
+    expect([outcome, source.ids(), reports]).toEqual([
+      strict ? 'ran' : 'QUERY_STARTED',
+      [1, 2, 3, 4],
+      ['QUERY_UNSEEN'],
+    ]);
   });
 
   test('a builder that is only printed runs nothing', async () => {
