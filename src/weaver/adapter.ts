@@ -7,7 +7,7 @@ import type { AroundBody, Declaration, Defined } from './declarations';
  */
 export type Adapter<Options = unknown> = AroundBody<Options> & {
   /** Another aspect's options, with callbacks that understand what the promise carries. */
-  adaptOptions(aspect: Defined, options: unknown): unknown;
+  adaptOptions(aspect: Defined, site: Site<unknown>): unknown;
 };
 
 /** True for the declaration of an aspect that has an adapter. */
@@ -17,5 +17,5 @@ export function isAdapting({ aspect }: Declaration): boolean {
 
 /** The site as the aspect of `declaration` should see it, on a member that `adapting` adapts. */
 export function adaptSite(site: Site<unknown>, { aspect }: Declaration, adapting: Declaration): Site<unknown> {
-  return { ...site, options: (adapting.aspect.aroundBody as Adapter).adaptOptions(aspect, site.options) };
+  return { ...site, options: (adapting.aspect.aroundBody as Adapter).adaptOptions(aspect, site) };
 }

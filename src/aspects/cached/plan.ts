@@ -1,7 +1,5 @@
 import { DURATION_FORMS, toMilliseconds } from '../../base/duration';
-import { invalidArgument } from '../../base/errors';
 import { isThenable } from '../../base/promises';
-import { show } from '../../base/text';
 import type { Check } from '../../context/checks';
 import type { Frame } from '../../context/frame';
 import { identityIn } from '../../context/caller-identity';
@@ -19,6 +17,7 @@ import type { Entry } from './entry';
 import type { CacheOptions } from './options';
 import { removalQueue } from './removal';
 import { type Sharing, spentError } from './results/read-once';
+import { naturalSize } from './size';
 import type { TableRules } from './table';
 
 type Counter = (self: object, hint?: Hint) => void;
@@ -189,16 +188,10 @@ export class Plan implements TableRules {
   sizeOf(result: unknown, self: object, args: unknown[]): number {
     const { sizeOf, maxSize } = this.options;
     if (maxSize === undefined) return 0;
-    if (sizeOf !== undefined) {
-      const size = sizeOf.call(self, result, ...args);
-      if (typeof size === 'number' && size >= 0) return size;
-      throw badAnswer(this.name, 'sizeOf', size, 'a number from 0');
-    }
-    if (result === undefined || result === null) return 0;
-    const size = typeof result === 'string' ? result.length : (result as Partial<ArrayBuffer>).byteLength;
-    if (typeof size === 'number') return size;
-    const what = typeof result === 'object' ? 'an object' : show(result);
-    throw invalidArgument(`${this.name}: \`maxSize\` can measure only text and bytes, not ${what}. Add \`sizeOf\`.`);
+    if (sizeOf === undefined) return naturalSize(result, this.name);
+    const size = sizeOf.call(self, result, ...args);
+    if (typeof size === 'number' && size >= 0) return size;
+    throw badAnswer(this.name, 'sizeOf', size, 'a number from 0');
   }
 
   /** Tells `onError`, once, that the member's results can't be shared. */

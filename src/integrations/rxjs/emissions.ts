@@ -1,7 +1,9 @@
+import { naturalSize } from '../../aspects/cached/size';
 import { toMilliseconds } from '../../base/duration';
 import { isThenable } from '../../base/promises';
 import { type Callable, isObject } from '../../base/values';
 import type { Serializer } from '../../runtime/store';
+import type { Site } from '../../weaver/aspect';
 import type { Defined } from '../../weaver/declarations';
 
 // Plain data, so that it survives a copy, a comparison and a store.
@@ -69,11 +71,14 @@ const CALLBACKS: Partial<Record<Defined['stage'], Record<string, [number, (answe
 };
 
 /** A guard's or a cache's options, with callbacks that are given each value, and never the list. */
-export function adaptOptions({ stage }: Defined, options: unknown): unknown {
+export function adaptOptions({ stage }: Defined, { options, name: member }: Site<unknown>): unknown {
   const given = Object(options) as Record<string, unknown>;
   const changes: Record<string, unknown> = {};
   for (const [name, [at, combine]] of Object.entries(CALLBACKS[stage] ?? {})) {
     if (typeof given[name] === 'function') changes[name] = forEachValue(given[name] as Callable, at, combine);
+  }
+  if (stage === 'cache' && given.maxSize !== undefined) {
+    changes.sizeOf ??= (outcome: unknown) => total(unpack(outcome).map((value) => naturalSize(value, member)));
   }
   if (stage === 'cache' && given.serializer) changes.serializer = serializerFor(given.serializer as Serializer);
   // Some aspects find their state by the very object.
