@@ -1,5 +1,6 @@
+import { shared } from '../runtime/copies';
 import { shellOf } from '../runtime/stand-in';
-import { isObject, isPlainObject, tagOf } from './values';
+import { isPlainObject, tagOf } from './values';
 
 /** An options object is small. Anything with more fields than this is data, of which only `signal` is read. */
 const MOST_FIELDS = 64;
@@ -7,6 +8,12 @@ const MOST_CAUSES = 8;
 // What fetch, Node, axios, undici, the AWS SDK and OpenAI's client call an abort whose reason they don't pass on.
 const ABORT_NAME = /(Abort|Aborted|Cancel|Canceled|Cancelled)Error$/;
 const ABORT_CODES: readonly unknown[] = ['ABORT_ERR', 'ERR_CANCELED'];
+
+/** For the argument list of a call that can be cancelled by other means, such as unsubscribing: what holds its signal. */
+export const cancellers = /* @__PURE__ */ shared(
+  'cancellers',
+  () => new WeakMap<readonly unknown[], { readonly signal: AbortSignal }>(),
+);
 
 function collect(value: unknown, depth: number, found: AbortSignal[]): void {
   // Looking into a stand-in would build it.
@@ -24,12 +31,15 @@ function collect(value: unknown, depth: number, found: AbortSignal[]): void {
   }
 }
 
-/** The signals among a call's arguments, or in an options object, as in `{ signal }` and `{ request: { signal } }`. */
+/**
+ * The signals among a call's arguments, or in an options object, as in `{ signal }` and `{ request: { signal } }`, and
+ * that of its canceller.
+ */
 export function callersSignals(args: readonly unknown[]): AbortSignal[] {
   const found: AbortSignal[] = [];
-  for (let i = 0; i < args.length; i++) {
+  for (const value of [...args, cancellers.get(args)?.signal]) {
     try {
-      collect(args[i], 0, found);
+      collect(value, 0, found);
     } catch {
       // An argument that can't be read, such as a revoked Proxy, holds no signal.
     }
@@ -38,8 +48,7 @@ export function callersSignals(args: readonly unknown[]): AbortSignal[] {
 }
 
 function looksLikeAbort(error: unknown): boolean {
-  if (!isObject(error)) return false;
-  const { name, code, constructor } = error as { name?: unknown; code?: unknown; constructor?: { name?: unknown } };
+  const { name, code, constructor } = Object(error) as Partial<Error> & { code?: unknown };
   const isAbortName = (text: unknown): boolean => typeof text === 'string' && ABORT_NAME.test(text);
   return isAbortName(name) || isAbortName(constructor?.name) || ABORT_CODES.includes(code);
 }
@@ -57,8 +66,10 @@ export function isCallersAbort(error: unknown, args: readonly unknown[]): boolea
     // The first cause decides: an AbortError that something else caused is the body's own.
     for (let link = error, depth = 0; depth < MOST_CAUSES; depth++) {
       if (reasons.includes(link)) return true;
-      const cause = isObject(link) ? (link as Error).cause : undefined;
-      if (cause === undefined) return looksLikeAbort(link);
+      const cause = (link as Error | undefined)?.cause;
+      // A cause that is neither an error nor a text, such as got's `{}`, only fills the field.
+      const isTelling = typeof cause === 'string' || (cause as Error | undefined)?.name || reasons.includes(cause);
+      if (!isTelling) return looksLikeAbort(link);
       link = cause;
     }
   } catch {

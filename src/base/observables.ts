@@ -13,7 +13,7 @@ export function mayBeCold(value: unknown): boolean {
   return isObservable(value) && !('next' in value);
 }
 
-/** What a member's aspects see when its subscriber leaves. No subscriber is ever given it. */
+/** What a member's aspects see when its subscriber leaves, and the reason of the signal that the calls in it have. */
 export function unsubscribedError(member: string): ProxyweaveError {
   const error = new ProxyweaveError('UNSUBSCRIBED', `${member} was cancelled, since its subscriber unsubscribed.`);
   return Object.assign(error, { name: 'AbortError' });

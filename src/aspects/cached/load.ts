@@ -125,7 +125,10 @@ export class Load {
 
   /** Runs a load that no caller waits for. */
   startUnattended(entry: Entry): void {
-    const tell = (): void => void (this.failed && report(this.outcome, this.call.plan.name));
+    const { plan, args } = this.call;
+    const tell = (): void => {
+      if (this.failed && !isCallersAbort(this.outcome, args)) report(this.outcome, plan.name);
+    };
     this.start(entry);
     if (this.ended === undefined) tell();
     else void this.ended.then(tell);

@@ -2,6 +2,7 @@ import { currentFrame, runInFrame } from '../../context/frame';
 import { isCallersAbort } from '../../base/abort';
 import { type Duration, toMilliseconds } from '../../base/duration';
 import { AccessDeniedError } from '../../base/errors';
+import { isUnsubscribed } from '../../base/observables';
 import { isPromise, isThenable, whenSettled } from '../../base/promises';
 import { aCount, aDuration, aFunction, aName } from '../../base/rules';
 import { report } from '../../runtime/settings';
@@ -12,6 +13,7 @@ import { defineAspect } from '../../weaver/define-aspect';
 import { CircuitOpenError, RateLimitError } from './errors';
 import { ageOf, type Expiring, ExpiringTable } from './expiring-table';
 import { heldKey, keyReader } from './keys';
+import { currentSignal } from './signal';
 
 /** The options of `@CircuitBreaker`. */
 export interface CircuitBreakerOptions<Self = unknown, Args extends unknown[] = unknown[]> extends CommonOptions {
@@ -22,7 +24,8 @@ export interface CircuitBreakerOptions<Self = unknown, Args extends unknown[] = 
   /** Gives each value that it returns a circuit of its own. Default: one circuit for all calls. */
   key?: ((this: Self, ...args: Args) => unknown) | undefined;
   /** Whether an error counts as a failure. Default: unless it is an access or rate refusal, or the caller's own abort. */
-  when?: ((this: Self, error: unknown) => boolean) | undefined;
+  // A method's type, so that a callback may say which errors it expects.
+  when?: { when(this: Self, error: unknown): boolean }['when'] | undefined;
   /** Methods with the same name share their circuits. */
   name?: string | undefined;
 }
@@ -38,7 +41,11 @@ type Circuit = Expiring &
 
 // One caller's lack of rights, quota or patience must not shut everybody else out.
 function isFault(error: unknown, args: unknown[]): boolean {
-  return !(error instanceof AccessDeniedError || error instanceof RateLimitError || isCallersAbort(error, args));
+  if (error instanceof AccessDeniedError || error instanceof RateLimitError || isCallersAbort(error, args))
+    return false;
+  // The subscriber of a member further out may have left.
+  const signal = currentSignal();
+  return !(isUnsubscribed(signal?.reason) && isCallersAbort(error, [signal]));
 }
 
 // Not cockatiel's breaker: that is async only, and queues callers without limit behind a trial that hangs.

@@ -27,7 +27,8 @@ export interface RetryOptions<Self = unknown> extends CommonOptions {
    * Whether to try again after attempt number `attempt`. Default: unless it is an access, rate or circuit refusal, or
    * the caller's own abort.
    */
-  when?: ((this: Self, error: unknown, attempt: number) => boolean | PromiseLike<boolean>) | undefined;
+  // A method's type, so that a callback may say which errors it expects.
+  when?: { when(this: Self, error: unknown, attempt: number): boolean | PromiseLike<boolean> }['when'] | undefined;
 }
 
 type Options = Omit<RetryOptions<object>, keyof CommonOptions>;

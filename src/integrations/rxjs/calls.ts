@@ -1,17 +1,28 @@
+import { cancellers } from '../../base/abort';
+
 /** One subscriber's way through a member's aspects. */
 export class Call {
   /** Why its work is to stop, once nobody wants it. */
   cancelled: Error | undefined;
   /** What to do then. */
   readonly onCancel = new Set<(reason: Error) => void>();
+  private controller: AbortController | undefined;
 
   constructor(
     readonly self: object,
     readonly args: unknown[],
   ) {}
 
+  /** Lets the aspects take its cancelling for a caller's own abort. It is costly, and so made only on request. */
+  get signal(): AbortSignal {
+    this.controller ??= new AbortController();
+    if (this.cancelled !== undefined) this.controller.abort(this.cancelled);
+    return this.controller.signal;
+  }
+
   cancel(reason: Error): void {
     this.cancelled = reason;
+    this.controller?.abort(reason);
     this.onCancel.forEach((stop) => stop(reason));
   }
 
@@ -56,6 +67,7 @@ export class Calls {
     if (call === undefined) return undefined;
     // A cache passes on a copy of the arguments, and a retry passes that same copy again.
     this.byArgs.set(args, call);
+    cancellers.set(args, call);
     if (this.waiting.delete(call)) this.running.add(call);
     this.sweep();
     return call;

@@ -5,6 +5,7 @@ import { isObservable, isUnsubscribed, unsubscribedError } from '../../base/obse
 import { ignore, isThenable } from '../../base/promises';
 import { ensure, tagOf } from '../../base/values';
 import { runInFrame } from '../../context/frame';
+import { deferred } from '../../runtime/registry/refresh';
 import { report } from '../../runtime/settings';
 import type { Adapter } from '../../weaver/adapter';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
@@ -66,6 +67,10 @@ function toPromise(body: Invoke, site: Site<unknown>): Invoke {
   };
 }
 
+function lastValueOf(source: Observable<unknown>): Promise<unknown> {
+  return rxjs.lastValueFrom(source, { defaultValue: undefined });
+}
+
 /** The outermost link: runs the aspects for each subscriber, and emits their outcome. */
 function toObservable(next: Invoke, site: Site<unknown>): Invoke {
   const calls = callsOf(site);
@@ -99,15 +104,20 @@ function toObservable(next: Invoke, site: Site<unknown>): Invoke {
       (error: unknown) => {
         end();
         if (subscriber.closed) return;
-        // It joined a load just as the last subscriber left it, which is what `switchMap` does.
-        if (isUnsubscribed(error)) serve(subscriber, self, args, hint);
+        // It joined a @Lazy load just as the last subscriber left it, which is what `switchMap` does. If it is the call
+        // around it that has been cancelled, another try would only end the same way.
+        if (isUnsubscribed(error) && error !== currentSignal()?.reason) serve(subscriber, self, args, hint);
         else subscriber.error(error);
       },
     );
     subscriber.add(() => settled || calls.leave(call, unsubscribedError(site.name)));
   }
 
-  return (self, args, hint) => new rxjs.Observable((subscriber) => serve(subscriber, self, args, hint));
+  return (self, args, hint) => {
+    const source = new rxjs.Observable((subscriber) => serve(subscriber, self, args, hint));
+    deferred.calls?.push({ self, key: site.key, start: () => lastValueOf(source) });
+    return source;
+  };
 }
 
 const adapter: Adapter = /* @__PURE__ */ Object.assign(toPromise, { adaptOptions });

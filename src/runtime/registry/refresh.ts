@@ -1,15 +1,46 @@
 import { invalidArgument } from '../../base/errors';
 import { type Callable, findDescriptor } from '../../base/values';
 import { runInFrame } from '../../context/frame';
+import { shared } from '../copies';
 import { mode } from '../mode';
 import { isCache } from './caches';
-import type { Match } from './look-up';
+import { type Match, matchesOf } from './look-up';
 
-/** Calls a method, or reads a getter, as any caller would. */
-export function callMember(self: object, key: PropertyKey, args: readonly unknown[]): unknown {
+/** A call whose aspects wait to be started, as those of an `@OnSubscribe` member wait for a subscriber. */
+interface DeferredCall {
+  readonly self: object;
+  readonly key: string | symbol;
+  start(): Promise<unknown>;
+}
+
+/**
+ * While `callMember` is on the stack: where such calls sign in. The result can't tell of them, since an override or
+ * another library's wrapper may have made it into something that must not be subscribed to.
+ */
+export const deferred = /* @__PURE__ */ shared('deferred calls', () => ({
+  calls: undefined as DeferredCall[] | undefined,
+}));
+
+function invoke(self: object, key: PropertyKey, args: readonly unknown[]): unknown {
   const value: unknown = Reflect.get(self, key);
   const isGetter = findDescriptor(self, key)?.get !== undefined;
   return isGetter || typeof value !== 'function' ? value : (value as Callable).apply(self, [...args]);
+}
+
+/** Calls a method, or reads a getter, as any caller would. If the call waits to be started, it is, and gives a promise. */
+export function callMember(self: object, key: PropertyKey, args: readonly unknown[]): unknown {
+  const outer = deferred.calls;
+  const calls: DeferredCall[] = (deferred.calls = []);
+  let result: unknown;
+  try {
+    result = invoke(self, key, args);
+  } finally {
+    deferred.calls = outer;
+  }
+  const isOwn = (call: DeferredCall): boolean =>
+    matchesOf(self, key).some(({ listing, subject }) => listing.key === call.key && subject.self === call.self);
+  const started = calls.filter(isOwn).map((call) => call.start());
+  return started.length === 0 ? result : Promise.all([result, ...started]).then((outcomes) => outcomes.at(-1));
 }
 
 /** Calls a member, through all its aspects, so that its caches load anew. */

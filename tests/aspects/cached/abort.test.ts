@@ -25,6 +25,7 @@ describe.each(EVERY_MODE)("%s, a caller's own abort", (_, settings) => {
       ['its reason', (reason) => reason],
       ['an error that it caused', (cause) => new Error('left', { cause })],
       ["a client's own AbortError", () => Object.assign(left(), { name: 'AbortError' })],
+      ['one with an empty cause', () => Object.assign(left(), { name: 'AbortError', cause: {} })],
     ])('fails no joiner with %s', async (_, errorFor) => {
       const service = cached((_id, given) => request(signalIn(given), errorFor), byId);
       const [first, second] = [new AbortController(), new AbortController()];
@@ -93,6 +94,15 @@ describe.each(EVERY_MODE)("%s, a caller's own abort", (_, settings) => {
     expect(await outcome(service.get(1, AbortSignal.abort(left())))).toBe('left');
     await finish(service.get(1));
     expect([service.runs, heard()]).toEqual([3, []]);
+  });
+
+  test('is not reported when it ends a refresh behind the call', async () => {
+    const service = cached((_id, signal) => request(signal), { ...byId, ttl: 10, staleWhileRevalidate: '1h' });
+    await finish(service.get(1));
+    await advance(20);
+    expect(await finish(service.get(1, AbortSignal.abort(left())))).toBe('value');
+    await advance(20);
+    expect([service.runs, heard()]).toEqual([2, []]);
   });
 
   test('is not one from inside the body, which joiners share', async () => {

@@ -56,12 +56,17 @@ describe.each<[string, Body]>([
   ['fetch', (signal) => fetch(url, { signal })],
   ['axios', (signal) => axios.get(url, { signal, proxy: false })],
   ["Node's timers", timer],
+  ...[{}, null].map((cause): [string, Body] => [
+    `a client whose AbortError has the cause ${JSON.stringify(cause)}, as got's has`,
+    (signal) =>
+      timer(signal).catch(() => Promise.reject(Object.assign(new Error('aborted', { cause }), { name: 'AbortError' }))),
+  ]),
   [
     'a body that wraps the error',
     (signal) => timer(signal).catch((cause) => Promise.reject(new Error('failed', { cause }))),
   ],
 ])('through %s', (_name, body) => {
-  test.each([undefined, new Error('user left'), 'user left'])(
+  test.each([undefined, new Error('user left'), 'user left', { left: true }])(
     "a caller's abort with %p isn't a failure",
     async (reason) => {
       expect(await abortOne(body, reason)).toEqual(IGNORED);

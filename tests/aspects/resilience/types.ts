@@ -34,6 +34,20 @@ export class Typed {
     return Promise.resolve(1);
   }
 
+  @Retry({ when: (error: Error & { status?: number }, attempt: number) => error.status === 503 && attempt < 3 })
+  @CircuitBreaker({ when: (error: Error) => error.name !== 'NotFound' })
+  async annotated() {}
+
+  // @ts-expect-error -- unannotated, the error is unknown
+  @Retry({ when: (error) => error.status === 503 })
+  // @ts-expect-error -- unannotated, the error is unknown
+  @CircuitBreaker({ when: (error) => error.status === 503 })
+  async unannotated() {}
+
+  // @ts-expect-error -- the attempt is a number
+  @Retry({ when: (_error: Error, attempt: string) => attempt === '1' })
+  async misannotated() {}
+
   // @ts-expect-error -- it must return a promise
   @Retry()
   a() {}

@@ -1,7 +1,19 @@
 import { Cached, configure, Evicts, Guarded, runAs } from 'proxyweave';
 import { Locked } from 'proxyweave/resilience';
 import { OnSubscribe } from 'proxyweave/rxjs';
-import { defer, forkJoin, from, lastValueFrom, map, of, switchMap, timer, toArray } from 'rxjs';
+import {
+  defer,
+  firstValueFrom,
+  forkJoin,
+  from,
+  lastValueFrom,
+  map,
+  of,
+  Subject,
+  switchMap,
+  timer,
+  toArray,
+} from 'rxjs';
 import { ann, bob, outcomeOf, useSandbox, whoAsks } from '../../aspects/cached/support';
 
 useSandbox();
@@ -66,6 +78,30 @@ describe('under strict, marked methods that call each other', () => {
     const shop = new Shop();
     await last(shop.price());
     expect(await last(forkJoin([shop.raise(), shop.raise()]))).toEqual([2, 3]);
+  });
+
+  test('keep their load, locks and principal past a Subject that is awaited as a promise', async () => {
+    const token = new Subject<string>();
+    const ready = defer(() => firstValueFrom(token));
+    class Patient extends Shop {
+      @OnSubscribe()
+      @Cached()
+      quote() {
+        return ready.pipe(switchMap(() => forkJoin([this.price(), this.me()])));
+      }
+      @OnSubscribe()
+      @Locked()
+      checkout() {
+        return ready.pipe(switchMap(() => this.raise()));
+      }
+    }
+    const shop = new Patient();
+    const asAnn = (source: Parameters<typeof last>[0]) => {
+      setTimeout(() => runAs(bob, () => token.next('token')), 5);
+      return runAs(ann, () => last(source));
+    };
+    const seen = [await asAnn(shop.quote()), await asAnn(shop.checkout()), await asAnn(shop.quote())];
+    expect(seen).toEqual([[1, 'ann'], 2, [2, 'ann']]);
   });
 
   test('have an inner policy asked again', async () => {

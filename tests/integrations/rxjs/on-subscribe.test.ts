@@ -9,10 +9,11 @@ import {
   Logged,
   type LogRecord,
   proxy,
+  registry,
   runAs,
   weave,
 } from 'proxyweave';
-import { Batched, CircuitBreaker, Locked, RateLimited, Retry, Timeout } from 'proxyweave/resilience';
+import { Batched, CircuitBreaker, currentSignal, Locked, RateLimited, Retry, Timeout } from 'proxyweave/resilience';
 import { OnSubscribe } from 'proxyweave/rxjs';
 import {
   BehaviorSubject,
@@ -96,6 +97,14 @@ describe('a cache', () => {
     expect(await all(client.get())).toEqual([5, 2]);
     jest.advanceTimersByTime(1);
     expect([await ask(7), requests.length, reported]).toEqual([[7], 3, []]);
+  });
+
+  test('measures each value for `maxSize`', async () => {
+    const { client, ask } = clientWith(Cached({ maxSize: 4 }));
+    await ask('ab', 'cde');
+    expect([registry.has(client, 'get'), reported]).toEqual([false, []]);
+    await ask('ab', new Uint8Array(2));
+    expect([registry.has(client, 'get'), reported]).toEqual([true, []]);
   });
 
   test('refreshes a stale value after its subscriber has gone', async () => {
@@ -204,6 +213,130 @@ describe('unsubscribing', () => {
     subscription.unsubscribe();
     await jest.advanceTimersByTimeAsync(1000);
     expect([requests.length, jest.getTimerCount()]).toEqual([1, 0]);
+  });
+});
+
+describe("unsubscribing is the caller's own abort", () => {
+  test.each([[[]], [[Cached()]], [[Retry(), Timeout('1s')]]])('which opens no breaker', async (others) => {
+    const { client, ask } = clientWith(...others, CircuitBreaker({ failures: 1 }));
+    client.get().subscribe().unsubscribe();
+    await settle();
+    expect(await ask('a')).toEqual(['a']);
+  });
+
+  test('unless a `when` says otherwise', async () => {
+    const { client } = clientWith(CircuitBreaker({ failures: 1, when: () => true }));
+    client.get().subscribe().unsubscribe();
+    await settle();
+    expect(await all(client.get())).toMatchObject({ code: 'CIRCUIT_OPEN' });
+  });
+
+  test("which isn't retried", async () => {
+    const { client } = clientWith(Cached(), Retry());
+    client.get().subscribe().unsubscribe();
+    await jest.advanceTimersByTimeAsync(1000);
+    expect(client).toHaveStats('get', { retries: 0 });
+  });
+
+  test('which cuts short the wait of a shared load for its next attempt', async () => {
+    const { client, answer } = clientWith(Cached(), Retry({ delay: '1h' }));
+    const subscription = client.get().subscribe();
+    await answer(new Error('down'));
+    subscription.unsubscribe();
+    expect(jest.getTimerCount()).toBe(0);
+  });
+
+  test.each(['staleIfError', 'staleWhileRevalidate'])('which is no outage under %s', async (option) => {
+    const { client, ask } = clientWith(Cached({ ttl: 10, [option]: '1h', refreshPause: '1m' }));
+    await ask('old');
+    await jest.advanceTimersByTimeAsync(20);
+    client.get().subscribe().unsubscribe();
+    await settle();
+    await ask('new');
+    expect([await all(client.get()), reported]).toEqual([['new'], []]);
+  });
+
+  test('for which a joiner pays nothing', async () => {
+    const { client, answer } = clientWith(RateLimited({ limit: 2, window: '1h' }), Cached());
+    const result = all(of(1, 1).pipe(switchMap((id) => client.get(id))));
+    await answer('a');
+    expect(await result).toEqual(['a']);
+  });
+
+  test("which opens no breaker of a call that heeds the subscriber's signal", async () => {
+    const request = (signal?: AbortSignal) =>
+      new Promise((resolve, reject) => {
+        if (signal === undefined) resolve('closed');
+        signal?.addEventListener('abort', () => reject(Object.assign(new Error('canceled'), { code: 'ERR_CANCELED' })));
+      });
+    const inner = proxy({ get: async () => request(currentSignal()) }, { get: [CircuitBreaker({ failures: 1 })] });
+    const outer = proxy({ get: () => defer(() => inner.get()) }, { get: [OnSubscribe(), Retry()] });
+    outer.get().subscribe().unsubscribe();
+    await settle();
+    expect(await outcomeOf(inner.get())).toBe('closed');
+  });
+
+  test('which ends an inner subscription that has its signal, for good', async () => {
+    const { client, requests } = clientWith(RateLimited({ limit: 9, window: '1h' }), Timeout('1s'));
+    const outer = proxy({ get: () => defer(() => firstValueFrom(client.get())) }, { get: [OnSubscribe(), Retry()] });
+    outer.get().subscribe().unsubscribe();
+    await jest.advanceTimersByTimeAsync(10);
+    expect(requests.map(({ closed }) => closed)).toEqual([true]);
+  });
+});
+
+describe('a refresh', () => {
+  class Prices {
+    stored = 1;
+    loads = 0;
+    @OnSubscribe()
+    @Cached()
+    get(_id: string): Observable<number> {
+      return defer(() => (this.loads++, this.stored < 0 ? Promise.reject(new Error('down')) : of(0, this.stored)));
+    }
+    @Evicts({ method: 'get', args: () => ['tea'], refresh: true })
+    set(price: number) {
+      this.stored = price;
+    }
+  }
+  const feed = jest.fn();
+  class Watched extends Prices {
+    override get(id: string) {
+      const price = super.get(id);
+      return defer(() => (feed(), price));
+    }
+  }
+
+  test.each<[string, () => Prices]>([
+    ['a marked member', () => new Prices()],
+    ['one behind a proxy', () => proxy(new Prices(), { get: [Logged({ logger() {} })] })],
+    ['one behind an override', () => new Watched()],
+  ])('subscribes to %s, and to nothing else', async (_, make) => {
+    const prices = make();
+    await all(prices.get('tea'));
+    feed.mockClear();
+    prices.stored = 2;
+    expect(await registry.refresh(prices, 'get', ['tea'])).toBe(2);
+    prices.set(3);
+    await settle();
+    expect([prices.loads, feed.mock.calls.length]).toEqual([3, 0]);
+    expect([await all(prices.get('tea')), prices.loads]).toEqual([[0, 3], 3]);
+  });
+
+  test('that fails tells whoever asked, or `onError`', async () => {
+    const prices = new Prices();
+    prices.set(-1);
+    await settle();
+    await expect(registry.refresh(prices, 'get', ['tea'])).rejects.toThrow('down');
+    expect(reported).toMatchObject([{ error: { message: 'down' } }]);
+  });
+
+  test("leaves alone an unmarked member's Subject or Observable, even a marked member's", async () => {
+    const [subject, prices] = [new Subject(), new Prices()];
+    for (const make of [() => subject, () => prices.get('tea')]) {
+      expect(await registry.refresh(proxy({ get: make }, { get: [Cached()] }), 'get')).toBeInstanceOf(Observable);
+    }
+    expect([subject.observed, prices.loads]).toEqual([false, 0]);
   });
 });
 
