@@ -33,6 +33,7 @@ function controlsOf(plan: Plan, backend: Backend): CacheControls {
   return {
     gauges: backend.gauges,
     evictionOf: backend.evictionOf,
+    keyFor: plan.options.key && ((subject, args) => keyFor(plan, subject, args)),
     verifies: plan.verifies,
     has(subject, args) {
       const { scope, store } = plan.options;

@@ -1,5 +1,5 @@
 import { isObservable } from '../../base/observables';
-import { bytesOf, isPlainObject, parentOf, tagOf } from '../../base/values';
+import { bytesOf, isObject, isPlainObject, parentOf, tagOf } from '../../base/values';
 import { shellOf } from '../../runtime/stand-in';
 import { type Copier, copyDocument, isDocument } from './results/documents';
 import { isNodeStream } from './results/streams';
@@ -17,6 +17,9 @@ function showsState(object: object): boolean {
   const tag = Reflect.getOwnPropertyDescriptor(parent, Symbol.toStringTag);
   return tag?.writable !== false && !HIDES_STATE.test(String(parent.constructor)) && showsState(parent);
 }
+
+const isInstance = (value: unknown): boolean =>
+  isObject(value) && (shellOf(value) !== undefined || (tagOf(value) === 'Object' && !isPlainObject(value)));
 
 /** An object of the same kind, without its properties or items; `undefined` if it can't be copied. */
 function blankOf(value: object): object | undefined {
@@ -50,6 +53,8 @@ function fill(blank: object, original: object, copyOf: (value: unknown) => unkno
     if (Object.hasOwn(blank, key)) return;
     const field = Reflect.getOwnPropertyDescriptor(original, key)!;
     const { enumerable } = field;
+    // A hidden instance is a library's bookkeeping, such as an ORM's session, and may lead to all that it holds.
+    if (!enumerable && isInstance(field.value)) return;
     // A hidden getter may be slow or throw, and nothing that lists the fields would run it.
     Reflect.defineProperty(
       blank,

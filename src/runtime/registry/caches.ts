@@ -6,6 +6,8 @@ import type { Controls, Subject } from './controls';
 export interface CacheControls extends Controls {
   /** What drops the entry for `args`, or all entries. */
   evictionOf(subject: Subject, args: unknown[] | undefined): Eviction;
+  /** For a member with a `key` function: what `args` are keyed on, if that can be told for the subject. */
+  readonly keyFor: ((subject: Subject, args: unknown[]) => unknown) | undefined;
   /** Whether this process holds a fresh entry for the caller. */
   has(subject: Subject, args: unknown[]): boolean;
   /** The mark that makes a call with these arguments load anew. */

@@ -1,7 +1,8 @@
 import type { Eviction } from '../../context/scope';
 import { userTags } from '../../context/sources';
+import { keyText } from '../../keys/key-text';
 import { settings } from '../settings';
-import { isCache } from './caches';
+import { type CacheControls, isCache } from './caches';
 import { storeEviction, tagGroup } from './groups';
 import type { Match } from './look-up';
 
@@ -10,13 +11,34 @@ export function isEvictable({ listing }: Match): boolean {
   return listing.open().controls.some((control) => isCache(control) || control.evict !== undefined);
 }
 
+/** Only a `key` function can say what `undefined` at the end does to a key, so it is asked about this many. */
+const PADDINGS = 3;
+
+/** `args` with more or fewer `undefined` at the end: one list for each key that the member's `key` makes of them. */
+function formsOf(
+  { keyFor }: CacheControls,
+  { listing, subject }: Match,
+  args: unknown[] | undefined,
+): (unknown[] | undefined)[] {
+  if (args === undefined || keyFor === undefined) return [args];
+  const byKey = new Map<string, unknown[]>();
+  const shortest = args.findLastIndex((value) => value !== undefined) + 1;
+  const { name } = listing;
+  for (let length = shortest; length <= args.length + PADDINGS; length++) {
+    const list = Array.from({ length }, (_, at) => args[at]);
+    byKey.set(keyText([keyFor(subject, list)], name), list);
+  }
+  return [...byKey.values()];
+}
+
 /** What drops a member's entry for `args`, or all of them. It throws if `args` make no key. */
-export function evictionsOf({ listing, subject }: Match, args: unknown[] | undefined): Eviction[] {
+export function evictionsOf(match: Match, args: unknown[] | undefined): Eviction[] {
+  const { listing, subject } = match;
   return listing
     .open()
-    .controls.map((control) =>
+    .controls.flatMap((control) =>
       isCache(control)
-        ? control.evictionOf(subject, args)
+        ? formsOf(control, match, args).map((list) => control.evictionOf(subject, list))
         : { targets: () => [], run: () => control.evict?.(subject, args) },
     );
 }

@@ -177,6 +177,11 @@ describe('fields that are not enumerable', () => {
     }
   });
 
+  test("an instance in one is left out, since it may be an ORM's whole session", () => {
+    const session = new (class Session {})();
+    expect(Reflect.ownKeys(copyOf(Object.defineProperty({ id: 1 }, 'session', { value: session })))).toEqual(['id']);
+  });
+
   test('a hidden getter stays one, and is not run by the copying', () => {
     const get = jest.fn(function (this: { items: number[] }) {
       return this.items.length;

@@ -77,4 +77,17 @@ describe.each(FOLLOWING_MODES)('%s', (_mode, settings) => {
     await inner.evict(...evicted);
     expect(registry.has(outer, 'get')).toBe(false);
   });
+
+  test.each([(...args: unknown[]) => args, (...args: unknown[]) => JSON.stringify(args)])(
+    'so it does under a `key` that takes all the arguments',
+    async (key) => {
+      const inner = cached(() => 1, { key });
+      const outer = cached(() => inner.get(1, _));
+      outer.get();
+      inner.get(1, 2);
+      await inner.evict(1);
+      expect([registry.has(inner, 'get', [1, _]), registry.has(outer, 'get')]).toEqual([false, false]);
+      expect(registry.has(inner, 'get', [1, 2])).toBe(true);
+    },
+  );
 });
