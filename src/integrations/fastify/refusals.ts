@@ -1,17 +1,10 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { type Refusal, refusalFor } from '../http/refusal';
 
-const DEFAULT_FIELDS = ['statusCode', 'code', 'error', 'message'];
-
-/** True for the body that Fastify itself makes of an error, whole or cut down by a response schema. */
-function isDefaultBody(payload: unknown, error: Error): boolean {
-  if (typeof payload !== 'string') return false;
-  try {
-    const body = JSON.parse(payload) as { message?: unknown };
-    return body.message === error.message && Object.keys(body).every((name) => DEFAULT_FIELDS.includes(name));
-  } catch {
-    return false;
-  }
+/** A refused request. It is answered once an error handler has sent something other than the error. */
+interface Refused {
+  readonly refusal: Refusal;
+  isAnswered: boolean;
 }
 
 /**
@@ -19,19 +12,28 @@ function isDefaultBody(payload: unknown, error: Error): boolean {
  * because a scope has room for one error handler, and that is the application's.
  */
 export function answerRefusals(app: FastifyInstance): void {
-  const refused = new WeakMap<FastifyRequest, { error: Error; refusal: Refusal }>();
+  const refused = new WeakMap<FastifyRequest, Refused>();
 
   app.addHook('onError', (request, reply, error, done) => {
     const refusal = refusalFor(error);
-    if (refusal !== undefined) refused.set(request, { error, refusal });
-    if (refusal?.retryAfter !== undefined) reply.header('Retry-After', refusal.retryAfter);
+    if (refusal === undefined) return done();
+    if (refusal.retryAfter !== undefined) reply.header('Retry-After', refusal.retryAfter);
+    const found: Refused = { refusal, isAnswered: false };
+    refused.set(request, found);
+    // The body can't show whose answer it is, since an earlier hook may have wrapped or compressed it.
+    const send = reply.send.bind(reply);
+    reply.send = (payload?: unknown) => {
+      found.isAnswered = payload !== error;
+      return send(payload);
+    };
     done();
   });
 
-  app.addHook('onSend', (request, reply, payload, done) => {
+  app.addHook('onSend', (request, reply, _payload, done) => {
     const found = refused.get(request);
-    if (found === undefined || (reply.statusCode !== 500 && !isDefaultBody(payload, found.error))) return done();
-    reply.code(found.refusal.status).type('application/json; charset=utf-8').removeHeader('content-length');
+    if (found === undefined || (found.isAnswered && reply.statusCode !== 500)) return done();
+    reply.code(found.refusal.status).type('application/json; charset=utf-8');
+    reply.removeHeader('content-length').removeHeader('content-encoding');
     done(null, JSON.stringify(found.refusal.body));
   });
 }

@@ -1,3 +1,4 @@
+import { gzipSync } from 'node:zlib';
 import fastify, { type FastifyInstance, type FastifyRequest } from 'fastify';
 import { currentPrincipal, type Principal } from 'proxyweave';
 import plugin, { proxyweave } from 'proxyweave/fastify';
@@ -66,6 +67,20 @@ test("a response schema doesn't let the message out, and Fastify still logs it",
   app.get('/audit', { schema: { response } }, () => new Accounts().audit());
   expect(await get(app, '/audit')).toEqual([403, { code: 'FORBIDDEN' }]);
   expect(lines.join('')).toContain('it needs one of the roles admin');
+});
+
+test.each(['wraps', 'compresses'])("an earlier hook that %s the body doesn't let the message out", async (change) => {
+  const app = fastify();
+  app.addHook('onSend', async (_request, reply, body: string) =>
+    change === 'wraps' ? `{"data":${body}}` : (reply.header('content-encoding', 'gzip'), gzipSync(body)),
+  );
+  await app.register(proxyweave, { principal: userOf });
+  app.get('/audit', () => new Accounts().audit());
+  app.get('/rethrown', { errorHandler: (error) => Promise.reject(error) }, () => new Accounts().audit());
+  for (const url of ['/audit', '/rethrown']) {
+    const { statusCode, headers, body } = await app.inject({ url, headers: { 'x-user': 'bob' } });
+    expect([statusCode, headers['content-encoding'], body]).toEqual([403, undefined, '{"code":"FORBIDDEN"}']);
+  }
 });
 
 test('start-up fails without a principal function', async () => {
