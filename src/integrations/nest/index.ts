@@ -1,11 +1,11 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { DynamicModule, FactoryProvider, ModuleMetadata, NestModule, Type } from '@nestjs/common';
-import type { HttpAdapterHost } from '@nestjs/core';
+import type { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import { invalidArgument } from '../../base/errors';
 import type { Principal } from '../../context/principal';
 import { checked, type PrincipalOptions } from '../http/principal';
 import { core } from './peers';
-import { principalInterceptor, setPrincipalOnArrival } from './principal';
+import { principalInterceptor, setPrincipalAfterGuards, setPrincipalOnArrival } from './principal';
 import { refusalFilter } from './refusals';
 
 /** What the requests of both adapters have. Annotate the parameter of `principal` to get your adapter's own type. */
@@ -68,7 +68,15 @@ export class ProxyweaveModule implements NestModule {
           inject: [OPTIONS, core.HttpAdapterHost],
           useFactory: (found: PrincipalOptions<unknown>, host: HttpAdapterHost) => new ProxyweaveModule(found, host),
         },
-        { provide: core.APP_INTERCEPTOR, inject: [OPTIONS, core.HttpAdapterHost], useFactory: principalInterceptor },
+        {
+          provide: core.APP_INTERCEPTOR,
+          inject: [OPTIONS, core.HttpAdapterHost, core.ApplicationConfig],
+          useFactory(found: PrincipalOptions<unknown>, host: HttpAdapterHost, config: ApplicationConfig) {
+            const interceptor = principalInterceptor(found, host);
+            setPrincipalAfterGuards(found, config, interceptor);
+            return interceptor;
+          },
+        },
         { provide: core.APP_FILTER, inject: [core.HttpAdapterHost], useFactory: refusalFilter },
       ],
     };

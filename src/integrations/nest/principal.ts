@@ -1,5 +1,5 @@
 import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
-import type { HttpAdapterHost } from '@nestjs/core';
+import type { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import { type Message, type PrincipalOptions, runAsLikelySender, runAsSender } from '../http/principal';
 import { rx } from './peers';
 import { toHttpException } from './refusals';
@@ -27,23 +27,52 @@ function requestOf(context: ExecutionContext): unknown {
   return type === 'graphql' ? context.getArgByIndex<{ req?: unknown } | undefined>(2)?.req : undefined;
 }
 
+/** The request and the response of an HTTP call. */
+function messagesOf(context: ExecutionContext): Message[] {
+  return context.getType() === 'http' ? context.getArgs<Wrapped[]>().slice(0, 2).map(unwrap) : [];
+}
+
+/**
+ * Runs the global interceptors that Nest puts ahead of `ours`, such as the root module's, as the user whom a guard has
+ * found. Call it as the providers are made: Nest adds the modules' interceptors only afterwards, so this one is first.
+ */
+export function setPrincipalAfterGuards(
+  { principal }: PrincipalOptions<unknown>,
+  config: ApplicationConfig,
+  ours: NestInterceptor,
+): void {
+  const first: NestInterceptor = {
+    intercept(context, next) {
+      const request = requestOf(context);
+      const all = config.getGlobalInterceptors();
+      if (request === undefined || all[all.indexOf(first) + 1] === ours) return next.handle();
+      return new rx.Observable<unknown>((subscriber) =>
+        runAsLikelySender(
+          () => principal(request),
+          messagesOf(context),
+          () => void next.handle().subscribe(subscriber),
+        ),
+      );
+    },
+  };
+  config.addGlobalInterceptor(first);
+}
+
 /** Runs pipes and the handler as the principal. An interceptor comes after the guards, which may have authenticated. */
 export function principalInterceptor({ principal }: PrincipalOptions<unknown>, host: HttpAdapterHost): NestInterceptor {
   return {
     intercept(context, next) {
       const request = requestOf(context);
       if (request === undefined) return next.handle();
-      const isHttp = context.getType() === 'http';
-      const messages = isHttp ? context.getArgs<Wrapped[]>().slice(0, 2).map(unwrap) : [];
       const handled = new rx.Observable<unknown>((subscriber) =>
         runAsSender(
           () => principal(request),
-          messages,
+          messagesOf(context),
           () => void next.handle().subscribe(subscriber),
           (error) => subscriber.error(error),
         ),
       );
-      if (!isHttp) return handled;
+      if (context.getType() !== 'http') return handled;
       return handled.pipe(
         rx.catchError((error: unknown) => rx.throwError(() => toHttpException(error, context, host))),
       );

@@ -12,13 +12,15 @@ import {
   type MiddlewareConsumer,
   Module,
   type ModuleMetadata,
+  type NestInterceptor,
   Scope,
 } from '@nestjs/common';
-import { APP_GUARD, ExternalContextCreator, NestFactory, REQUEST } from '@nestjs/core';
+import { APP_GUARD, APP_INTERCEPTOR, ExternalContextCreator, NestFactory, REQUEST } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
-import { AccessDeniedError, Cached, configure, currentPrincipal, type Principal, registry } from 'proxyweave';
+import { AccessDeniedError, Cached, configure, currentPrincipal, type Principal, registry, runAs } from 'proxyweave';
 import { type NestRequest, ProxyweaveModule } from 'proxyweave/nest';
 import { RateLimitError } from 'proxyweave/resilience';
+import { map } from 'rxjs';
 import { Accounts, lookUpUser, ROUTES, userOf } from '../http/accounts';
 import { ask, begin } from '../http/client';
 import { servesEachUser, serving, warnsOnce } from '../http/contract';
@@ -114,6 +116,34 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       const answers = await Promise.all(users.map((user) => ask(`${site.url}/owner`, user)));
       expect(answers).toEqual(users.map((id) => [200, { id }]));
       expect(registry.stats(Basket, 'owner').executions).toBe(100);
+    }, 60_000);
+  });
+
+  describe('after a guard that authenticates', () => {
+    const site = serving(() => {
+      const whoami = async () => (await Promise.resolve(), currentPrincipal()?.id);
+      const second = guard((context) => {
+        const request = context.switchToHttp().getRequest();
+        return runAs(request.user, async () => (await whoami()) === request.user.id);
+      });
+      const intercept: NestInterceptor['intercept'] = async (_context, next) => {
+        const intercepted = await whoami();
+        return next.handle().pipe(map((handled) => ({ intercepted, handled })));
+      };
+      const providers = [setsUser, second, { provide: APP_INTERCEPTOR, useValue: { intercept } }];
+      const controllers = [controllerOf('none', { whoami })];
+      const metadata = {
+        imports: [fromUser()],
+        controllers,
+        providers: [{ provide: 'none', useValue: {} }, ...providers],
+      };
+      return listen(adapter, moduleOf(metadata));
+    });
+
+    test("the root module's interceptor runs as each request's user, and a second guard can by `runAs`", async () => {
+      const users = Array.from({ length: 50 }, (_, index) => `user-${index}`);
+      const answers = await Promise.all(users.map((user) => ask(`${site.url}/whoami`, user)));
+      expect(answers).toEqual(users.map((id) => [200, { intercepted: id, handled: id }]));
     }, 60_000);
   });
 
