@@ -29,7 +29,7 @@ interface FileResult {
   assertionResults: { title: string; status: string; failureMessages: string[] }[];
 }
 
-describe.each(Object.entries(RUNNERS))('%s with the setup file', (_, [program, ...args]) => {
+describe.each(Object.entries(RUNNERS))('%s with the setup file', (runner, [program, ...args]) => {
   let file: FileResult;
   beforeAll(() => {
     rmSync(join(PROJECT, 'results.json'), { force: true });
@@ -61,6 +61,13 @@ describe.each(Object.entries(RUNNERS))('%s with the setup file', (_, [program, .
     expect(outcomeOf(name)).toMatch(/CACHE_MISMATCH: .*Prices\.get/);
     expect(outcomeOf(name)).not.toMatch(/The cause may be|no test was running/);
   });
+
+  if (runner === 'Vitest') {
+    test('resets nothing under a concurrent test', () => {
+      for (let turn = 1; turn <= 7; turn++) expect(outcomeOf(`concurrent test ${turn}`)).toBe('passed');
+      expect(outcomeOf('a test after concurrent ones')).toBe('passed');
+    });
+  }
 
   test('says so when a mismatch comes from an earlier test, or from set-up code', () => {
     expect(outcomeOf('the test in which the slow check ends')).toMatch('began in the test "a slow check"');

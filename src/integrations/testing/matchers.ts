@@ -7,7 +7,11 @@ import { toHaveStats } from './to-have-stats';
 export interface StatsMatchers<Result, Target> {
   /** Passes if the member's stats have these values. Counters that aren't named may have any. */
   toHaveStats<Name extends string = never>(
-    member: keyof Target | (Target extends object ? MemberName<Target> : string | symbol) | HiddenName<Target, Name>,
+    // Under `.resolves`, the target is still the promise.
+    member:
+      | keyof Target
+      | (Awaited<Target> extends object ? MemberName<Awaited<Target>> : string | symbol)
+      | HiddenName<Awaited<Target>, Name>,
     expected: Partial<Stats>,
   ): Result;
   /** Passes if a guard covers every method, accessor and function-valued field, other than those in `except`. */

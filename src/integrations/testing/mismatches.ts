@@ -23,6 +23,11 @@ export class Mismatches {
     verification.listeners.add(this.hear);
   }
 
+  /** True while any test is running. */
+  get isInTest(): boolean {
+    return this.testsRunning > 0;
+  }
+
   /** Call it before each test. */
   startTest(): void {
     if (this.testsRunning++ > 0) this.testsOverlap = true;

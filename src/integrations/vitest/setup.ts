@@ -5,8 +5,9 @@ import './index';
 
 const mismatches = new Mismatches();
 
-beforeEach(() => {
-  registry.reset();
+beforeEach(({ task }) => {
+  // A reset would take the caches and counters from under the tests that run beside this one.
+  if (!task.concurrent || !mismatches.isInTest) registry.reset();
   mismatches.startTest();
 });
 afterEach(({ task }) => mismatches.endTest(task.name));
