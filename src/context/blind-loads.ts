@@ -9,7 +9,7 @@ import type { SourceIndex } from './sources';
  * Each of them must assume that whatever is used meanwhile was used by itself.
  */
 class BlindLoads extends LoadRecord {
-  private readonly records = new Set<LoadRecord>();
+  readonly records: Set<LoadRecord> = new Set();
   /** What all the records have seen, if it is known, so that a run of equal looks costs nothing. */
   private seenByAll: string | undefined = undefined;
 

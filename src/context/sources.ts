@@ -30,7 +30,7 @@ export class Source {
 
 /** Sources by name: the keys of one cache, the tags, or the groups of one store. It holds no value and no instance. */
 export class SourceIndex {
-  private readonly sources = new Map<unknown, Source>();
+  readonly sources: Map<unknown, Source> = new Map();
   /** The indexes below this one that have sources. */
   private children: Set<SourceIndex> | undefined = undefined;
   private history: { names: Map<unknown, { last: number; before: number }>; forgotten: number } | undefined;

@@ -4,7 +4,7 @@ import type { Budget } from './batch';
 import { after, asLifetime } from './clock';
 import type { Connection } from './connection';
 import { newVersion } from './format';
-import { CLAIM, JOIN, RELEASE, RENEW, REPLACE, SAVE, type Step } from './scripts';
+import { CLAIM, DISCARD, JOIN, RELEASE, RENEW, REPLACE, SAVE, type Step } from './scripts';
 import { Sequence } from './sequence';
 
 /** A group's move to a new version, with the message that announces it and the channels. */
@@ -90,6 +90,12 @@ export class Lease {
     this.isOver = true;
     this.cancelRenewal();
     return true;
+  }
+
+  /** Deletes an entry, unless the lease has ended, so that the entry may be newer. */
+  async discard(entry: string, budget: Budget): Promise<void> {
+    if (this.isOver) return;
+    await this.sequence.ask([{ script: DISCARD, keys: [this.key, entry], args: [this.token] }], budget);
   }
 
   /** Gives the lease up, if it may be ours, and leaves a pause in its place if asked to. */

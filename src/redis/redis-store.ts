@@ -3,6 +3,7 @@ import { type Duration, toMilliseconds } from '../base/duration';
 import { invalidArgument } from '../base/errors';
 import { ignore } from '../base/promises';
 import { aSerializer, findOptionFault, optional, type OptionRules } from '../base/rules';
+import { dropUnheardTags } from '../runtime/registry/groups';
 import type { Serializer, Store } from '../runtime/store';
 import { adapt } from './clients/adapt';
 import type { NodeRedisClient, RedisClient } from './clients/client';
@@ -63,6 +64,7 @@ export function redisStore(client: RedisClient | NodeRedisClient, options: Redis
   const evictions = new Evictions(connection, id);
   const subscription = new Subscription(connection, id, {
     onMessage: (message) => evictions.hear(message),
+    onStart: dropUnheardTags,
     onRegained: () => void evictions.checkEvicted().catch(ignore),
   });
   const parts = { connection, subscription, evictions };

@@ -129,6 +129,10 @@ export const RELEASE: Script = /* @__PURE__ */ script(`${IF_HOLDER}
   if keys > 1 then redis.call('SET', KEYS[k + 2], '', 'PX', ARGV[a + 2]) end
   return redis.call('DEL', KEYS[k + 1])`);
 
+/** Deletes the second key, if the lease is still the caller's. */
+export const DISCARD: Script = /* @__PURE__ */ script(`${IF_HOLDER}
+  return redis.call('UNLINK', KEYS[k + 2])`);
+
 /** Ends a lease and any pause, if the lease is still the caller's, and only then writes the keys that follow them. */
 export const SAVE: Script = /* @__PURE__ */ script(`${IF_HOLDER}
   for i = 3, keys do redis.call('SET', KEYS[k + i], ARGV[a + i], 'PX', ARGV[a + 2]) end

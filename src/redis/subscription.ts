@@ -32,6 +32,8 @@ class Session {
 /** What the rest of the store wants to know of. */
 export interface SubscriptionEvents {
   onMessage(message: Message): void;
+  /** The subscription has begun so soon that the listeners are told of no gap. */
+  onStart(): void;
   /** The subscription is back after a gap. */
   onRegained(): void;
 }
@@ -135,6 +137,7 @@ export class Subscription {
     if (this.session !== session) return;
     // A load that began during a gap may have missed an eviction, so later callers must not join it.
     if (this.starting === undefined) this.tell(undefined);
+    else this.events.onStart();
     this.heard = session;
     this.failuresInARow = 0;
     this.reportedAnswer = false;

@@ -56,6 +56,8 @@ export class Visit implements EntryVisit {
   private heard: object | undefined = undefined;
   private lease: Lease | undefined = undefined;
   private versionText: string | undefined = undefined;
+  /** The key of the stale value that the last try for the lease found. */
+  private stale: string | undefined = undefined;
   private isReleased = false;
   private replaces = false;
 
@@ -157,6 +159,11 @@ export class Visit implements EntryVisit {
     this.dropLease(ms);
   }
 
+  async dropStale(): Promise<void> {
+    // If this fails, the value's next load tries again.
+    if (this.stale !== undefined) await this.lease?.discard(this.stale, this.budget).catch(ignore);
+  }
+
   release(): void {
     this.isReleased = true;
     this.dropLease();
@@ -199,6 +206,7 @@ export class Visit implements EntryVisit {
     if (lease.versions.some((version) => evictions.isEvicted(version))) return { outcome: 'try again' };
     const versions = (this.versionText = lease.versions.join(''));
     const found = this.valueIn({ reply, versions, ageMs: now() - start });
+    this.stale = found === undefined || found.freshMs > 0 ? undefined : found.personal ? this.own : this.shared;
     const answers = found !== undefined && !this.replaces && (found.freshMs > 0 || pausedMs > 0);
     if (answers && (found.sources === undefined || (await this.sourcesHold(found.sources)))) {
       return { outcome: 'found', found: found.freshMs > 0 ? found : { ...found, pausedMs } };

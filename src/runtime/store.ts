@@ -59,6 +59,8 @@ export interface EntryVisit {
   save(stored: StoredValue, isCurrent?: () => boolean): Promise<boolean>;
   /** Gives up the claim, and for this long has every process's `claim` answered with the stale value, if there is one. */
   pause?(ms: number): void;
+  /** If the claim is still held, deletes the stale value that it found, and no other principal's. It never rejects. */
+  dropStale?(): Promise<void>;
   /** Ends the visit, and gives up a claim that wasn't saved. It never throws. */
   release(): void;
 }

@@ -1,6 +1,7 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- each test has arguments and results of its own */
 import type * as Package from 'proxyweave';
 import type * as RedisPackage from 'proxyweave/redis';
+import type * as Resilience from 'proxyweave/resilience';
 import type { Options } from '../aspects/cached/support';
 import { Deployment } from './redis';
 
@@ -10,11 +11,13 @@ let serial = 0;
 export class Member {
   readonly errors: Error[] = [];
   readonly package!: typeof Package & typeof RedisPackage;
+  readonly resilience!: typeof Resilience;
 
   constructor() {
     jest.isolateModules(() => {
       Object.assign(this, {
         package: { ...jest.requireActual('proxyweave'), ...jest.requireActual('proxyweave/redis') },
+        resilience: jest.requireActual('proxyweave/resilience'),
       });
     });
     this.package.configure({ onError: (error) => this.errors.push(error as Error) });

@@ -82,6 +82,8 @@ export interface CachedOptions<
 /** A call of the imported function, as written or as compiled, and not of a method with that name. */
 const CALLS_ADD_TAGS = /[^.\w$]addTags\(|\.addTags\)\(/;
 
+const storedNames = /* @__PURE__ */ new Set<string>();
+
 function check(options: CacheOptions, declared: Declared): void {
   const { fail } = declared;
   const { ttl, store, name, staleIfError, staleWhileRevalidate } = options;
@@ -103,6 +105,9 @@ function check(options: CacheOptions, declared: Declared): void {
     if (options.serializer !== undefined) fail('`serializer` is for a cache with a `store`. Add one, or remove it.');
     return;
   }
+  // Two caches of one name may call each other, and the inner load must know whose lease it would wait for.
+  if (!declared.fromClass && storedNames.has(String(name))) recording.needsFrames = true;
+  storedNames.add(String(name));
   if (name === undefined) fail('every process must find the stored cache by one name. Add `name`.');
   if (ttl === undefined || [ttl, staleIfError, staleWhileRevalidate].includes(Infinity)) {
     fail('stored entries must expire. Give it a finite `ttl`, and finite stale times.');

@@ -5,7 +5,7 @@ import { ALL, userTags } from '../../context/sources';
 import { keyText } from '../../keys/key-text';
 import { pathOf } from '../../keys/path';
 import { mode } from '../../runtime/mode';
-import { sourceEviction } from '../../runtime/registry/groups';
+import { listenForTags, sourceEviction } from '../../runtime/registry/groups';
 import type { Site } from '../../weaver/aspect';
 import { type Backend, classOf, keyFor, paddings, unpadded } from './backend';
 import type { Call } from './call';
@@ -100,8 +100,11 @@ export function inMemory(plan: Plan, site: Site<unknown>): Backend {
     tableOf,
     tablesOf: ({ self, prototype }) => (self !== undefined ? [tableOf(self)] : tablesBelow(prototype)),
     sourceOf,
-    labelsOf: ({ self, args }) =>
-      tags === undefined ? undefined : { index: userTags, names: tagsFor(tags, self, args, plan.name) },
+    labelsOf({ self, args }) {
+      if (tags === undefined) return undefined;
+      listenForTags();
+      return { index: userTags, names: tagsFor(tags, self, args, plan.name) };
+    },
     makeLoad: (call, labels, purpose) => new (purpose === 'refresh' ? MemoryRefresh : Load)(call, labels, purpose),
     gauges({ self, prototype }): Record<string, number> {
       if (self !== undefined) return { size: tableOf(self).size };

@@ -6,7 +6,6 @@ import type { Store } from '../../runtime/store';
 import { storeNamed } from '../../runtime/stores';
 import type { Hint, Site } from '../../weaver/aspect';
 import { type Backend, classOf, keyFor, paddings, unpadded } from './backend';
-import { Load } from './load';
 import { tagsFor } from './options';
 import type { Plan } from './plan';
 import { listForRemoval } from './removal';
@@ -71,8 +70,7 @@ export function inStore(plan: Plan, site: Site<unknown>): Backend {
       return { index: sourcesIn(bind().store), names };
     },
     makeLoad(call, labels, purpose) {
-      const load =
-        purpose === 'alone' ? new Load(call, labels, purpose) : new StoredLoad(call, labels!, purpose, bind().store);
+      const load = new StoredLoad(call, labels!, purpose, bind().store);
       const shortest = unpadded(plan, call.key);
       if (call.key.length > shortest.length + PADDINGS) load.record.dependOn(labels!.index, groupOf(shortest));
       return load;

@@ -5,7 +5,7 @@ import { currentFrame } from '../../context/frame';
 import { LoadRecord } from '../../context/record';
 import type { Eviction } from '../../context/scope';
 import { mode } from '../../runtime/mode';
-import { copyEviction, SHORT, storeEviction } from '../../runtime/registry/groups';
+import { copyEviction, storeEviction } from '../../runtime/registry/groups';
 import { report } from '../../runtime/settings';
 import type { EntryVisit, Store, StoredValue } from '../../runtime/store';
 import { reportStoreFailure } from '../../runtime/stores';
@@ -13,10 +13,27 @@ import type { Call } from './call';
 import { Details } from './entry';
 import { isRefusal, type Labels, Load, type Purpose } from './load';
 import { sharingOf } from './results/read-once';
-import { followStored, sourcesToStore } from './stored-sources';
+import { factsToStore, followStored, isBehindWrite } from './stored-sources';
 
 /** Thrown at the store, to stop it from saving a value whose getters turned out to rule that out. */
 const RULED_OUT = /* @__PURE__ */ new Error('The value is not to be stored.');
+
+/**
+ * True if a load around the call is filling the record's entry, as an override with its parent's `name` does. That load's
+ * lease would never end, and the value that it is replacing is no answer.
+ */
+function isInsideOwnEntry(call: Call, record: LoadRecord): boolean {
+  for (let { outer } = call; outer !== undefined; outer = outer.parent) {
+    const isSameKey = outer.reads?.own && outer.reads.sources[0] === record.reads!.sources[0];
+    if (isSameKey && (call.identity === undefined || outer.owner === record.owner)) return true;
+  }
+  return false;
+}
+
+/** A transaction or a verification still hits what it hasn't evicted, unless it has asked for a new value. */
+function mayReadAlone({ scope, frame }: Call, record: LoadRecord): boolean {
+  return !!scope?.isolates && !scope.namesAny(record.reads?.sources) && !frame?.refresh;
+}
 
 /** A load that asks a shared store before it runs the body, and tells the store afterwards. */
 export class StoredLoad extends Load {
@@ -42,35 +59,44 @@ export class StoredLoad extends Load {
   }
 
   protected override async fetch(): Promise<unknown> {
-    const { call, labels, record } = this;
+    const { call, labels, record, store, purpose } = this;
     const { plan } = call;
+    const isAlone = purpose === 'alone';
+    if (isInsideOwnEntry(call, record) || (isAlone && !mayReadAlone(call, record))) return super.fetch();
     const asCaller = rememberCaller();
-    const visit = this.store.visit({
+    const visit = store.visit({
       key: labels.names[0]!,
       groups: labels.names,
-      personal: call.identity !== undefined,
+      // A malformed principal has no identity, and gets here in a transaction.
+      personal: call.identity !== undefined || plan.isPersonal,
       identity: plan.options.per === 'everyone' ? '' : (this.identity ?? ''),
       serializer: plan.options.serializer,
     });
     try {
       let found: StoredValue | undefined;
       try {
-        found = this.purpose === 'miss' ? await (this.reading = visit.read()) : undefined;
-        if (found === undefined || !this.answers(found, visit)) found = await this.claim(visit);
+        if (purpose === 'miss' || isAlone) found = await (this.reading = visit.read());
+        if (found === undefined || !this.answers(found, visit)) found = isAlone ? undefined : await this.claim(visit);
       } catch (error) {
         found = undefined;
         reportStoreFailure(error, plan.name);
       }
       record.stamp(visit.versions);
-      if (found !== undefined && !this.isBehindWrite(found)) return this.adopt(found);
+      if (found !== undefined && !isBehindWrite(call, store, found)) return this.adopt(found);
       this.isWithheld ||= found !== undefined || !call.keyStillHolds;
       const result = await asCaller(() => this.run.run(this.execute, currentFrame()));
+      if (isAlone) return result;
       await asCaller(() => this.save(result, visit));
+      // An answer ends the stale value even if it doesn't take its place, or that would come back from the store.
+      if (!this.isWithheld) await visit.dropStale?.();
       return result;
     } catch (error) {
       if (plan.pause > 0 && this.isHidden(error)) visit.pause?.(plan.pause);
-      // Or the stale value would come back from the store.
-      if (mode.strict && isRefusal(error) && this.holdsEntry && this.entry!.hasValue) await this.keyEviction().run();
+      if (isRefusal(error)) {
+        // Under `strict`, the other processes lose their stale copies too.
+        if (mode.strict && this.holdsEntry && this.entry!.hasValue) await this.keyEviction().run();
+        else await visit.dropStale?.();
+      }
       throw error;
     } finally {
       record.unwatched ||= !visit.watched;
@@ -110,21 +136,14 @@ export class StoredLoad extends Load {
     return visit.claim();
   }
 
-  /** True if the value was made from something that the write around the call names. */
-  private isBehindWrite({ sources }: StoredValue): boolean {
-    const { scope } = this.call;
-    const { index } = this.labels;
-    if (scope === undefined || sources === undefined) return false;
-    return scope.namesAny([...sources.keys()].map((short) => ({ index, name: SHORT + short })));
-  }
-
   /** Whether a value answers the call. A stale one that doesn't may still be kept, in case the load fails. */
   private answers(found: StoredValue, visit: EntryVisit): boolean {
     const { plan } = this.call;
     if (found.freshMs > 0) return true;
     if (!visit.watched || !this.mayWrite) return false;
     if (-found.freshMs < plan.whileRevalidating) return true;
-    if (-found.freshMs < plan.ifError && !this.entry!.hasValue && !this.isBehindWrite(found)) this.keepStale(found);
+    if (-found.freshMs < plan.ifError && !this.entry!.hasValue && !isBehindWrite(this.call, this.store, found))
+      this.keepStale(found);
     return false;
   }
 
@@ -134,7 +153,7 @@ export class StoredLoad extends Load {
     const size = plan.sizeOf(stale.value, self, args);
     const record = new LoadRecord(name, owner, follows, isSealed, began);
     record.label(this.labels.index, this.labels.names);
-    followStored(record, this.store, stale);
+    followStored(record, this.store, stale, plan);
     record.end();
     if (record.outdatedAt !== undefined || size > plan.maxSize) return record.reads!.release();
     this.write(stale.value, this.accept(stale), new Details(stale.value, record, size), true);
@@ -148,19 +167,11 @@ export class StoredLoad extends Load {
 
   private adopt(found: StoredValue): unknown {
     this.call.count('hit');
-    followStored(this.record, this.store, found);
+    followStored(this.record, this.store, found, this.call.plan);
     this.expires = this.accept(found);
     this.found = found;
     this.isStored = true;
     return found.value;
-  }
-
-  /** What the store must be told of the result; `undefined` if it has to stay out of the store. */
-  private factsToStore(): Pick<StoredValue, 'personal' | 'sources'> | undefined {
-    const { record, audience } = this;
-    if (audience === 'nobody' || this.call.plan.checksOf(record) !== undefined) return undefined;
-    const sources = sourcesToStore(record, this.store);
-    return sources && { personal: audience === 'owner', sources: sources.size > 0 ? sources : undefined };
   }
 
   private async save(value: unknown, visit: EntryVisit): Promise<void> {
@@ -174,14 +185,19 @@ export class StoredLoad extends Load {
     }
     // A value that has to stay out of the store is still kept in this process.
     this.sharing = sharingOf(value, plan.tellOfSpent);
-    if (expires === undefined || this.sharing !== undefined || this.factsToStore() === undefined || !this.mayWrite)
+    if (
+      expires === undefined ||
+      this.sharing !== undefined ||
+      factsToStore(this, this.store) === undefined ||
+      !this.mayWrite
+    )
       return;
     this.expires = undefined;
     const freshMs = Math.max(0, expires - Date.now());
-    let facts: ReturnType<StoredLoad['factsToStore']>;
+    let facts: ReturnType<typeof factsToStore>;
     // Making the text runs the value's getters, and what they use counts, so the facts are given only after that.
     const factsNow = (): NonNullable<typeof facts> => {
-      if ((facts ??= this.factsToStore()) === undefined) throw RULED_OUT;
+      if ((facts ??= factsToStore(this, this.store)) === undefined) throw RULED_OUT;
       return facts;
     };
     const stored: StoredValue = {

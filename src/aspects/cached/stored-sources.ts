@@ -1,13 +1,16 @@
+import { ensure } from '../../base/values';
+import type { Check } from '../../context/checks';
+import { identityOf } from '../../context/identity';
 import { isLateWork, type LoadRecord } from '../../context/record';
 import { ALL, userTags } from '../../context/sources';
 import { exportSource, isOfStore, SHORT, sourcesIn, tagGroup } from '../../runtime/registry/groups';
 import type { Store, StoredValue } from '../../runtime/store';
+import type { Call } from './call';
+import type { Load } from './load';
+import type { Plan } from './plan';
 
-/**
- * What a value was made from, in the store's terms; `undefined` if the store can't be made to follow all of it. The
- * record comes to follow the same groups, so that the copy in this process ends when the stored entry does.
- */
-export function sourcesToStore(record: LoadRecord, store: Store): Map<string, string | undefined> | undefined {
+/** What a value was made from, in the store's terms; `undefined` if the store can't be made to follow all of it. */
+function sourcesToStore(record: LoadRecord, store: Store): Map<string, string | undefined> | undefined {
   const { reads } = record;
   const index = sourcesIn(store);
   const wanted = reads?.sources.slice(reads.own).filter((source) => !isLateWork(source)) ?? [];
@@ -24,12 +27,45 @@ export function sourcesToStore(record: LoadRecord, store: Store): Map<string, st
       const short = group.startsWith(SHORT) ? group.slice(SHORT.length) : store.sourceOf(group);
       if (sources.get(short) === undefined) sources.set(short, version);
     }
-    if (source.index === userTags) record.dependSinceStart(index, groups[0]!);
   }
   return sources;
 }
 
+/** What the store must be told of a load's result; `undefined` if that has to stay out of the store. */
+export function factsToStore(
+  { call, record, audience }: Load,
+  store: Store,
+): Pick<StoredValue, 'personal' | 'sources'> | undefined {
+  if (audience === 'nobody' || call.plan.checksOf(record) !== undefined) return undefined;
+  const sources = sourcesToStore(record, store);
+  return sources && { personal: audience === 'owner', sources: sources.size > 0 ? sources : undefined };
+}
+
+/** True if a value was made from something that the write around the call names. */
+export function isBehindWrite({ scope }: Call, store: Store, { sources }: StoredValue): boolean {
+  return !!scope?.namesAny(
+    [...(sources?.keys() ?? [])].map((short) => ({ index: sourcesIn(store), name: SHORT + short })),
+  );
+}
+
+/** One for each owner, since a record has room for only so many checks. */
+const ownerChecks = /* @__PURE__ */ new Map<unknown, Check>();
+const MOST_OWNERS = 1000;
+
+/** Stands for the guards behind a principal's stored value. The store doesn't keep them, so nobody else is known to pass. */
+function unknownGuardsOf(owner: string | undefined): Check {
+  if (ownerChecks.size > MOST_OWNERS) ownerChecks.clear();
+  return ensure(ownerChecks, owner, () => ({
+    ask: (principal) => identityOf(principal) === owner,
+    admitted: true,
+    wasAsync: false,
+    isFixed: true,
+  }));
+}
+
 /** Makes a record follow what a value from the store was made from. */
-export function followStored(record: LoadRecord, store: Store, { sources }: StoredValue): void {
+export function followStored(record: LoadRecord, store: Store, { sources, personal }: StoredValue, plan: Plan): void {
   sources?.forEach((version, short) => record.dependSinceStart(sourcesIn(store), SHORT + short, version));
+  // A tenant's value is stored only if it met no guard.
+  if (personal && plan.per !== 'tenant') record.asked(unknownGuardsOf(record.owner));
 }

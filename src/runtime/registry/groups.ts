@@ -2,10 +2,12 @@ import { ensure } from '../../base/values';
 import { allPending } from '../../context/evicting';
 import { processMark } from '../../context/identity';
 import type { Eviction, Target } from '../../context/scope';
-import { ALL, clock, everything, SourceIndex } from '../../context/sources';
+import { ALL, clock, everything, SourceIndex, userTags } from '../../context/sources';
 import { keyText } from '../../keys/key-text';
 import { holdingCallbacks } from '../callbacks';
 import { shared } from '../copies';
+import { mode } from '../mode';
+import { settings } from '../settings';
 import type { Store } from '../store';
 import { reportStoreFailure } from '../stores';
 
@@ -45,6 +47,13 @@ function dropLocally(store: Store, groups: readonly string[] | undefined): void 
   if (index !== undefined) for (const group of groups) for (const name of namesOf(store, group)) index.evict(name);
 }
 
+/** Under `follow`, a tag that another process evicts goes from memory too, or old values would be stored anew from it. */
+function dropTags(groups?: readonly string[]): void {
+  if (!mode.follow) return;
+  if (groups === undefined) userTags.evict(ALL);
+  else for (const group of groups) if (group[0] === 't') userTags.evict(group.slice(1));
+}
+
 /** A store's groups, as sources in this process. The index hears what other processes evict. */
 export function sourcesIn(store: Store): SourceIndex {
   return ensure(known.indexes, store, () => {
@@ -52,10 +61,25 @@ export function sourcesIn(store: Store): SourceIndex {
     known.ofStores.add(index);
     store.subscribe((groups) => {
       clock.now++;
-      holdingCallbacks(() => dropLocally(store, groups));
+      holdingCallbacks(() => {
+        dropLocally(store, groups);
+        dropTags(groups);
+      });
     });
     return index;
   });
+}
+
+/** Under `follow`, sees to it that the tags which other processes evict are heard, though no stored cache is in use. */
+export function listenForTags(): void {
+  if (mode.follow) for (const store of Object.values(settings.stores ?? {})) if (store) sourcesIn(store);
+}
+
+/** For a store that has just begun to hear. Its own loads have waited for that, but those in memory can't. */
+export function dropUnheardTags(): void {
+  if (userTags.sources.size === 0) return;
+  clock.now++;
+  holdingCallbacks(dropTags);
 }
 
 /** True for the index of a store's groups. */
