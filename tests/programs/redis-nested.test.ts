@@ -222,6 +222,17 @@ describeWithRedis('caches that call each other, on Redis', () => {
         expect(one!.runs + other!.runs).toBe(1);
       });
 
+      test('does not join a load that waits for that lease', async () => {
+        const [reached, end] = [deferred(), deferred()];
+        const parent = a.stored('users', () => 'row');
+        const child = a.stored('users', async () => (reached.resolve(), await end.promise, parent.get()));
+        const first = child.get();
+        await reached.promise;
+        const second = parent.get();
+        end.resolve();
+        expect(await Promise.all([first, second])).toEqual(['row', 'row']);
+      });
+
       test('is not refreshed from its own old value', async () => {
         let row = 'old';
         const users = overriding(a, () => row);

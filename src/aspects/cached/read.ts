@@ -14,7 +14,7 @@ import type { Load } from './load';
 import { loadOf, locate, NOWHERE } from './locate';
 import { recall, remember } from './memo';
 import { takeRefresh } from './refresh';
-import { StoredLoad } from './stored-load';
+import { isInsideOwnEntry, StoredLoad } from './stored-load';
 import { verify } from './verify';
 import { askAgain, joinLoad, orStale, resumer } from './wait';
 
@@ -77,6 +77,8 @@ export class Reader {
     }
     if (scope?.isolates) return 'load alone';
     if (running === undefined) return 'load';
+    // It may be waiting for the lease of a load around this call.
+    if (running instanceof StoredLoad && isInsideOwnEntry(call, running.record)) return 'load alone';
     // With no promise yet, the load is further up this very stack.
     return running.ended === undefined ? 'load alone' : 'join';
   }

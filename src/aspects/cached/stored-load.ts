@@ -22,9 +22,9 @@ const RULED_OUT = /* @__PURE__ */ new Error('The value is not to be stored.');
  * True if a load around the call is filling the record's entry, as an override with its parent's `name` does. That load's
  * lease would never end, and the value that it is replacing is no answer.
  */
-function isInsideOwnEntry(call: Call, record: LoadRecord): boolean {
+export function isInsideOwnEntry(call: Call, record: LoadRecord): boolean {
   for (let { outer } = call; outer !== undefined; outer = outer.parent) {
-    const isSameKey = outer.reads?.own && outer.reads.sources[0] === record.reads!.sources[0];
+    const isSameKey = outer !== record && outer.reads?.own && outer.reads.sources[0] === record.reads!.sources[0];
     if (isSameKey && (call.identity === undefined || outer.owner === record.owner)) return true;
   }
   return false;
