@@ -6,6 +6,7 @@ import { mode } from '../runtime/mode';
 import { settings } from '../runtime/settings';
 import { currentFrame, type Frame, framesCrossAwaits, runInFrame } from './frame';
 import type { Principal } from './principal';
+import { muting, unrecorded } from './muting';
 import { callersRecordIn, recording } from './recording';
 
 const callers = /* @__PURE__ */ shared('callers', () => ({ inSource: false, unfinishedRuns: 0 }));
@@ -22,7 +23,7 @@ function askSource(source: () => Principal | null | undefined): Principal | unde
   if (callers.inSource) return undefined;
   callers.inSource = true;
   try {
-    const principal = source() ?? undefined;
+    const principal = unrecorded(source) ?? undefined;
     if (!isThenable(principal)) return principal;
     principal.then(undefined, ignore);
     throw invalidArgument('configure(): `principal` returned a promise. Make it sync, or await it and use runAs().');
@@ -56,7 +57,7 @@ export function currentPrincipal(): Principal | undefined {
 }
 
 function look(frame: Frame | undefined): Principal | undefined {
-  if (!recording.muted) recording.needsFrames = true;
+  if (!muting.isOn) recording.needsFrames = true;
   const record = callersRecordIn(frame);
   if (record === undefined) return principalIn(frame);
   let principal: Principal | undefined;

@@ -7,6 +7,7 @@ import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
 import { report, settings } from '../runtime/settings';
 import { isWellFormed, type Principal } from './principal';
+import { unrecorded } from './muting';
 
 /** The identity of every caller who has no principal. */
 export const ANONYMOUS = 'anonymous';
@@ -30,6 +31,7 @@ const recent = {
   byId: new Map<unknown, Snapshot>(),
   last: undefined as Snapshot | undefined,
   hasWarned: false,
+  isInKey: false,
 };
 
 /** Sets this process's names for things apart from every other's. */
@@ -86,14 +88,45 @@ function gettersOf(prototype: object | null): string[] {
   return [...own, ...gettersOf(parentOf(prototype))];
 }
 
+/** Calls `principalKey`. It may use decorated members, whose work is no part of the running load. */
+function keyOf(principal: Principal, principalKey: (principal: Principal) => unknown): unknown {
+  recent.isInKey = true;
+  try {
+    return unrecorded(principalKey, principal);
+  } finally {
+    recent.isInKey = false;
+  }
+}
+
+/** The names of the fields that `for…in` has left out of some principal. Listing them on every call would be slow. */
+const hiddenNames: (string | symbol)[] = [];
+const MOST_HIDDEN = 16;
+
+/** Notes a principal's hidden fields, and says whether any is new. An object there is taken for a library's own. */
+function learnHidden(principal: Principal): boolean {
+  const { length } = hiddenNames;
+  for (const name of Reflect.ownKeys(principal)) {
+    const { enumerable, value } = Reflect.getOwnPropertyDescriptor(principal, name)!;
+    const isHidden = typeof name === 'symbol' || !(enumerable || isKnownField(name));
+    const isNew = isHidden && !isObject(value) && value !== undefined && !hiddenNames.includes(name);
+    if (isNew && hiddenNames.length < MOST_HIDDEN) hiddenNames.push(name);
+  }
+  return hiddenNames.length > length;
+}
+
 function moreOf(principal: Principal): readonly unknown[] {
   if (settings.principalKey !== undefined) {
-    const key = settings.principalKey(principal);
+    const key = keyOf(principal, settings.principalKey);
     if (key === undefined) throw new TypeError('`principalKey` returned undefined');
     return [comparable(key)];
   }
   let more: unknown[] | undefined;
   for (const name in principal) if (!isKnownField(name)) more = withField(more, name, principal[name as 'id']);
+  for (let at = 0; at < hiddenNames.length; at++) {
+    const field = Reflect.getOwnPropertyDescriptor(principal, hiddenNames[at]!);
+    const isListed = field?.enumerable && typeof hiddenNames[at] === 'string';
+    if (!isListed && !isObject(field?.value)) more = withField(more, String(hiddenNames[at]), field?.value);
+  }
   const prototype = parentOf(principal);
   if (prototype === Object.prototype || prototype === null) return more ?? NONE;
   for (const name of ensure(gettersByPrototype, prototype, () => gettersOf(prototype))) {
@@ -137,7 +170,8 @@ function findSnapshot(principal: Principal, more: readonly unknown[]): Snapshot 
   const known = byId.get(principal.id);
   if (known !== undefined && matches(known, principal, more)) return known;
   if (!isWellFormed(principal)) return undefined;
-  const snapshot = takeSnapshot(principal, more);
+  const hasLearnt = mode.strict && settings.principalKey === undefined && learnHidden(principal);
+  const snapshot = takeSnapshot(principal, hasLearnt ? moreOf(principal) : more);
   byId.set(principal.id, snapshot);
   return snapshot;
 }
@@ -155,6 +189,8 @@ function identityWith(principal: Principal, more: readonly unknown[]): string | 
 export function identityOf(principal: Principal | undefined): string | undefined {
   if (principal === undefined) return ANONYMOUS;
   if (!mode.strict && settings.principalKey === undefined) return identityWith(principal, NONE);
+  // A cache that `principalKey` itself calls can't ask it who is calling.
+  if (recent.isInKey) return undefined;
   try {
     return identityWith(principal, moreOf(principal));
   } catch (error) {

@@ -4,7 +4,6 @@ import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
 import { beginCheck, type Check, MOST_CHECKS } from './checks';
 import { identityOf } from './identity';
-import type { Waits } from './lending';
 import type { Principal } from './principal';
 import { ALL, clock, everything, Follower, type Listener, type Source, SourceIndex, userTags } from './sources';
 
@@ -50,8 +49,10 @@ export class LoadRecord implements Keeper {
   expires: number | undefined = undefined;
   /** The time of the first eviction of something that it read. */
   outdatedAt: number | undefined = undefined;
-  /** Whether the load evicted anything. */
-  evicted = false;
+  /** Whether the load did what `verify` must not do again: it evicted, or took a lock that can refuse others. */
+  isExempt = false;
+  /** Whether the value came from a store, which doesn't say so. */
+  isFromStore = false;
   /** Whether it used a stored value whose eviction this process might not hear of. */
   unwatched = false;
   /** True while the load runs, and while promises in its result are pending. */
@@ -60,8 +61,6 @@ export class LoadRecord implements Keeper {
   parent: LoadRecord | undefined = undefined;
   /** While it runs: the loads that wait for it. */
   waiters: Set<LoadRecord> | undefined = undefined;
-  /** While it runs, where locks are used: who holds it up, and who could let it past. */
-  waits: Waits | undefined = undefined;
   /** While it runs inside a write: the unshared loads of the outermost cached call. */
   memo: { readonly scope: object; readonly loads: Map<string, object> } | undefined = undefined;
   /** Whether it has used another load's value while a promise in that might still look. */
@@ -85,7 +84,7 @@ export class LoadRecord implements Keeper {
 
   /** True if the load used nothing that a hit would have to pass on. */
   get isBlank(): boolean {
-    return this.reads === undefined && this.checks === undefined && !this.evicted && !this.isOpen;
+    return this.reads === undefined && this.checks === undefined && !this.isExempt && !this.isOpen;
   }
 
   /** True while promises in its result are pending. */
@@ -218,7 +217,7 @@ export class LoadRecord implements Keeper {
   /** Notes that the eviction which is under way is the load's own, and that of the loads around it. */
   ownEviction(): void {
     for (let record: LoadRecord | undefined = this as LoadRecord; record !== undefined; record = record.parent) {
-      record.evicted = true;
+      record.isExempt = true;
       if (!record.follows || record.isLate) continue;
       record.spare();
       // The store may hold newer versions now, which are as good.
@@ -272,7 +271,7 @@ export class LoadRecord implements Keeper {
     }
     this.isOpen = lateWork !== undefined;
     const { waiters } = this;
-    this.parent = this.waiters = this.waits = this.memo = undefined;
+    this.parent = this.waiters = this.memo = undefined;
     waiters?.forEach((waiter) => waiter.isOpen && waiter.takeSources(this));
   }
 

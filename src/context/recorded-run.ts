@@ -46,7 +46,7 @@ export class RecordedRun {
     if (this.alerts) mode.alert--;
     this.alerts = false;
     if (this.isBlind) blindLoads.delete(record);
-    if (!this.isSighted) record.evicted ||= clock.now !== record.began;
+    if (!this.isSighted) record.isExempt ||= clock.now !== record.began;
     this.lateWork = this.isSighted ? lateWorkIn(result, depth)?.then(() => record.close()) : undefined;
     record.end(this.lateWork);
   }

@@ -2,14 +2,13 @@ import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
 import { settings } from '../runtime/settings';
 import { currentFrame, enterFrame, type Frame, framesCrossAwaits } from './frame';
+import { muting } from './muting';
 import type { LoadRecord } from './record';
 
 /** Which loads are running, where frames don't say. */
 export const recording = /* @__PURE__ */ shared('recording', () => ({
   /** Set by the first use of anything that needs frames. Until then, loads don't turn `AsyncLocalStorage` on. */
   needsFrames: false,
-  /** True while code runs whose work can't reach a result. */
-  muted: false,
   /** How many async bodies are running that began while caching was switched off. */
   bypassing: 0,
   /** The frameless load that is on the stack. */
@@ -22,7 +21,7 @@ export const recording = /* @__PURE__ */ shared('recording', () => ({
 
 /** The record of the load that the running code is part of, if there is one. */
 export function recordIn(frame: Frame | undefined): LoadRecord | undefined {
-  if (recording.muted) return undefined;
+  if (muting.isOn) return undefined;
   if (frame?.record !== undefined) return frame.record.isOpen ? frame.record : undefined;
   if (recording.onStack === undefined) return recording.blind;
   recording.uses = (recording.uses + 1) & 0x3fffffff;
@@ -46,8 +45,9 @@ export type Inheritance = 'everything' | 'no signal' | 'principal only';
 
 /** Runs a load's own code, so that what it uses goes into its record. */
 export function runRecorded<T>(record: LoadRecord, frame: Frame | undefined, has: Inheritance, body: () => T): T {
-  const { muted, onStack } = recording;
-  recording.muted = false;
+  const { onStack } = recording;
+  const muted = muting.isOn;
+  muting.isOn = false;
   try {
     if (!loadsAreFramed(frame)) {
       recording.onStack = record;
@@ -62,14 +62,15 @@ export function runRecorded<T>(record: LoadRecord, frame: Frame | undefined, has
         asOther: false,
         scope: isDetached ? undefined : frame?.scope,
         verifying: frame?.verifying,
-        refresh: undefined,
+        // An override's load comes to its parent's cache, which is to be refreshed too.
+        refresh: !isDetached && frame?.refresh?.size ? frame.refresh : undefined,
         signal: has === 'everything' ? frame?.signal : undefined,
         locks: isDetached ? undefined : frame?.locks,
       },
       body,
     );
   } finally {
-    recording.muted = muted;
+    muting.isOn = muted;
     recording.onStack = onStack;
   }
 }
@@ -77,17 +78,6 @@ export function runRecorded<T>(record: LoadRecord, frame: Frame | undefined, has
 /** True if a load that starts now can be followed past an await. */
 export function loadsAreSighted(frame: Frame | undefined): boolean {
   return framesCrossAwaits && loadsAreFramed(frame);
-}
-
-/** Runs code whose work can't reach a result, such as a logger. A load that it starts still keeps its own record. */
-export function unrecorded<T, Argument = undefined>(body: (argument: Argument) => T, argument?: Argument): T {
-  const { muted } = recording;
-  recording.muted = true;
-  try {
-    return body(argument!);
-  } finally {
-    recording.muted = muted;
-  }
 }
 
 /** The record of the load that the running code is part of, if there is one. */

@@ -25,6 +25,8 @@ export class Scope {
   isOpen = true;
   /** Set on a verification that has come to a body which it must not run. */
   isAbandoned = false;
+  /** Set on the verification of a value whose load may have written, since it ran in another process. */
+  refusesWrites = false;
   /** The time of the last eviction that was made inside it. */
   evictedAt = 0;
   /** What a transaction does once it has settled. */

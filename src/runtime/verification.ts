@@ -18,10 +18,10 @@ export function isVerifying(): boolean {
   return verification.active !== 0 && currentFrame()?.verifying?.isOpen === true;
 }
 
-/** Gives up the run of `verify`, which has come to a member that it must not run. It fails the call to that member. */
-export function abandonVerification({ name, isAsync }: { name: string; isAsync: boolean }, reason: string): unknown {
+/** Gives up the run of `verify`, which has come to a body that it must not run. It fails the call to that member. */
+export function abandonVerification({ name, isAsync }: { name: string; isAsync: boolean }): unknown {
   currentFrame()!.verifying!.isAbandoned = true;
-  const error = new ProxyweaveError('VERIFY_ENDED', `${name} ${reason}, so this run of \`verify\` ends here.`);
+  const error = new ProxyweaveError('VERIFY_ENDED', `${name} must not run for \`verify\`, so this run ends here.`);
   if (!isAsync) throw error;
   const refusal = Promise.reject(error);
   // The body may not be waiting for this call.

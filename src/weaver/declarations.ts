@@ -72,6 +72,16 @@ export function areRivals(a: Defined, b: Defined): boolean {
   return a.stage === b.stage && a.repeat === 'refuse' && b.repeat === 'refuse';
 }
 
+/** True for a class's declaration that covers the member without naming it. */
+export function isSweeping({ fromClass, options }: Declaration): boolean {
+  return fromClass && (options as { only?: unknown } | undefined)?.only === undefined;
+}
+
+/** True for a declaration which says that this very member evicts. */
+export function isWrite(declaration: Declaration): boolean {
+  return declaration.aspect.stage === 'evict' && !isSweeping(declaration);
+}
+
 /** Sorts declarations, given in the order of application, into running order: outermost first. */
 export function inRunningOrder(declarations: readonly Declaration[]): Declaration[] {
   return [...declarations]

@@ -1,11 +1,12 @@
-import type { Home } from '../runtime/registry/directory';
+import { type Home, listingsAlong } from '../runtime/registry/directory';
 import { LIFECYCLE_HOOKS } from '../runtime/lifecycle';
 import { show } from '../base/text';
 import { type Callable, type Class, findDescriptor, isRootPrototype, listOf, parentOf } from '../base/values';
 import type { Defined } from './declarations';
-import { areRivals } from './declarations';
+import { areRivals, isWrite } from './declarations';
 import { checkOptions, failure, memberIn, type Use } from './declare';
 import { installMember, wovenMemberAt } from './install';
+import type { Member } from './member';
 
 /** The own and inherited members that an aspect on the class could cover. */
 function coverable(prototype: object, aspect: Defined): (string | symbol)[] {
@@ -17,6 +18,11 @@ function coverable(prototype: object, aspect: Defined): (string | symbol)[] {
     const descriptor = findDescriptor(prototype, key)!;
     return 'value' in descriptor ? typeof descriptor.value === 'function' : aspect.on.includes('setter');
   });
+}
+
+/** True for a member whose second call a cache must not swallow. */
+function isOrOverridesWrite(prototype: object, key: string | symbol): boolean {
+  return listingsAlong(prototype, key).some((member) => (member as Member).declarations().some(isWrite));
 }
 
 /** Applies a decorator that stands on a class. It returns the class to use instead, if the aspect gives one. */
@@ -52,8 +58,7 @@ export function declareClass(use: Use, target: Class, home: Home): Class | undef
     const declared = wovenMemberAt(prototype, key)?.declarations() ?? [];
     const own = declared.filter((other) => !other.fromClass).map((other) => other.aspect);
     if (own.some((other) => areRivals(other, aspect))) continue;
-    // A member that evicts is a write, and a cache would swallow its second call.
-    if (only.length === 0 && aspect.stage === 'cache' && own.some(({ stage }) => stage === 'evict')) continue;
+    if (only.length === 0 && aspect.stage === 'cache' && isOrOverridesWrite(prototype, key)) continue;
     installMember(use, home, key, true);
     // The compiler can't check the members that a class decorator reaches.
     if (aspect.waits?.(options) && !memberIn(home, key)!.returnsPromise) {

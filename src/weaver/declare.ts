@@ -123,6 +123,6 @@ export function declareMember(
     if (isWoven) woven[name] = member.wrap(part, functions[name]!);
   }
   writeDeclaration(home, key, { aspect, options, fromClass });
-  member.reset();
+  member.reweave();
   return woven;
 }

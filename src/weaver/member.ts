@@ -1,3 +1,4 @@
+import { isCache } from '../runtime/registry/caches';
 import type { Controls } from '../runtime/registry/controls';
 import type { Home, Listing } from '../runtime/registry/directory';
 import { MemberState } from '../runtime/registry/member-state';
@@ -7,7 +8,7 @@ import { type Callable, ensure, tagOf } from '../base/values';
 import { isAdapting } from './adapter';
 import type { Placement } from './aspect';
 import { compose } from './compose';
-import { areRivals, type Declaration, inRunningOrder, readDeclarations } from './declarations';
+import { areRivals, type Declaration, inRunningOrder, isSweeping, isWrite, readDeclarations } from './declarations';
 import type { CommonOptions } from './decorator-types';
 import { Layer } from './layer';
 
@@ -90,7 +91,9 @@ export class Member implements Listing {
     const all = [...inherited, ...own];
     const rank = (declaration: Declaration): number =>
       (declaration.fromClass ? 0 : 2) + (own.includes(declaration) ? 1 : 0);
-    return all.filter((a) => !all.some((b) => areRivals(a.aspect, b.aspect) && rank(b) > rank(a)));
+    const kept = all.filter((a) => !all.some((b) => areRivals(a.aspect, b.aspect) && rank(b) > rank(a)));
+    // A member that evicts is a write, and a cache would swallow its second call.
+    return kept.some(isWrite) ? kept.filter((one) => one.aspect.stage !== 'cache' || !isSweeping(one)) : kept;
   }
 
   /** Returns the woven function for `current`, which is `current` itself if it is already ours. */
@@ -138,6 +141,13 @@ export class Member implements Listing {
       });
     }
     return (this.composed = composed);
+  }
+
+  /** Forgets the chains, so that the next call composes them with a new declaration. */
+  reweave(): void {
+    for (const control of this.composed?.controls ?? []) if (isCache(control)) control.retire();
+    for (const heir of this.heirs) heir.deref()?.reweave();
+    this.reset();
   }
 
   reset(): void {

@@ -1,6 +1,6 @@
-import { Cached, runAs } from 'proxyweave';
+import { Cached, inTransaction, runAs } from 'proxyweave';
 import { Batched, Timeout } from 'proxyweave/resilience';
-import { advance, ann, cached, finish, FOLLOWING_MODES, outcome, range, sleep, useSettings } from './support';
+import { advance, ann, cached, deferred, finish, FOLLOWING_MODES, outcome, range, sleep, useSettings } from './support';
 
 describe.each(FOLLOWING_MODES)('%s', (_, settings) => {
   const heard = useSettings(settings);
@@ -30,6 +30,15 @@ describe.each(FOLLOWING_MODES)('%s', (_, settings) => {
     expect(errors[0]!.message.length).toBeLessThan(500);
     await advance(60_000);
     expect([codes(), ended.mock.calls]).toEqual([[], []]);
+  });
+
+  test('a cycle inside a transaction is named too', async () => {
+    const ended = deferred();
+    const transaction = inTransaction(() => Promise.race([walkOver({ a: ['b'], b: ['a'] }).get('a'), ended.promise]));
+    await advance(1000);
+    expect(codes()).toEqual(['CACHE_CYCLE']);
+    ended.resolve();
+    await transaction;
   });
 
   test('the error has the members, and no argument', async () => {

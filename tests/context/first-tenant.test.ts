@@ -17,5 +17,5 @@ test("the first tenant's cache gives a colleague nothing guarded from an entry t
   await runAs(ada, () => report.get());
   const page = cached(() => report.get(), { per: 'tenant' });
   const read = (user: typeof bob) => runAs(user, () => outcome(page.get()));
-  expect([await read(ada), await read(bob)]).toEqual(['secret', 'FORBIDDEN']);
+  expect([await read(ada), report.runs, await read(bob)]).toEqual(['secret', 1, 'FORBIDDEN']);
 });

@@ -58,7 +58,74 @@ const around =
     return outer(() => value.get());
   };
 
-describe.each(EVERY_MODE)('locks and shared loads %s', (_, settings) => {
+describe.each(EVERY_MODE)('a lock on a shared member itself %s', (_, settings) => {
+  useSettings(settings);
+
+  test.each([Cached, Lazy] as unknown as (() => never)[])(
+    'is lent at once by a holder who joins its load',
+    async (Shared) => {
+      class Branch extends Bank {
+        async balance() {
+          return 100;
+        }
+      }
+      const bank = new (weave(Branch, { balance: [Shared(), Locked()] }))();
+      const calls = Promise.all([bank.hold(() => bank.balance()), bank.balance()]);
+      await advance(10);
+      expect([await calls, bank.log]).toEqual([
+        [100, 100],
+        ['holder begins', 'holder ends'],
+      ]);
+    },
+  );
+
+  test('a holder may read what its own write refreshes', async () => {
+    class Account {
+      cents = 100;
+      @Cached
+      @Locked()
+      async balance() {
+        return this.cents;
+      }
+      @Evicts({ method: 'balance', args: () => [], refresh: true })
+      async debit(cents: number) {
+        this.cents -= cents;
+      }
+      @Locked()
+      async pay(cents: number) {
+        await this.debit(cents);
+        return this.balance();
+      }
+    }
+    const account = new Account();
+    expect(await inTime(account.pay(30), account.pay(30))).toEqual([70, 40]);
+  });
+
+  test("isn't lent to a call that the load leaves behind", async () => {
+    const bank = new Bank();
+    const ready = lazily(async () => (await sleep(15), void bank.read()));
+    await inTime(
+      ready.get(),
+      bank.hold(() => ready.get().then(() => sleep(500))),
+    );
+    expect(bank.log).toEqual(['holder begins', 'holder ends', 'read']);
+  });
+
+  test("isn't lent by a holder who has gone on with a stale value", async () => {
+    const bank = new Bank();
+    const options = { ttl: 0, staleIfError: '1h', staleIfSlow: 10 } as const;
+    let runs = 0;
+    const rate = cached(async () => runs++ > 0 && (await sleep(50), bank.read()), options);
+    await rate.get();
+    await inTime(
+      rate.get(),
+      bank.hold(() => rate.get().then(() => sleep(500))),
+    );
+    expect(bank.log).toEqual(['holder begins', 'holder ends', 'read']);
+  });
+});
+
+describe.each(FOLLOWING_MODES)('a lock that a shared load comes to %s', (_, settings) => {
   useSettings(settings);
 
   describe.each<[string, Shared]>([
@@ -96,7 +163,7 @@ describe.each(EVERY_MODE)('locks and shared loads %s', (_, settings) => {
   test('a load that the holder does not wait for stays in the queue', async () => {
     const bank = new Bank();
     const balance = cached(() => bank.read());
-    const rate = cached(async () => (await sleep(20), 2));
+    const rate = cached(async () => (await sleep(500), 2));
     await inTime(
       bank.hold(() => rate.get()),
       rate.get(),
@@ -109,7 +176,7 @@ describe.each(EVERY_MODE)('locks and shared loads %s', (_, settings) => {
     const [bank, other] = [new Bank(), new Bank()];
     const balance = cached(() => bank.read());
     await inTime(
-      bank.hold(() => sleep(50)),
+      bank.hold(() => sleep(500)),
       balance.get(),
       other.hold(() => balance.get()),
     );
@@ -122,28 +189,6 @@ describe.each(EVERY_MODE)('locks and shared loads %s', (_, settings) => {
     const work = () => Promise.all([bank.hold(async () => 0, 'inner'), balance.get()]);
     await inTime(bank.hold(work), balance.get());
     expect(bank.log).toEqual(['holder begins', 'inner begins', 'inner ends', 'read', 'holder ends']);
-  });
-
-  test('a holder may read what its own write refreshes', async () => {
-    class Account {
-      cents = 100;
-      @Cached
-      @Locked()
-      async balance() {
-        return this.cents;
-      }
-      @Evicts({ method: 'balance', args: () => [], refresh: true })
-      async debit(cents: number) {
-        this.cents -= cents;
-      }
-      @Locked()
-      async pay(cents: number) {
-        await this.debit(cents);
-        return this.balance();
-      }
-    }
-    const account = new Account();
-    expect(await inTime(account.pay(30), account.pay(30))).toEqual([70, 40]);
   });
 });
 
@@ -173,6 +218,13 @@ describe.each(FOLLOWING_MODES)('locks and batches %s', (_, settings) => {
     const ledger = new Ledger();
     await inTime(ledger.deposit('a', 50), ledger.addFee('a'));
     expect(ledger.rows).toEqual({ a: 149, b: -1 });
+  });
+
+  test('holders of other locks still share a locked batch', async () => {
+    const ledger = new Ledger();
+    const together = sleep(20);
+    await inTime(...range(3).map(() => new Bank().hold(() => together.then(() => ledger.addFee('a')))));
+    expect(ledger).toHaveStats('addFee', { batches: 1 });
   });
 
   test('holders still share a batch that takes no lock', async () => {

@@ -350,5 +350,17 @@ for (const [kind, settings] of [
       await eventually(() => b.errors.length > 0);
       expect(b.errors.splice(0)).toEqual([expect.objectContaining({ code: 'CACHE_MISMATCH' })]);
     });
+
+    test("`verify` doesn't repeat a write that another process's load made", async () => {
+      const seen: unknown[] = [];
+      const [one, two] = [a, b].map((member) => {
+        const ledger = member.inMemory(() => 0);
+        return member.stored('charge', async () => void seen.push(await outcome(ledger.write(() => 'debited'))));
+      });
+      await one!.get();
+      b.package.configure({ verify: true });
+      await two!.get();
+      await eventually(() => expect(seen).toEqual(['debited', 'VERIFY_ENDED']));
+    });
   });
 }

@@ -55,8 +55,9 @@ describeWithRedis('@Locked on Redis', () => {
   test("a holder may join another caller's cached load that needs its lock", async () => {
     class Reports {
       @Cached
+      @Locked({ name: 'job', store: 'main' })
       async latest() {
-        return jobs.run();
+        return 'ran';
       }
     }
     const reports = new Reports();

@@ -139,7 +139,7 @@ describeWithRedis('caches that call each other, on Redis', () => {
     describe('a stale value in Redis ends', () => {
       test('with a revalidation whose result is not kept', async () => {
         let row: string | null = 'old row';
-        const options = { ttl: 0, staleWhileRevalidate: '1h', when: (found: unknown) => found !== null };
+        const options = { ttl: 0, staleWhileRevalidate: '1h', when: (found: unknown) => found !== null } as const;
         const [one, other] = inBoth((member) => member.stored('user', () => row, options));
         await one.get();
         row = null;
@@ -149,7 +149,7 @@ describeWithRedis('caches that call each other, on Redis', () => {
 
       test('with such a load, so that it stands in for no later failure', async () => {
         let load = (): unknown => 'old row';
-        const options = { ttl: 0, staleIfError: '1h', when: (found: unknown) => found !== null };
+        const options = { ttl: 0, staleIfError: '1h', when: (found: unknown) => found !== null } as const;
         const user = a.stored('user', () => load(), options);
         await user.get();
         load = () => null;
@@ -257,7 +257,7 @@ describeWithRedis('caches that call each other, on Redis', () => {
     });
 
     test.each(['declared', 'added'])(
-      'reaches a process that has used no stored cache, for a tag that is %s',
+      'reaches memory in a process that has just begun to use the store, for a tag that is %s',
       async (how) => {
         const member = await newcomer({ follow: true });
         let cents = 1;
@@ -265,11 +265,12 @@ describeWithRedis('caches that call each other, on Redis', () => {
           how === 'declared'
             ? member.inMemory(() => cents, { tags: 'prices' })
             : member.inMemory(() => (member.package.addTags('prices'), cents));
-        // The first eviction may come before the process hears any.
+        // The first eviction comes before the process hears any.
         for (const next of [2, 3]) {
           await price.get();
           cents = next;
           await b.evictTags('prices');
+          await member.stored('other', () => 0).get();
           await becomes(price, next);
         }
       },

@@ -142,6 +142,15 @@ describe('a cached stream', () => {
     expect([(await reading).join(''), reports]).toEqual(['abc', told]);
   });
 
+  test("that has been piped to its end is no more than a record's field", async () => {
+    const service = cachedOver({}, async () => {
+      const response = Readable.from(['abc']);
+      await pipeline(response, new PassThrough().resume());
+      return { response };
+    });
+    expect([(await service.get()) === (await service.get()), reports]).toEqual([true, []]);
+  });
+
   test("in axios's response does too", async () => {
     const { url } = await serve((_, response) => response.end('abc'));
     const service = cachedOver({}, () => axios.get(url, { responseType: 'stream', proxy: false }));

@@ -5,7 +5,7 @@ import { currentFrame } from '../../context/frame';
 import type { PassingRecord } from '../../context/passing-record';
 import type { LoadRecord } from '../../context/record';
 import { recordIn, recording } from '../../context/recording';
-import { isOfStore, listenForTags, tagGroup } from '../../runtime/registry/groups';
+import { isOfStore, tagGroup } from '../../runtime/registry/groups';
 import { settings } from '../../runtime/settings';
 
 const isBlind = (record: LoadRecord): record is typeof blindLoads => record === recording.blind;
@@ -43,7 +43,6 @@ export function addTags(...tags: string[]): void {
   const record = recordIn(frame);
   // From now on, a load that awaits is told apart from the others.
   recording.needsFrames = true;
-  listenForTags();
   if (record !== undefined) for (const entry of entriesOf(record)) tagInStore(entry, tags);
   // A body may outlast its load, as after a timeout.
   if (

@@ -1,6 +1,7 @@
 import { invalidArgument } from '../../base/errors';
 import { hasOwnThen, isPromise, observe } from '../../base/promises';
 import { findCacheNote } from '../../context/cache-note';
+import { runEvictions } from '../../context/evicting';
 import { currentFrame } from '../../context/frame';
 import { recording } from '../../context/recording';
 import { mode } from '../../runtime/mode';
@@ -29,12 +30,17 @@ function bypassed(result: unknown): unknown {
   return observe(result, end, end);
 }
 
+const EVERY_OBJECT = { self: undefined, prototype: Object.prototype };
+
 function controlsOf(plan: Plan, backend: Backend): CacheControls {
   return {
     gauges: backend.gauges,
     evictionOf: backend.evictionOf,
     keyFor: plan.options.key && ((subject, args) => keyFor(plan, subject, args)),
     verifies: plan.verifies,
+    retire() {
+      if (plan.options.store === undefined) void runEvictions([backend.evictionOf(EVERY_OBJECT, undefined)]);
+    },
     has(subject, args) {
       const { scope, store } = plan.options;
       const key = subject.self !== undefined || scope === 'class' || store ? keyFor(plan, subject, args) : undefined;

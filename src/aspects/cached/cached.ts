@@ -99,12 +99,7 @@ function check(options: CacheOptions, declared: Declared): void {
   if (options.sizeOf !== undefined && options.maxSize === undefined) fail('`sizeOf` measures for `maxSize`. Add it.');
   // Or the loads that are running at its first call couldn't be told apart, and would all get the tags.
   if (CALLS_ADD_TAGS.test(String(declared.body))) recording.needsFrames = true;
-  if (options.per === 'tenant' && !mode.hasTenants) {
-    mode.hasTenants = true;
-    // The entries so far have no record of their guards, which a tenant's entry that is made from one must ask again.
-    mode.epoch++;
-    mode.changes++;
-  }
+  if (options.per === 'tenant') mode.hasTenants = true;
   if (store === undefined) {
     if (typeof name === 'function') fail('`name` may be a function only with `store`. Make it a string.');
     if (options.serializer !== undefined) fail('`serializer` is for a cache with a `store`. Add one, or remove it.');

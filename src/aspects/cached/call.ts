@@ -6,9 +6,11 @@ import type { LoadRecord } from '../../context/record';
 import { recordIn } from '../../context/recording';
 import type { Scope } from '../../context/scope';
 import type { Path } from '../../keys/path';
+import { mode } from '../../runtime/mode';
 import type { Hint } from '../../weaver/aspect';
 import type { Plan } from './plan';
 import type { Table } from './table';
+import { unknownGuardsOf } from './unknown-guards';
 
 /** One call of a cached member. It counts as one hit or one miss, however often it has to look. */
 export class Call {
@@ -30,6 +32,8 @@ export class Call {
   isOverdue = false;
   /** True once it has been given a stale value, while its load goes on. */
   isAnswered = false;
+  /** Takes back the locks that it has lent to the load which it waits for. */
+  takeBack: (() => void) | undefined = undefined;
   private readonly isAsOther: boolean;
   private counted = false;
   private readonly note: CacheNote | undefined;
@@ -88,7 +92,11 @@ export class Call {
 
   /** Tells the load around the call that the answer depends on who asks. */
   look(): void {
-    this.listener?.saw(identityIn(this.frame));
+    const { listener } = this;
+    if (listener === undefined) return;
+    const identity = identityIn(this.frame);
+    listener.saw(identity);
+    if (mode.hasTenants && !this.table.knowsGuards) listener.asked(unknownGuardsOf(identity));
   }
 
   /** Hands the load around the call what is known of the value that it gets, apart from its sources. */
@@ -97,7 +105,7 @@ export class Call {
     if (outer === undefined || !outer.isOpen) return;
     outer.endsBy(expires);
     if (record === undefined) return;
-    outer.evicted ||= record.evicted;
+    outer.isExempt ||= record.isExempt;
     this.listener?.takeChecks(record);
   }
 }

@@ -7,17 +7,6 @@ import { isNodeStream } from './results/streams';
 type Fields = Record<PropertyKey, unknown>;
 type Maker = new (source?: unknown) => object;
 
-/** In the source of a class: it is built in, or has `#private` fields, as they are written or as they are compiled. */
-const HIDES_STATE = /\[native|\.#|et\(this,/;
-
-/** True if a class that names its own tag keeps all its state in fields. The platform's tags are read-only values. */
-function showsState(object: object): boolean {
-  const parent = parentOf(object)!;
-  if (isPlainObject(object)) return true;
-  const tag = Reflect.getOwnPropertyDescriptor(parent, Symbol.toStringTag);
-  return tag?.writable !== false && !HIDES_STATE.test(String(parent.constructor)) && showsState(parent);
-}
-
 const isInstance = (value: unknown): boolean =>
   isObject(value) && (shellOf(value) !== undefined || (tagOf(value) === 'Object' && !isPlainObject(value)));
 
@@ -28,14 +17,14 @@ function blankOf(value: object): object | undefined {
   // A copy of one of these would be cut off from its source.
   if (isObservable(value) || isNodeStream(value)) return undefined;
   const tag = tagOf(value);
+  if (tag === 'Object') return Object.create(parentOf(value)) as object;
   if (tag === 'ArrayBuffer') return (value as ArrayBuffer).slice(0);
   if (tag === 'URL' || tag === 'URLSearchParams' || tag === 'Headers') return new (value.constructor as Maker)(value);
   const make = (source?: unknown): object =>
     Object.setPrototypeOf(new (Reflect.get(globalThis, tag) as Maker)(source), parentOf(value)) as object;
   if (tag === 'Date' || tag === 'RegExp') return make(value);
   if (ArrayBuffer.isView(value)) return make(new Uint8Array(bytesOf(value)).buffer);
-  if (tag === 'Map' || tag === 'Set') return make();
-  return tag === 'Object' || showsState(value) ? (Object.create(parentOf(value)) as object) : undefined;
+  return tag === 'Map' || tag === 'Set' ? make() : undefined;
 }
 
 /** Gives a blank the contents of its original. */
@@ -52,17 +41,11 @@ function fill(blank: object, original: object, copyOf: (value: unknown) => unkno
     // What the blank has already, such as a list's length, is its own.
     if (Object.hasOwn(blank, key)) return;
     const field = Reflect.getOwnPropertyDescriptor(original, key)!;
-    const { enumerable } = field;
-    // A hidden instance is a library's bookkeeping, such as an ORM's session, and may lead to all that it holds.
-    if (!enumerable && isInstance(field.value)) return;
-    // A hidden getter may be slow or throw, and nothing that lists the fields would run it.
-    Reflect.defineProperty(
-      blank,
-      key,
-      field.get && !enumerable
-        ? field
-        : { value: copyOf((original as Fields)[key]), writable: true, enumerable: enumerable!, configurable: true },
-    );
+    const value: unknown = field.enumerable && copyOf((original as Fields)[key]);
+    if (field.enumerable)
+      Reflect.defineProperty(blank, key, { value, writable: true, enumerable: true, configurable: true });
+    // A hidden field may lead to a whole table, so it is shared. An instance there is bookkeeping, as of an ORM's.
+    else if (!isInstance(field.value)) Reflect.defineProperty(blank, key, field);
   };
   const shown = Object.keys(original);
   for (const key of shown) {

@@ -5,7 +5,7 @@ import { ALL, userTags } from '../../context/sources';
 import { keyText } from '../../keys/key-text';
 import { pathOf } from '../../keys/path';
 import { mode } from '../../runtime/mode';
-import { listenForTags, sourceEviction } from '../../runtime/registry/groups';
+import { sourceEviction } from '../../runtime/registry/groups';
 import type { Site } from '../../weaver/aspect';
 import { type Backend, classOf, keyFor, paddings, unpadded } from './backend';
 import type { Call } from './call';
@@ -48,16 +48,18 @@ export function inMemory(plan: Plan, site: Site<unknown>): Backend {
     return openTable(typeof kind === 'function' ? kind : (Object.create(kind) as object));
   }
 
-  /** The tables of a class and its subclasses. */
-  function tablesBelow(prototype: object): Table[] {
+  /** A class and its subclasses, as far as they have tables. */
+  function classesBelow(prototype: object): object[] {
     const kinds = classes.flatMap((known) => known.deref() ?? []);
-    return kinds
-      .filter((kind) => kind === prototype || {}.isPrototypeOf.call(prototype, kind))
-      .map((kind) => byClass.get(kind)!);
+    return kinds.filter((kind) => kind === prototype || {}.isPrototypeOf.call(prototype, kind));
   }
 
+  const tablesBelow = (prototype: object): Table[] => classesBelow(prototype).map((kind) => byClass.get(kind)!);
+
   const tableOf = site.local((self) =>
-    scope === 'class' ? ensure(byClass, classOf(self), () => openClass(classOf(self))) : openTable(self),
+    scope === 'class' || typeof self === 'function'
+      ? ensure(byClass, classOf(self), () => openClass(classOf(self)))
+      : openTable(self),
   );
 
   function evictionIn(table: Table, key: unknown[] | undefined, self: object | undefined): Eviction {
@@ -91,6 +93,18 @@ export function inMemory(plan: Plan, site: Site<unknown>): Backend {
     };
   }
 
+  /** Each subclass has a table of its own for a static member that it inherits. */
+  function evictionOfStatic(self: object, args: unknown[] | undefined): Eviction {
+    tableOf(self);
+    const evictions = classesBelow(self).map((kind) =>
+      evictionIn(byClass.get(kind)!, args && plan.keyOf(kind, args), kind),
+    );
+    return {
+      targets: () => evictions.flatMap((eviction) => eviction.targets()),
+      run: () => allPending(evictions.map((eviction) => eviction.run())),
+    };
+  }
+
   const sourceOf = ({ table, key }: Call): ReturnType<Backend['sourceOf']> => ({
     index: table.openSources(),
     name: nameOf(plan, key),
@@ -100,11 +114,8 @@ export function inMemory(plan: Plan, site: Site<unknown>): Backend {
     tableOf,
     tablesOf: ({ self, prototype }) => (self !== undefined ? [tableOf(self)] : tablesBelow(prototype)),
     sourceOf,
-    labelsOf({ self, args }) {
-      if (tags === undefined) return undefined;
-      listenForTags();
-      return { index: userTags, names: tagsFor(tags, self, args, plan.name) };
-    },
+    labelsOf: ({ self, args }) =>
+      tags === undefined ? undefined : { index: userTags, names: tagsFor(tags, self, args, plan.name) },
     makeLoad: (call, labels, purpose) => new (purpose === 'refresh' ? MemoryRefresh : Load)(call, labels, purpose),
     gauges({ self, prototype }): Record<string, number> {
       if (self !== undefined) return { size: tableOf(self).size };
@@ -114,6 +125,7 @@ export function inMemory(plan: Plan, site: Site<unknown>): Backend {
       const { self, prototype } = subject;
       if (self === undefined && scope !== 'class') return evictionOfAllObjects();
       const key = args && keyFor(plan, subject, args);
+      if (typeof self === 'function') return evictionOfStatic(self, args);
       if (self !== undefined) return evictionIn(tableOf(self), key, self);
       const inEach = (): Eviction[] => tablesBelow(prototype).map((table) => evictionIn(table, key, undefined));
       return {

@@ -15,7 +15,7 @@ import { report } from '../../runtime/settings';
 import type { Call } from './call';
 import { Details, type Entry } from './entry';
 import { type Sharing, sharingOf } from './results/read-once';
-import { Settling } from './settling';
+import { comingGuardsOf, Settling, userIn } from './settling';
 import { canAsk } from './table';
 
 /** The tags of an entry in memory, or its groups in a store. */
@@ -66,6 +66,8 @@ export class Load {
   isWithheld: boolean;
   /** True once the first caller has had an answer, and is free to reuse the arguments that the body still reads. */
   isUnattended: boolean;
+  /** Who started it. */
+  private readonly user: string | undefined;
   protected entry: Entry | undefined = undefined;
   protected readonly run: RecordedRun;
   protected size = 0;
@@ -85,6 +87,7 @@ export class Load {
     this.identity = per === 'tenant' ? plan.identityIn(frame) : owner;
     this.record = begun?.record ?? new LoadRecord(plan.name, owner, plan.follows, per === 'everyone');
     if (labels !== undefined) this.record.label(labels.index, labels.names);
+    this.user = userIn(frame, owner);
     this.isWithheld = purpose === 'alone';
     this.isUnattended = purpose === 'revalidate';
     this.run = begun ?? new RecordedRun(this.record, frame, INHERITANCE[purpose], plan.inherits);
@@ -217,9 +220,13 @@ export class Load {
     this.withholdIfDue();
     run.end(this.outcome);
     this.hasEnded = true;
-    if (run.lateWork !== undefined && this.audience === 'everyone' && !record.isSealed) {
-      if (plan.looksLate) record.saw(record.owner);
-      else if (isAsync) this.settling = new Settling(run.lateWork);
+    if (run.lateWork !== undefined && !record.isSealed) {
+      if (plan.looksLate && this.audience === 'everyone') record.saw(record.owner);
+      // Colleagues share an entry whatever it looks at, and only its guards keep them apart.
+      const hasColleagues = plan.per === 'tenant' || this.user !== record.owner;
+      if (hasColleagues) record.asked(comingGuardsOf(record, this.user));
+      if (isAsync && (hasColleagues || this.audience === 'everyone'))
+        this.settling = new Settling(run.lateWork, this.user);
     }
     if (this.purpose === 'refresh') holdingCallbacks(() => this.replace(isAsync));
     else this.keep(isAsync);

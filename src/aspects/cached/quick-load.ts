@@ -3,6 +3,7 @@ import type { Frame } from '../../context/frame';
 import { ANONYMOUS } from '../../context/identity';
 import { LoadRecord } from '../../context/record';
 import { RecordedRun } from '../../context/recorded-run';
+import { muting } from '../../context/muting';
 import { loadsAreFramed, recording } from '../../context/recording';
 import { clock } from '../../context/sources';
 import type { Path } from '../../keys/path';
@@ -34,7 +35,7 @@ export class QuickLoader {
 
   /** True if nothing around the call needs to know of a load. */
   static mayRun(frame: Frame | undefined): boolean {
-    return mode.alert === 0 && !recording.muted && !loadsAreFramed(frame);
+    return mode.alert === 0 && !muting.isOn && !loadsAreFramed(frame);
   }
 
   /** Loads the entry for a vacant path. */

@@ -1,7 +1,5 @@
 import { isPromise } from '../../base/promises';
-import { identityIn } from '../../context/caller-identity';
 import { runEvictions } from '../../context/evicting';
-import { lendTo } from '../../context/lending';
 import type { LoadRecord } from '../../context/record';
 import { runCallbacks } from '../../runtime/callbacks';
 import { mode } from '../../runtime/mode';
@@ -16,7 +14,7 @@ import { recall, remember } from './memo';
 import { takeRefresh } from './refresh';
 import { isInsideOwnEntry, StoredLoad } from './stored-load';
 import { verify } from './verify';
-import { askAgain, joinLoad, orStale, resumer } from './wait';
+import { askAgain, joinLoad, orStale, resumer, waitFor } from './wait';
 
 /** What a call does next, given the entry that it has found. */
 type Step = 'serve' | 'revalidate' | 'ask' | 'let settle' | 'discard' | 'join' | 'load' | 'load alone';
@@ -68,10 +66,8 @@ export class Reader {
     if (overdue < plan.grace) {
       const { checks, record, sharing, settling, pausedUntil = -Infinity } = entry!.details ?? {};
       if (sharing?.isSpent) return 'discard';
+      if (settling?.isOver === false && settling.holdsBack(call.frame)) return 'let settle';
       if (checks !== undefined && call.passed !== record) return 'ask';
-      if (settling?.isOver === false && call.identity === undefined && record!.owner !== identityIn(call.frame)) {
-        return 'let settle';
-      }
       if (overdue < 0 || Date.now() < pausedUntil) return 'serve';
       if (overdue < plan.whileRevalidating) return running === undefined && !scope?.isolates ? 'revalidate' : 'serve';
     }
@@ -182,7 +178,7 @@ export class Reader {
   }
 
   private loadAlone(call: Call): unknown {
-    if (!call.plan.verifies && isVerifying()) return abandonVerification(call.plan, 'is exempt');
+    if (!call.plan.verifies && isVerifying()) return abandonVerification(call.plan);
     const earlier = call.scope && recall(call);
     const load = earlier ?? this.backend.makeLoad(call, this.backend.labelsOf(call), 'alone');
     if (earlier === undefined) {
@@ -190,8 +186,8 @@ export class Reader {
       load.start(undefined);
     } else {
       call.count('hit');
-      if (call.outer?.isOpen) earlier.record.joinedBy(call.outer);
-      lendTo(earlier.record, call.outer, call.frame?.locks);
+      const takeBack = waitFor(call, earlier);
+      void Promise.resolve(earlier.ended).then(takeBack);
     }
     return load.answer(call);
   }

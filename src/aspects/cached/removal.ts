@@ -1,7 +1,7 @@
 import { isThenable } from '../../base/promises';
 import type { Callable } from '../../base/values';
 import { currentFrame, DETACHED, runInFrame } from '../../context/frame';
-import { unrecorded } from '../../context/recording';
+import { unrecorded } from '../../context/muting';
 import { afterChange, holdingCallbacks } from '../../runtime/callbacks';
 import { beforeReset } from '../../runtime/registry/caches';
 import { report } from '../../runtime/settings';

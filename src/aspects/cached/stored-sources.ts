@@ -1,6 +1,3 @@
-import { ensure } from '../../base/values';
-import type { Check } from '../../context/checks';
-import { identityOf } from '../../context/identity';
 import { isLateWork, type LoadRecord } from '../../context/record';
 import { ALL, userTags } from '../../context/sources';
 import { exportSource, isOfStore, SHORT, sourcesIn, tagGroup } from '../../runtime/registry/groups';
@@ -8,6 +5,7 @@ import type { Store, StoredValue } from '../../runtime/store';
 import type { Call } from './call';
 import type { Load } from './load';
 import type { Plan } from './plan';
+import { unknownGuardsOf } from './unknown-guards';
 
 /** What a value was made from, in the store's terms; `undefined` if the store can't be made to follow all of it. */
 function sourcesToStore(record: LoadRecord, store: Store): Map<string, string | undefined> | undefined {
@@ -48,24 +46,10 @@ export function isBehindWrite({ scope }: Call, store: Store, { sources }: Stored
   );
 }
 
-/** One for each owner, since a record has room for only so many checks. */
-const ownerChecks = /* @__PURE__ */ new Map<unknown, Check>();
-const MOST_OWNERS = 1000;
-
-/** Stands for the guards behind a principal's stored value. The store doesn't keep them, so nobody else is known to pass. */
-function unknownGuardsOf(owner: string | undefined): Check {
-  if (ownerChecks.size > MOST_OWNERS) ownerChecks.clear();
-  return ensure(ownerChecks, owner, () => ({
-    ask: (principal) => identityOf(principal) === owner,
-    admitted: true,
-    wasAsync: false,
-    isFixed: true,
-  }));
-}
-
 /** Makes a record follow what a value from the store was made from. */
 export function followStored(record: LoadRecord, store: Store, { sources, personal }: StoredValue, plan: Plan): void {
   sources?.forEach((version, short) => record.dependSinceStart(sourcesIn(store), SHORT + short, version));
-  // A tenant's value is stored only if it met no guard.
+  record.isFromStore = true;
+  // The store keeps no guards. A tenant's value is stored only if it met none.
   if (personal && plan.per !== 'tenant') record.asked(unknownGuardsOf(record.owner));
 }

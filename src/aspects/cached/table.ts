@@ -51,6 +51,8 @@ export class Table extends Branch implements Reactions {
   personal: Branch | undefined = undefined;
   /** The keys that other values were made from. */
   sources: SourceIndex | undefined = undefined;
+  /** False if it is older than the first `per: 'tenant'`, before which no load records the roles that it needed. */
+  readonly knowsGuards: boolean = mode.hasTenants;
   private epoch: number;
   private readonly policy: Policy<Entry>;
   private untilSweep = FIRST_SWEEP;

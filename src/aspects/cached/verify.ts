@@ -27,10 +27,12 @@ function tellOfMismatch({ plan, self }: Call, what: string): void {
 /** Runs the body apart from the call, in a scope in which nothing is stored or counted. */
 function runBody(
   { plan, self, args, frame }: Call,
+  isFromStore: boolean,
   onValue: (value: unknown) => void,
   onError: (error: unknown) => void,
 ): void {
   const scope = new Scope('verification', undefined);
+  scope.refusesWrites = isFromStore;
   const run = new RecordedRun(new LoadRecord(plan.name, identityIn(frame), false, true), undefined, 'everything');
   const ending =
     (conclude: (outcome: unknown) => void) =>
@@ -69,7 +71,8 @@ function runBody(
 export function verify(call: Call, entry: Entry, sourceOf: (call: Call) => Target | undefined): void {
   const { plan, table, self, scope, frame } = call;
   const { details, value } = entry;
-  if (!plan.verifies || details?.record?.evicted || details?.sharing || scope !== undefined || frame?.verifying) return;
+  if (!plan.verifies || details?.record?.isExempt || details?.sharing || scope !== undefined || frame?.verifying)
+    return;
   if (Math.random() >= mode.verify || verification.active >= MOST_RUNNING) return;
 
   /** False if the data may have changed for a reason that the cache has been told of, or is about to be. */
@@ -84,6 +87,7 @@ export function verify(call: Call, entry: Entry, sourceOf: (call: Call) => Targe
   if (isThenable(value)) value.then((result) => (cached = result), ignore);
   runBody(
     call,
+    details?.record?.isFromStore ?? false,
     (fresh) => {
       if (isThenable(cached) || !isComparable()) return;
       const path = differenceBetween(cached, fresh);

@@ -2,7 +2,6 @@ import { isCallersAbort } from '../../base/abort';
 import { isPromise } from '../../base/promises';
 import { startTimer } from '../../base/timers';
 import { peekPrincipal, rememberCaller } from '../../context/caller';
-import { identityIn } from '../../context/caller-identity';
 import { type Check, verdictsHold } from '../../context/checks';
 import { currentFrame } from '../../context/frame';
 import { lendTo } from '../../context/lending';
@@ -44,28 +43,34 @@ function obstacleTo(call: Call, load: Load, isOwner: boolean, joinedAt: number):
   return 'spent';
 }
 
+/** Notes that a call waits for a load which it didn't start. Call the function that it returns when that is over. */
+export function waitFor({ outer, frame }: Call, { record, ended, hasEnded }: Load): () => void {
+  if (outer?.isOpen) {
+    if (mode.follow && !hasEnded) watchForCycle(record, outer, ended!);
+    record.joinedBy(outer);
+  }
+  return lendTo(record, frame?.locks);
+}
+
 /** Waits for another call's load, and gives its outcome, or what `otherwise` does if that isn't for this caller. */
 export function joinLoad(call: Call, load: Load, otherwise: (obstacle: Obstacle) => unknown): Promise<unknown> {
-  const { plan, outer } = call;
+  const { plan } = call;
   const { record } = load;
   const isOwner = load.identity !== undefined && load.identity === (call.identity ?? plan.identityIn(call.frame));
   const joinedAt = clock.now;
   if (isOwner && !record.follows && call.scope === undefined && !call.args.some(isObjectLike)) call.count('joined');
-  if (outer?.isOpen) {
-    if (mode.follow) watchForCycle(record, outer, load.ended!);
-    record.joinedBy(outer);
-  }
-  lendTo(record, outer, call.frame?.locks);
+  const takeBack = (call.takeBack = waitFor(call, load));
 
   const share = (): unknown => {
     call.count('joined');
     return load.deliver(call);
   };
   const settle = resumer(call, (): unknown => {
+    takeBack();
     if (call.isAnswered) return undefined;
     const obstacle = obstacleTo(call, load, isOwner, joinedAt);
     if (obstacle !== undefined) return otherwise(obstacle);
-    if (load.settling !== undefined && load.audience === 'everyone' && record.owner !== identityIn(call.frame)) {
+    if (load.settling?.holdsBack(call.frame)) {
       // A value that isn't kept no longer hears of the looks of the promises that it has from other loads.
       if (record.hasLateLooks && record.reads!.isReleased) return otherwise('foreign');
       if (!load.settling.isOver) return load.settling.wait().then(settle);
@@ -107,6 +112,7 @@ export function orStale(
         return;
       }
       call.isAnswered = true;
+      call.takeBack?.();
       if (load.call === call) load.isUnattended = true;
       resolve(stale.value);
     });

@@ -4,7 +4,7 @@ import { show } from '../../base/text';
 import { type Callable, isObject, listOf } from '../../base/values';
 import { outsideTransactions, runEvictions } from '../../context/evicting';
 import { currentFrame, DETACHED, runInFrame } from '../../context/frame';
-import { unrecorded } from '../../context/recording';
+import { unrecorded } from '../../context/muting';
 import type { Eviction, Target } from '../../context/scope';
 import { shared } from '../../runtime/copies';
 import { evictionsOf, evictionsOfTags, isEvictable } from '../../runtime/registry/evict';
@@ -26,7 +26,7 @@ export interface WriteOptions {
  * The marks of the refreshes that are under way. Each is held like a lock, so that it reaches all that its loads call: a
  * write in there starts no refresh, or a load that writes would set itself off for ever.
  */
-const refreshing = /* @__PURE__ */ shared('refreshes', () => new WeakSet<object>());
+const refreshing = /* @__PURE__ */ shared('refreshes', () => new Set<object>());
 
 /** What one call of an evicting member names. Making it runs the options' functions, and throws if they are wrong. */
 export class WriteTargets {
@@ -63,16 +63,19 @@ export class WriteTargets {
   refresh(): void {
     if (!this.options.refresh || settings.caching === false) return;
     // A transaction may end as another principal, or as none.
-    const { pinned = false, principal, locks } = currentFrame() ?? {};
+    const caller = currentFrame();
+    const { pinned = false, principal, locks } = caller ?? {};
     if (locks?.some((held) => refreshing.has(held))) return;
     const load = (method: string | symbol): void => {
       const mark = {};
       const end = (): void => void refreshing.delete(mark);
       const fail = (error: unknown): void => (end(), report(error, this.name));
+      // One that overlaps no other can't be part of a loop yet, and needn't turn the async context on.
+      const isFramed = caller !== undefined || currentFrame() !== undefined || refreshing.size > 0;
+      const call = (): unknown => callMember(this.self, method, this.key!);
       refreshing.add(mark);
       try {
-        const frame = { ...DETACHED, pinned, principal, locks: [mark] };
-        const outcome = runInFrame(frame, () => callMember(this.self, method, this.key!));
+        const outcome = isFramed ? runInFrame({ ...DETACHED, pinned, principal, locks: [mark] }, call) : call();
         if (isThenable(outcome)) outcome.then(end, fail);
         else end();
       } catch (error) {

@@ -62,7 +62,8 @@ export function evictAfter(next: Invoke, site: Site<WriteOptions>): Invoke {
   // A method may return the same logger or socket for ever, and must not pile listeners on it.
   const watched = new WeakSet<object>();
   return (self, args, hint) => {
-    if (isVerifying()) return abandonVerification(site, 'is a write');
+    // Real calls may run in the same context, as in a queue, so a write is refused only where it is likely a repeat.
+    if (isVerifying() && currentFrame()!.verifying!.refusesWrites) return abandonVerification(site);
     // Worked out first, so that a mistake in the options stops the call before it changes anything.
     const targets = new WriteTargets(name, options, self, args);
     const write: Write = { site, targets, isEvicted: false };

@@ -84,8 +84,11 @@ export class Slot implements Watcher {
   /** Waits for the load that another call has started. If that call's timeout ended it, `again` answers instead. */
   join(again: () => unknown): Promise<unknown> {
     const frame = currentFrame();
-    if (this.record !== undefined) lendTo(this.record, recordIn(frame), frame?.locks);
-    return (this.value as Promise<unknown>).catch((error: unknown) => {
+    const outer = recordIn(frame);
+    const { record } = this;
+    if (outer !== undefined) record?.joinedBy(outer);
+    const takeBack = record && lendTo(record, frame?.locks);
+    return (this.value as Promise<unknown>).finally(takeBack).catch((error: unknown) => {
       if (!this.wasAborted || frame?.signal?.().aborted) throw error;
       return again();
     });

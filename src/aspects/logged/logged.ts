@@ -1,6 +1,6 @@
 import { type CacheNote, cacheNoteFor, callWithCacheNote } from '../../context/cache-note';
 import { peekPrincipal } from '../../context/caller';
-import { unrecorded } from '../../context/recording';
+import { unrecorded } from '../../context/muting';
 import { AccessDeniedError } from '../../base/errors';
 import type { Logger, LogLevel, LogRecord } from '../../runtime/log-record';
 import { isPromise, isThenable, keepHandles } from '../../base/promises';

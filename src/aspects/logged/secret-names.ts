@@ -31,8 +31,9 @@ export function isSecretName(name: string, isText: boolean, extraNames: readonly
 
 /** True for a value that is itself a secret's name, as in a pair. It may be any data, so it must look like a name. */
 export function isSecretLabel(label: unknown, extraNames: readonly string[]): boolean {
-  if (typeof label !== 'string' || label.length > LONGEST_LABEL || /[\s/=@]|^secretar(?:y|ies|iat)$/i.test(label)) {
+  if (typeof label !== 'string' || label.length > LONGEST_LABEL || /[\s=]|^secretar(?:y|ies|iat)$/i.test(label)) {
     return false;
   }
-  return isSecretName(label, true, extraNames);
+  // Of a path or an address, such as `/prod/db/password`, only the end is a name.
+  return isSecretName(label.slice(Math.max(label.lastIndexOf('/'), label.lastIndexOf('@')) + 1), true, extraNames);
 }

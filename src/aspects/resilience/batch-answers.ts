@@ -86,7 +86,7 @@ export function deliver({ failed, value, record }: Answer): unknown {
   // A batch hands its sources on when it ends, which may be too late for this item.
   if (record.isOpen && !record.isLate) outer?.takeSources(record);
   outer?.endsBy(record.expires);
-  if (outer !== undefined) outer.evicted ||= record.evicted;
+  if (outer !== undefined) outer.isExempt ||= record.isExempt;
   if (failed) throw value;
   return value;
 }

@@ -7,7 +7,6 @@ import { aCount, optional, required } from '../../base/rules';
 import { show } from '../../base/text';
 import { type Callable, isObject, tagOf } from '../../base/values';
 import { currentScope } from '../../context/evicting';
-import { lendTo } from '../../context/lending';
 import { PassingRecord } from '../../context/passing-record';
 import type { LoadRecord } from '../../context/record';
 import { RecordedRun } from '../../context/recorded-run';
@@ -23,7 +22,7 @@ import { wovenMemberAt } from '../../weaver/install';
 import { type Answer, Answers, deliver, type Pending } from './batch-answers';
 import type { Given, WaitingDecorator } from './decorator-types';
 import { atEndOfTick } from './end-of-tick';
-import { Hold } from './hold';
+import { Hold, type LockChoice } from './hold';
 import { mapKey } from './keys';
 
 /** The options of `@Batched`. */
@@ -83,10 +82,15 @@ function inOrder(result: unknown, wanted: readonly Wanted[], { name, options }: 
   );
 }
 
-/** True if a batch takes a lock as it begins, by a decorator of the member's or of its `via` method's. */
-function takesLock(self: object, { stages, options }: Site<BatchedOptions>): boolean {
-  const declarations = isObject(self) ? wovenMemberAt(self, options.via)?.declarations() : undefined;
-  return stages.includes('lock') || declarations?.some(({ aspect }) => aspect.stage === 'lock') === true;
+/** Those of a caller's holds that the batch may come to as it begins, by a lock on the member or on its `via` method. */
+function holdsInTheWay(locks: readonly object[], self: object, { key, options }: Site<BatchedOptions>): object[] {
+  const members = isObject(self) ? [wovenMemberAt(self, key), wovenMemberAt(self, options.via)] : [];
+  const taken = members
+    .flatMap((member) => member?.declarations() ?? [])
+    .filter(({ aspect }) => aspect.stage === 'lock');
+  return Hold.running(locks).filter((hold) =>
+    taken.some((lock) => (hold as Partial<Hold>).mayBeTakenBy?.(self, lock.options as LockChoice)),
+  );
 }
 
 function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
@@ -100,11 +104,7 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
     const frame = currentFrame();
     const record = new PassingRecord(site.name, identityIn(frame), mode.follow, false);
     record.callers = callers;
-    for (const caller of callers) {
-      if (!caller.isOpen) continue;
-      record.joinedBy(caller);
-      lendTo(record, caller, undefined);
-    }
+    for (const caller of callers) if (caller.isOpen) record.joinedBy(caller);
     const run = new RecordedRun(record, frame, 'principal only');
     const answers = new Answers(run, (at) => repeated.has(wanted[at]!.key));
     const call = async (): Promise<Pending[]> =>
@@ -160,7 +160,7 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
     const scope = currentScope(frame);
     const caller = peekIdentity();
     // A batch enters the locks that any caller holds, and would take the other callers' ids past the queue.
-    const held = mode.follow && frame?.locks && takesLock(self, site) ? Hold.running(frame.locks).map(idOf) : [];
+    const held = mode.follow && frame?.locks ? holdsInTheWay(frame.locks, self, site).map(idOf) : [];
     const isApart = caller !== undefined && (scope !== undefined || held.length > 0);
     const identity = isApart ? keyText([scope, caller, ...held], site.name) : caller;
     const groups = groupsOf(self, hint);

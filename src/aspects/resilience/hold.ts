@@ -1,19 +1,36 @@
+import { ignore } from '../../base/promises';
+import type { Lender } from '../../context/lending';
+import type { LoadRecord } from '../../context/record';
 import { Gate } from './gate';
 import type { Lease } from './lease';
+import { Loans } from './loans';
+
+/** The options that say which lock a call takes. */
+export interface LockChoice {
+  readonly name?: unknown;
+  readonly key?: unknown;
+  readonly concurrency?: number | undefined;
+}
+
+/** One call's way into a lock. */
+export interface Entrance {
+  readonly self: object;
+  readonly options: LockChoice;
+  readonly table: object;
+  readonly key: unknown;
+  readonly gate: Gate;
+}
 
 /**
  * One call's turn at a lock. The calls that it makes to the same lock pass through a gate of its own: they never wait
  * for their caller, yet still take turns with each other. The turn lasts until the last of them has ended.
  */
-export class Hold {
+export class Hold implements Lender {
   private isRunning = true;
   private inner: Gate | undefined = undefined;
 
   constructor(
-    private readonly table: object,
-    private readonly key: unknown,
-    /** The gate that it has come through. */
-    readonly entrance: Gate,
+    private readonly entrance: Entrance,
     private readonly release: () => Promise<void> | undefined,
     /** For a lock in a store. */
     readonly lease: Lease | undefined,
@@ -26,15 +43,9 @@ export class Hold {
       (hold): hold is Hold =>
         hold instanceof Hold &&
         hold.isRunning &&
-        hold.table === table &&
-        (hold.key === key || Object.is(hold.key, key)),
+        hold.entrance.table === table &&
+        (hold.entrance.key === key || Object.is(hold.entrance.key, key)),
     );
-  }
-
-  /** The running holds among a frame's `locks`, if one of them keeps a gate shut. */
-  static occupying(locks: readonly object[], gate: Gate): Hold[] | undefined {
-    const holds = locks.filter((hold): hold is Hold => hold instanceof Hold && hold.isRunning);
-    return holds.some(({ entrance }) => entrance === gate) ? holds : undefined;
   }
 
   /** Those of a frame's `locks` that still matter, so that a method which schedules itself piles none up. */
@@ -48,6 +59,18 @@ export class Hold {
       this.inner = undefined;
       if (!this.isRunning) void this.release();
     }));
+  }
+
+  /** False if a member of this object with these options can never come to the same lock. */
+  mayBeTakenBy(self: object, { name, key, concurrency = 1 }: LockChoice): boolean {
+    const { options } = this.entrance;
+    if ((key === undefined) !== (options.key === undefined)) return false;
+    if (name !== undefined) return name === options.name || typeof name === 'function';
+    return options.name === undefined && self === this.entrance.self && concurrency === (options.concurrency ?? 1);
+  }
+
+  lend(load: LoadRecord, locks: readonly object[]): () => void {
+    return this.isRunning ? Loans.at(this.entrance.gate).offer({ load, locks }) : ignore;
   }
 
   /** Says that the body has settled. It returns a promise while a store is being told. */

@@ -1,13 +1,12 @@
 import { rememberCaller } from '../../context/caller';
 import { currentFrame, runInFrame } from '../../context/frame';
-import { Borrower } from '../../context/lending';
-import { currentRecord, recording } from '../../context/recording';
+import { currentRecord } from '../../context/recording';
 import { type Duration, toMilliseconds } from '../../base/duration';
 import { ignore } from '../../base/promises';
 import { aCount, aDuration, aFunction, aName, optional, orFunction } from '../../base/rules';
+import { mode } from '../../runtime/mode';
 import { report } from '../../runtime/settings';
 import { storeNamed } from '../../runtime/stores';
-import { abandonVerification, isVerifying } from '../../runtime/verification';
 import { startTimer } from '../../base/timers';
 import { ensure, isObject } from '../../base/values';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
@@ -20,6 +19,7 @@ import { Gate, type Place } from './gate';
 import { Hold } from './hold';
 import { checkStoreName, heldKey, keyReader, tableName } from './keys';
 import { Lease } from './lease';
+import { Loans } from './loans';
 import { currentSignal, onAbort } from './signal';
 
 /** The options of `@Locked`. */
@@ -62,9 +62,11 @@ function gateIn(table: Table, key: unknown): Gate {
 }
 
 function lock(next: Invoke, site: Site<Options>): Invoke {
-  const { concurrency = 1, maxQueue = 100_000, store } = site.options;
+  const { options } = site;
+  const { concurrency = 1, maxQueue = 100_000, store } = options;
   const wait = toMilliseconds(site.options.wait ?? Infinity);
   const mayRefuse = wait !== Infinity || site.options.maxQueue !== undefined;
+  const isShared = site.stages.includes('cache');
   const tableOf = tableReader(site);
   const keyOf = keyReader(site.options, site.name);
   const countWait = site.counter('lockWaits');
@@ -86,10 +88,10 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
   }
 
   /**
-   * Resolves once inside the gate, or with the holds of a call inside it that waits for this one. What follows it runs
+   * Resolves once inside the gate, or with the locks of a call inside it that waits for this one. What follows it runs
    * in the waiter's own context, not in that of who left.
    */
-  function queueAt(gate: Gate, self: object): Promise<Hold[] | undefined> {
+  function queueAt(gate: Gate, self: object): Promise<readonly object[] | undefined> {
     return new Promise((resolve, reject) => {
       const signal = currentSignal();
       signal?.throwIfAborted();
@@ -99,27 +101,25 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
       const stopWaiting = (): void => {
         stopTimer();
         stopListening();
-        borrower.end();
+        stopAsking();
       };
       const place: Place = { concurrency, admit: () => (stopWaiting(), resolve(undefined)) };
       const leave = (): void => (stopWaiting(), gate.giveUp(place));
       const giveUp = (error: unknown): void => (leave(), reject(error));
-      const borrower = new Borrower((locks) => {
-        const holds = Hold.occupying(locks, gate);
-        if (holds === undefined) return;
-        leave();
-        resolve(holds);
-      });
+      const accept = (locks: readonly object[]): void => (leave(), resolve(locks));
+      const load = currentRecord();
+      const isDirect = isShared && load?.name === site.name;
+      // Letting in a call that nobody may be awaiting could change a right program, so that takes the setting.
+      const stopAsking = load && (isDirect || mode.follow) ? Loans.at(gate).ask({ load, isDirect, accept }) : ignore;
       const stopTimer = wait === Infinity ? ignore : startTimer(wait, () => giveUp(failure(self, 'LOCK_TIMEOUT')));
       const stopListening = onAbort(signal, () => giveUp(signal?.reason));
       gate.enqueue(place);
-      borrower.holdsUp(currentRecord());
     });
   }
 
-  /** Makes the call again, as one that the owner of the holds has made. */
-  function borrow(holds: Hold[], self: object, args: unknown[]): unknown {
-    const locks = [...new Set([...Hold.running(currentFrame()?.locks), ...holds])];
+  /** Makes the call again, as one that the holder of the lent locks has made. */
+  function borrow(lent: readonly object[], self: object, args: unknown[]): unknown {
+    const locks = Hold.running([...new Set([...(currentFrame()?.locks ?? []), ...lent])]);
     return runInFrame({ locks }, () => enter(self, args));
   }
 
@@ -161,12 +161,18 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
       gate.leave();
       throw error;
     }
-    const hold = new Hold(table, key, gate, () => lease.release().finally(() => gate.leave()), lease);
+    const hold = new Hold(
+      { self, options, table, key, gate },
+      () => lease.release().finally(() => gate.leave()),
+      lease,
+    );
     return asCaller(() => runInFrame({ signal: lease.scope.signal }, () => runHolding(hold, self, args, undefined)));
   }
 
   function enter(self: object, args: unknown[], hint?: Hint): unknown {
-    if (mayRefuse && isVerifying()) return abandonVerification(site, 'has a lock that could refuse a real call');
+    // A run of `verify` that held this lock could have a real call refused.
+    const load = mayRefuse && mode.verify > 0 ? currentRecord() : undefined;
+    if (load !== undefined) load.isExempt = true;
     const wholeKey = keyOf(self, args);
     const key = heldKey(wholeKey);
     const table = tableOf(self);
@@ -174,7 +180,7 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
     if (held === undefined && store !== undefined) return runStored(table, key, wholeKey as string, self, args);
     const gate = held?.gate ?? gateIn(table, key);
     const run = (): Promise<unknown> =>
-      runHolding(new Hold(table, key, gate, () => void gate.leave(), held?.lease), self, args, hint);
+      runHolding(new Hold({ self, options, table, key, gate }, () => void gate.leave(), held?.lease), self, args, hint);
     if (gate.tryEnter(concurrency)) return run();
     const asCaller = rememberCaller();
     return queueAt(gate, self).then((lent) => asCaller(lent === undefined ? run : () => borrow(lent, self, args)));
@@ -202,11 +208,7 @@ export const Locked = defineAspect<Options>({
     maxQueue: optional('a whole number from 0, or Infinity', (value) => value === 0 || aCount(value) === true),
     store: aName,
   },
-  check(options, context) {
-    checkStoreName(options, context);
-    // A load must be known past its awaits, also one that begins before any lock is taken.
-    recording.needsFrames = true;
-  },
+  check: checkStoreName,
   waits: () => true,
   wrap: lock,
 }) as (<T = object, K = unknown, D = unknown>(

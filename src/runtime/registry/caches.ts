@@ -12,6 +12,8 @@ export interface CacheControls extends Controls {
   has(subject: Subject, args: unknown[]): boolean;
   /** The mark that makes a call with these arguments load anew. */
   refreshOf(self: object, args: unknown[]): object;
+  /** Evicts what it holds in memory, since its member is about to be woven anew. */
+  retire(): void;
   /** Whether `verify` applies to it. */
   readonly verifies: boolean;
 }

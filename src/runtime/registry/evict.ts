@@ -26,7 +26,12 @@ function formsOf(
   const { name } = listing;
   for (let length = shortest; length <= args.length + PADDINGS; length++) {
     const list = Array.from({ length }, (_, at) => args[at]);
-    byKey.set(keyText([keyFor(subject, list)], name), list);
+    try {
+      byKey.set(keyText([keyFor(subject, list)], name), list);
+    } catch (error) {
+      // A list that the function can't key has no entry.
+      if (length === args.length) throw error;
+    }
   }
   return [...byKey.values()];
 }

@@ -7,7 +7,6 @@ import { keyText } from '../../keys/key-text';
 import { holdingCallbacks } from '../callbacks';
 import { shared } from '../copies';
 import { mode } from '../mode';
-import { settings } from '../settings';
 import type { Store } from '../store';
 import { reportStoreFailure } from '../stores';
 
@@ -68,11 +67,6 @@ export function sourcesIn(store: Store): SourceIndex {
     });
     return index;
   });
-}
-
-/** Under `follow`, sees to it that the tags which other processes evict are heard, though no stored cache is in use. */
-export function listenForTags(): void {
-  if (mode.follow) for (const store of Object.values(settings.stores ?? {})) if (store) sourcesIn(store);
 }
 
 /** For a store that has just begun to hear. Its own loads have waited for that, but those in memory can't. */

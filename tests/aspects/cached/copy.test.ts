@@ -1,4 +1,3 @@
-import { AxiosHeaders } from 'axios';
 import fc from 'fast-check';
 import { runInNewContext } from 'node:vm';
 import { isLoaded, lazy } from 'proxyweave';
@@ -167,13 +166,13 @@ test('a stand-in in a result is shared, and stays unbuilt', () => {
 });
 
 describe('fields that are not enumerable', () => {
-  test.each([{}, [1], new Map(), new (class Page {})()])('are copied, and stay hidden, on %p', (holder) => {
+  test.each([{}, [1], new Map(), new (class Page {})()])('are shared, and stay hidden, on %p', (holder) => {
     const mark = Symbol('mark');
     const meta = { total: 5 };
     const copy = copyOf(Object.defineProperties(holder, { meta: { value: meta }, [mark]: { value: meta } }));
     for (const key of ['meta', mark]) {
       expect(Object.getOwnPropertyDescriptor(copy, key)).toMatchObject({ value: meta, enumerable: false });
-      expect(Reflect.get(copy, key)).not.toBe(meta);
+      expect(Reflect.get(copy, key)).toBe(meta);
     }
   });
 
@@ -194,26 +193,13 @@ describe('fields that are not enumerable', () => {
 });
 
 describe('an object with a tag of its own', () => {
-  test.each<[string, () => Pick<Headers, 'get' | 'set'>]>([
-    ['Headers', () => new Headers({ a: '1' })],
-    ['AxiosHeaders', () => new AxiosHeaders({ a: '1' }) as never],
-  ])('%s are copied', (_, make) => {
-    const service = cachedOver({ copy: true }, make);
+  test('is copied if it is a Headers', () => {
+    const service = cachedOver({ copy: true }, () => new Headers({ a: '1' }));
     service.get().set('a', '2');
     expect(service.get().get('a')).toBe('1');
   });
 
-  test('is copied if its fields are all its state', () => {
-    class Cart {
-      items = [1];
-      readonly [Symbol.toStringTag] = 'Cart';
-    }
-    const cart = new Cart();
-    expect(copyOf(cart)).toStrictEqual(cart);
-    expect(copyOf(cart).items).not.toBe(cart.items);
-  });
-
-  test('is shared if a copy would not work', () => {
+  test('is otherwise shared, since a copy might not work', () => {
     class Money {
       #cents = 5;
       get [Symbol.toStringTag]() {

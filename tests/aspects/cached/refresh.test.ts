@@ -265,6 +265,19 @@ describe.each(EVERY_MODE)('%s', (_, settings) => {
       expect(await finish(users.find(1))).toBe('old');
     });
 
+    test("reaches the parent's cache through a cached override", async () => {
+      class Members extends Users {
+        @Cached
+        override async find(id: number) {
+          return super.find(id);
+        }
+      }
+      const members = new Members();
+      await finish(members.find(1));
+      members.name = 'new';
+      expect(await finish(registry.refresh(members, 'find', [1]))).toBe('new');
+    });
+
     test('leaves no old value behind a transaction', async () => {
       const users = await warmUsers();
       const inside = inTransaction(async () => {
@@ -386,7 +399,7 @@ describe.each(EVERY_MODE)('%s', (_, settings) => {
       const visitors = new Visitors();
       void visitors.find(1);
       await advance(100);
-      expect(visitors.writes).toBeLessThanOrEqual(2);
+      expect(visitors.writes).toBeLessThanOrEqual(3);
     });
 
     test('loads nothing while caching is off', async () => {

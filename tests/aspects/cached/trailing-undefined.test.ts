@@ -78,6 +78,13 @@ describe.each(FOLLOWING_MODES)('%s', (_mode, settings) => {
     expect(registry.has(outer, 'get')).toBe(false);
   });
 
+  test("a `key` that can't take `undefined` is no obstacle", async () => {
+    const service = cached(() => 1, { key: (...users: { id: number }[]) => users.map(({ id }) => id) });
+    service.get({ id: 1 });
+    await service.evict({ id: 1 });
+    expect(registry.has(service, 'get', [{ id: 1 }])).toBe(false);
+  });
+
   test.each([(...args: unknown[]) => args, (...args: unknown[]) => JSON.stringify(args)])(
     'so it does under a `key` that takes all the arguments',
     async (key) => {

@@ -385,27 +385,20 @@ describe.each([
     expect(await sockets[1]!(() => inTransaction(() => exempt.get()))).toBe('loaded');
   });
 
-  test('gives a run up before a write', async () => {
-    const rows = new Set([1]);
-    const seen: unknown[] = [];
-    class Carts {
-      @Cached({ tags: 'carts' })
-      async find(id: number) {
-        await sleep(5);
-        if (!rows.has(id)) seen.push(await outcome(this.create(id)));
-        return { id };
-      }
-      @Evicts({ tags: 'counts' })
-      async create(id: number) {
-        rows.add(id);
+  test('fails no real write or locked call that a queue starts in its context', async () => {
+    class Orders {
+      @Evicts({ tags: 'orders' })
+      @Locked({ wait: '1s' })
+      async save() {
+        return 'saved';
       }
     }
-    const carts = new Carts();
-    await finish(carts.find(1));
-    await carts.find(1);
-    rows.delete(1);
-    await advance(10);
-    expect([[...rows], seen, registry.stats(carts, 'find').verified]).toEqual([[], ['VERIFY_ENDED'], 0]);
+    const queue: (() => void)[] = [];
+    const service = cached(async () => (await sleep(5), void queue.shift()?.()));
+    await finish(service.get());
+    await service.get();
+    const saved = new Promise((resolve) => queue.push(() => resolve(new Orders().save())));
+    expect(await finish(saved)).toBe('saved');
   });
 
   test.each([{ wait: 0 }, { maxQueue: 0 }])('never makes a lock with %p refuse a real call', async (options) => {

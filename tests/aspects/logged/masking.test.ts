@@ -134,6 +134,7 @@ test.each([
   [[['set-cookie', ['hunter2']]]],
   [['Host', 'a', 'X-Api-Key', 'hunter2']],
   [[{ name: 'Authorization', value: 'hunter2' }]],
+  [{ Name: '/prod/db/password', Value: 'hunter2' }],
   [new Error('no route to postgres://app:hunter2@db')],
   [new URL('postgres://app:hunter2@db/shop')],
 ])('a secret is masked in %j', (value) => {

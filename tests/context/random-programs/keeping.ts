@@ -104,7 +104,8 @@ export function mustBeHeld(history: History, run: Run, need: Need): boolean {
   const { runs, calls, hasGuards, hasLateWork } = reach;
   const looks = (each: Run): boolean =>
     each.looks.length > 0 || (sharingOf(history, each.reader) ?? 'everyone') !== 'everyone';
-  const isForOwnerAlone = per === 'tenant' ? hasGuards : !per && (hasLateWork || hasGuards || runs.some(looks));
+  const isForOwnerAlone =
+    per === 'tenant' ? hasGuards || hasLateWork : !per && (hasLateWork || hasGuards || runs.some(looks));
   if (isForOwnerAlone && need.context.user !== context.user) return false;
   // Another user's promise may look at that user after it has been handed on.
   if (hasLateWork && runs.some((each) => each.context.user !== context.user)) return false;

@@ -83,7 +83,7 @@ function shareStream(result: object, stream: unknown, onSplit: OnSplit, mayBeInU
     stream.readableFlowing ||
     stream.listenerCount('data') ||
     stream.listenerCount('readable');
-  if (isInUse && (stream.writable || mayBeInUse)) return undefined;
+  if (isInUse ? stream.writable || mayBeInUse : mayBeInUse && stream.readableEnded) return undefined;
   // The end of a pipeline, such as `file.pipe(gzip)`, is writable only for the sake of its source.
   if (!stream.writable || stream.listenerCount('unpipe')) return toOne(result);
   // It may be a channel for everybody, or one caller's data that is written later. Only its end shows which.
