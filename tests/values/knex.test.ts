@@ -136,19 +136,11 @@ describe.each([false, true])('with strict %s', (strict) => {
   test('a builder that is printed and then run is not reported', async () => {
     const query = plain().removeAnn();
     query.toString();
+    await nextTimer();
     await query;
     query.toSQL();
     await nextTimer();
     expect(reports).toEqual([]);
-  });
-
-  test('a builder whose text is run by other means is reported, once', async () => {
-    const users = plain();
-    for (let turn = 0; turn < 2; turn++) {
-      await source.db.raw(users.removeAnn().toString());
-      await nextTimer();
-    }
-    expect([source.ids(), reports]).toEqual([[2, 3], ['QUERY_UNSEEN']]);
   });
 
   test('a builder that is part of another query runs once, and is reported', async () => {

@@ -14,8 +14,6 @@ const WAITS = /^(then|catch|finally)$/;
 const RUNS = /^(exec|execute)$/;
 /** The methods that may run it and answer at once, on a driver that is sync, and the one that ends drizzle's batch. */
 const RUNS_AT_ONCE = /^(run|all|get|exec|execute|mapResult)$/;
-/** The methods that give a query's text, which may be printed, or run by other means. */
-const GIVES_TEXT = /^to[A-Z]/;
 /** The method through which drizzle runs a builder that it is handed, or makes it part of another query. */
 const HANDS_OVER = 'getSQL';
 /** The methods that neither change a query nor run it. */
@@ -35,7 +33,7 @@ function tellOfUnseen(name: string): void {
   if (told.has(name)) return;
   told.add(name);
   beforeReset.add(forgetTold);
-  const problem = "its builder's SQL was taken, and if that is run by other means, @Evicts can't tell when to act";
+  const problem = "its builder was handed to the database or another query, so @Evicts can't tell when to act";
   const fix = 'Await the builder itself, or hand it to the database inside the method';
   report(new ProxyweaveError('QUERY_UNSEEN', `${name}: ${problem}. ${fix}.`), name);
 }
@@ -47,7 +45,7 @@ class Queries {
   /** True once the caller has chained a call, and so decides when the query runs. */
   private isTakenOver = false;
   private startedAlone: object | undefined;
-  /** True once the caller is known to have run the query, so that a look at its text is only a look. */
+  /** True once the caller is known to have run the query, so that a look at its parts is only a look. */
   private isSeenToRun = false;
   private isCheckDue = false;
 
@@ -74,7 +72,7 @@ class Queries {
     else this.startedAlone = builder;
   }
 
-  /** Notes that the query's text or parts have been read. Unless it is run right after, they may be run elsewhere. */
+  /** Notes that the query's parts have been read. Unless it is run right after, they may be run elsewhere. */
   private suspect(): void {
     if (this.isSeenToRun || this.isCheckDue || told.has(this.name)) return;
     this.isCheckDue = true;
@@ -119,8 +117,10 @@ class Queries {
     // A subclass of Promise may be at work already, and is watched whatever else is asked of it.
     this.isTakenOver ||= !isPromise(builder);
     const result = method.apply(builder, args);
-    if (name === HANDS_OVER) this.isSeenToRun = false;
-    if (name === HANDS_OVER || GIVES_TEXT.test(name)) this.suspect();
+    if (name === HANDS_OVER) {
+      this.isSeenToRun = false;
+      this.suspect();
+    }
     if (result === builder && RUNS.test(name) && isThenable(builder)) this.outcomeOf(builder).catch(ignore);
     else if (result === builder && !isPromise(builder) && !LEAVES_ALONE.test(name)) this.outcomes.delete(builder);
     return this.follow(builder, name, result);
