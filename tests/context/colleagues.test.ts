@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { configure, Guarded, type Principal, runAs } from 'proxyweave';
+import { configure, Guarded, type Principal, registry, runAs } from 'proxyweave';
 import { advance, cached, EVERY_MODE, finish, outcome, sleep, useSettings, whoAsks } from './support';
 
 const ada = { id: 'ada', tenant: 'acme', roles: ['staff', 'admin'] };
@@ -53,6 +53,16 @@ describe('under strict', () => {
     const page = cached(async () => ({ pay: outcome(sleep(5).then(() => new Payroll().byPolicy())) }));
     const both = Promise.all([payAs(ada, page), payAs({ ...ada, id: 'eve' }, page)]);
     expect(await finish(both)).toEqual(['secret', 'FORBIDDEN']);
+  });
+
+  test('a colleague who waited for an evicted result loads one that is kept', async () => {
+    const part = cached(async () => ({ pay: sleep(50).then(() => 'news') }));
+    const page = cached(() => part.get(), { per: 'tenant' });
+    const both = Promise.all([payAs(ada, page), payAs(bob, page)]);
+    await advance(10);
+    registry.evict(page, 'get');
+    await finish(both);
+    expect([await finish(payAs(bob, page)), page.runs]).toEqual(['news', 2]);
   });
 
   test.each([

@@ -72,7 +72,7 @@ export function joinLoad(call: Call, load: Load, otherwise: (obstacle: Obstacle)
     if (obstacle !== undefined) return otherwise(obstacle);
     if (load.settling?.holdsBack(call.frame)) {
       // A value that isn't kept no longer hears of the looks of the promises that it has from other loads.
-      if (record.hasLateLooks && record.reads!.isReleased) return otherwise('foreign');
+      if (record.hasLateLooks && record.reads!.isReleased) return otherwise(isOwner ? 'outdated' : 'foreign');
       if (!load.settling.isOver) return load.settling.wait().then(settle);
     }
     const checks = call.passed === record ? undefined : plan.checksOf(record);
