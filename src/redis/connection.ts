@@ -2,7 +2,7 @@ import { atEndOfTick } from '../aspects/resilience/end-of-tick';
 import type { ProxyweaveError } from '../base/errors';
 import { Batch, type Budget, type OnEnd, type Transport } from './batch';
 import type { Client } from './clients/client';
-import { after, waited, within } from './clock';
+import { after, now, waited, within } from './clock';
 import { Failures } from './failures';
 import type { Names } from './names';
 import { type Script, type Step, VERSION } from './scripts';
@@ -24,6 +24,7 @@ export class Connection implements Transport {
   private lastChannels: string[];
   /** The masters that were pinged because a request is slow, and whether each has answered. It ends when all have. */
   private pings: Map<string, boolean> | undefined;
+  private pingedAt = 0;
   /** Set if a request timed out with a ping unanswered. Nothing is sent meanwhile, so nothing piles up. */
   private isHung = false;
 
@@ -143,6 +144,7 @@ export class Connection implements Transport {
   onSilence(): void {
     if (this.pings !== undefined) return;
     const pings = (this.pings = new Map<string, boolean>());
+    this.pingedAt = now();
     const check = (): void => {
       if (this.pings !== pings) return;
       const routes = this.routes();
@@ -170,7 +172,8 @@ export class Connection implements Transport {
 
   lateness(): ProxyweaveError {
     if (this.pings === undefined) this.onSilence();
-    else this.isHung = true;
+    // Pings that have only just been sent say nothing about the server.
+    else if (now() - this.pingedAt >= this.timeout / 4) this.isHung = true;
     return this.failures.unreachable(`it didn't answer within ${this.timeout} ms`);
   }
 

@@ -160,6 +160,27 @@ describeWithRedis('when a Cluster changes', () => {
     await moveSlots(redis, slot, 1, to, from);
   });
 
+  test('two calls that time out together on a slot that is being moved are no outage', async () => {
+    const store = redisStore(await redis.openReady('ioredis'), { timeout: '500ms' });
+    await store.consume('moving', 10, HOUR);
+    const count = (await redis.dump()).find(({ key }) => key.endsWith(':limit'))!;
+    const slot = await count.node.cluster('KEYSLOT', count.key);
+    const finish = await startMove(
+      redis,
+      [slot],
+      count.node,
+      redis.nodes.find((node) => node !== count.node)!,
+    );
+    try {
+      const late = await Promise.allSettled([store.consume('moving', 10, HOUR), store.consume('moving', 10, HOUR)]);
+      expect(late).toMatchObject(Array(2).fill({ reason: { message: expect.stringContaining("didn't answer") } }));
+      expect(await store.consume('other', 10, HOUR)).toBe(0);
+    } finally {
+      await finish();
+      await moveSlots(redis, slot, 1, await ownerOf(redis, slot), count.node);
+    }
+  });
+
   test.each(['ioredis', 'iovalkey'] as const)(
     '%s: auto-pipelining leaves locks and caches working',
     async (library) => {
