@@ -3,6 +3,11 @@ import { type Deployment, eventually, HOST } from '../support/redis';
 
 const idOf = (node: Redis) => node.cluster('MYID');
 
+async function epochOf(id: string, seenBy: Redis): Promise<number> {
+  const lines = String(await seenBy.cluster('NODES')).split('\n');
+  return Number(lines.find((line) => line.startsWith(id))!.split(' ')[6]);
+}
+
 /** The master that has a slot. */
 export async function ownerOf(redis: Deployment, slot: number): Promise<Redis> {
   const ranges = await redis.nodes[0]!.cluster('SLOTS');
@@ -29,6 +34,9 @@ export async function startMove(redis: Deployment, slots: readonly number[], fro
     await set(to, 'NODE', target);
     // A master that has lost its last slot may have become a replica already, and then refuses.
     for (const node of redis.nodes) if (node !== to) await set(node, 'NODE', target).catch(() => {});
+    // If a slot moves back before its owner's new epoch has spread, each of the two may leave it to the other.
+    const epoch = await epochOf(target, to);
+    for (const node of redis.nodes) await eventually(async () => (await epochOf(target, node)) >= epoch);
   };
 }
 

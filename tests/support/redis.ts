@@ -113,6 +113,8 @@ export class Deployment {
     const others = isCluster ? this.nodes.slice() : [];
     this.servers.push(server);
     this.nodes.push(node);
+    // As `redis-cli --cluster create` does. Masters with one epoch would go on raising theirs while slots move.
+    if (isCluster && others.length < 3) await node.call('CLUSTER', 'SET-CONFIG-EPOCH', others.length + 1);
     for (const other of others) await other.call('CLUSTER', 'MEET', HOST, server.port, busPort);
     return node;
   }
@@ -168,6 +170,19 @@ export class Deployment {
   async clear(): Promise<void> {
     await this.closeClients();
     for (const node of this.nodes) await node.flushall();
+    if (this.kind === 'cluster') await this.untilDelivered();
+  }
+
+  /** A message can take 40 ms from one node to another, and would then evict in the next test. */
+  private async untilDelivered(): Promise<void> {
+    const isDelivered = async () => {
+      const info = (await Promise.all(this.nodes.map((node) => node.cluster('INFO')))).join('');
+      const total = (way: string) =>
+        [...info.matchAll(new RegExp(`publish_${way}:(\\d+)`, 'g'))].reduce((sum, [, count]) => sum + Number(count), 0);
+      return total('sent') === total('received');
+    };
+    // The counts never agree again once a node has been restarted or has left.
+    await eventually(isDelivered, 250).catch(() => {});
   }
 
   async stop(): Promise<void> {
