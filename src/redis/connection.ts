@@ -1,9 +1,10 @@
+import { randomInt } from 'node:crypto';
 import { atEndOfTick } from '../aspects/resilience/end-of-tick';
 import type { ProxyweaveError } from '../base/errors';
 import { Batch, type Budget, type OnEnd, type Transport } from './batch';
 import type { Client } from './clients/client';
 import { after, now, waited, within } from './clock';
-import { Failures } from './failures';
+import { Failures, OUT_OF_STEP } from './failures';
 import type { Names } from './names';
 import { type Script, type Step, VERSION } from './scripts';
 import { slotOf } from './slots';
@@ -18,6 +19,8 @@ export class Connection implements Transport {
   readonly isCluster: boolean;
   readonly failures: Failures;
   private readonly sent = new Set<Script>();
+  /** Starts at random, since other stores may use the same client. */
+  private lastMark = randomInt(2 ** 47);
   private batch: Batch | undefined;
   private backgroundBatch: Batch | undefined;
   private routeSlots: number[] | undefined;
@@ -124,20 +127,13 @@ export class Connection implements Transport {
     return routes;
   }
 
+  /** Runs a script. A reply counts only if it has the command's mark: another's could hold another key's value. */
   run(script: Script, keys: readonly string[], args: readonly string[]): Promise<unknown> {
-    const { client } = this;
-    try {
-      if (!this.sent.has(script)) {
-        this.sent.add(script);
-        return client.evaluate('eval', script.source, keys, args);
-      }
-      return client.evaluate('evalsha', script.sha, keys, args).catch((error: unknown) => {
-        if (!String((error as Error | undefined)?.message).startsWith('NOSCRIPT')) throw error;
-        return client.evaluate('eval', script.source, keys, args);
-      });
-    } catch (error) {
-      return Promise.reject(error);
-    }
+    const mark = String(++this.lastMark);
+    return this.evaluate(script, keys, args.concat(mark)).then((replies) => {
+      if (!Array.isArray(replies) || replies.pop() !== mark) throw new Error(OUT_OF_STEP);
+      return replies as unknown[];
+    });
   }
 
   /** Pings the masters, to tell a hung server from one slow key, such as one whose slot is being moved. */
@@ -179,6 +175,22 @@ export class Connection implements Transport {
 
   failure(cause: unknown): ProxyweaveError {
     return this.failures.of(cause);
+  }
+
+  private evaluate(script: Script, keys: readonly string[], args: readonly string[]): Promise<unknown> {
+    const { client } = this;
+    try {
+      if (!this.sent.has(script)) {
+        this.sent.add(script);
+        return client.evaluate('eval', script.source, keys, args);
+      }
+      return client.evaluate('evalsha', script.sha, keys, args).catch((error: unknown) => {
+        if (!String((error as Error | undefined)?.message).startsWith('NOSCRIPT')) throw error;
+        return client.evaluate('eval', script.source, keys, args);
+      });
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   private enqueue<T>(steps: readonly Step[], budget: Budget, onEnd: OnEnd | undefined): Promise<T[]> {

@@ -8,6 +8,9 @@ const OUTAGE_GAP = 5000;
 const UNREACHABLE = "Check the server, or raise the store's `timeout`.";
 const REFUSED = /NOPERM|ACL failure|user executing the script|no permissions/i;
 
+/** What is wrong with a client that has lost its place among the replies. */
+export const OUT_OF_STEP = "the client gave another command's reply";
+
 /** What to do about each answer that a server gives when it is up, and can't do the work. */
 const FIXES: readonly (readonly [answer: RegExp, fix: string])[] = [
   [/\bBUSY\b/, 'A script or a module is keeping the server busy. Wait for it, or end it with SCRIPT KILL.'],
@@ -19,6 +22,10 @@ const FIXES: readonly (readonly [answer: RegExp, fix: string])[] = [
     "The key's Cluster slot is being moved. If that has stalled, finish it with `redis-cli --cluster fix`.",
   ],
   [/\bNOAUTH\b|\bWRONGPASS\b/, "Check the client's user name and password."],
+  [
+    /another command's reply/,
+    'Reconnect the client. node-redis 5 can do this after a lost connection: use 6 or later.',
+  ],
 ];
 
 /** True if the server itself gave this error, so that it is up and nothing is gained by asking again at once. */

@@ -17,13 +17,14 @@ export interface Step {
  * A script that runs `body` once for each step, and gives the list of what it returns. The step's keys are `KEYS[k + 1]`
  * to `KEYS[k + keys]`, and its arguments `ARGV[a + 1]` to `ARGV[a + args]`.
  * Steps in a row that have the same two counts follow one heading: how many they are, and the counts.
+ * The last argument is the command's mark, which ends the list.
  */
 function script(body: string, ...shared: string[]): Script {
   const source = `local redis, KEYS, ARGV, type = redis, KEYS, ARGV, type ${shared.join('')}
   local function step(k, keys, a, args) ${body}
   end
   local replies, k, a = {}, 0, 0
-  while a < #ARGV do
+  while a < #ARGV - 1 do
     local steps, keys, args = ARGV[a + 1] + 0, ARGV[a + 2] + 0, ARGV[a + 3] + 0
     a = a + 3
     for i = #replies + 1, #replies + steps do
@@ -31,6 +32,7 @@ function script(body: string, ...shared: string[]): Script {
       k, a = k + keys, a + args
     end
   end
+  replies[#replies + 1] = ARGV[#ARGV]
   return replies`;
   return { source, sha: createHash('sha1').update(source).digest('hex') };
 }

@@ -66,6 +66,17 @@ describeWithRedis('when the server behind a client changes', () => {
     expect(await store.consume('key', 2, HOUR)).toBeGreaterThan(0);
   });
 
+  test.each(libraries)("%s: a client whose replies are out of step gives no key another's value", async (library) => {
+    const client = await redis.openReady(library, {}, link.address);
+    const a = serviceOn(client, (id) => `value of ${String(id)}`, { max: 1 }, { timeout: '500ms' });
+    for (const id of [1, 2, 3]) await untilKept(a, id);
+    const swallowed = link.swallow(/:entry/);
+    const first = a.find(1);
+    await swallowed;
+    expect(await Promise.all([first, a.find(2)])).toEqual(['value of 1', 'value of 2']);
+    expect(errors[0]).toMatchObject({ code: 'STORE_UNAVAILABLE', message: expect.stringMatching(/another command/) });
+  });
+
   test.each(libraries)('%s: an evicted value stays gone after a restart from a snapshot', async (library) => {
     const [a, b] = [serviceOn(await redis.openReady(library), body), serviceOn(await redis.openReady(library), body)];
     await Promise.all([untilKept(a, 1), untilKept(a, 2), untilKept(b, 2), untilKept(a, 'spared')]);
@@ -219,8 +230,6 @@ describeWithRedis('when a Cluster changes', () => {
     for (const id of ids) await writers[id % writers.length]!.save(id);
     for (const reader of readers) await eventually(async () => expect(await findAll(reader)).not.toContain('old'));
     await eventually(async () => (await subscribers()) === 0);
-    // node-redis 5.0 is lost for good if it asks the node that left for the slots, as it may when it is redirected.
-    if (process.env.PROXYWEAVE_OLDEST_CLIENTS) return;
     for (const reader of readers) await untilKept(reader, 'probe');
     const last = readers.at(-1)!;
     const { _slots: slots } = last.client as unknown as { _slots: { rediscover(node: object): Promise<void> } };

@@ -18,8 +18,9 @@ function ioredisClient({ default: Redis, Cluster }, { kind, nodes }, options) {
   return new Redis({ ...address, retryStrategy: () => 20, sentinelRetryStrategy: () => 20, ...options });
 }
 
-function nodeRedisClient({ createClient, createCluster, createSentinel }, { kind, nodes }, options) {
-  const socket = { reconnectStrategy: 20 };
+function nodeRedisClient({ createClient, createCluster, createSentinel }, { kind, nodes }, options, isClosed) {
+  // An older Cluster that is destroyed while it looks for its masters goes on to connect to them.
+  const socket = { reconnectStrategy: () => (isClosed() ? false : 20) };
   if (kind === 'sentinel') return createSentinel({ name: MASTER_NAME, sentinelRootNodes: nodes, ...options });
   if (kind === 'single') return createClient({ ...options, socket: { ...nodes[0], ...socket, ...options.socket } });
   const defaults = { ...options.defaults, socket: { ...socket, ...options.defaults?.socket } };
@@ -29,7 +30,8 @@ function nodeRedisClient({ createClient, createCluster, createSentinel }, { kind
 /** A client that is connecting, unless it is `lazy`, with the few calls whose names differ between the libraries. */
 function makeClient(library, address, { lazy = false, ...options } = {}) {
   const isNodeRedis = library === 'node-redis';
-  const client = (isNodeRedis ? nodeRedisClient : ioredisClient)(load(library), address, options);
+  let isClosed = false;
+  const client = (isNodeRedis ? nodeRedisClient : ioredisClient)(load(library), address, options, () => isClosed);
   client.on('error', () => {});
   if (!isNodeRedis) {
     return {
@@ -48,7 +50,10 @@ function makeClient(library, address, { lazy = false, ...options } = {}) {
   return {
     client,
     isReady: () => isConnected && client.isReady !== false,
-    close: async () => client.isOpen && client.destroy(),
+    async close() {
+      isClosed = true;
+      if (client.isOpen) await client.destroy();
+    },
   };
 }
 

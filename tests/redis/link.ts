@@ -17,6 +17,7 @@ export class Link {
   private readonly pipes = new Set<Pipe>();
   private readonly proxy = createServer({ noDelay: true }, (client) => this.accept(client));
   private loses: RegExp | undefined;
+  private swallows: { request: RegExp; done(): void } | undefined;
 
   /** New connections go to whichever port `target` has by then. */
   constructor(
@@ -48,6 +49,11 @@ export class Link {
     this.loses = request;
   }
 
+  /** Drops the next request that matches, and resolves. Its client then takes each reply for the one before. */
+  swallow(request: RegExp): Promise<void> {
+    return new Promise((done) => (this.swallows = { request, done }));
+  }
+
   async stop(): Promise<void> {
     for (const { client } of this.pipes) client.destroy();
     await once(this.proxy.close(), 'close');
@@ -62,6 +68,11 @@ export class Link {
     client.on('data', (request) => {
       const text = request.toString('latin1');
       pipe.subscribes ||= /\r\nsubscribe\r\n/i.test(text);
+      if (this.swallows?.request.test(text)) {
+        this.swallows.done();
+        this.swallows = undefined;
+        return;
+      }
       if (this.loses?.test(text)) [isDoomed, this.loses] = [true, undefined];
       latest = this.roundTrips + 1;
       if (!pipe.isSilent) server.write(request);

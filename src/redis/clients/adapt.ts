@@ -14,6 +14,6 @@ export function adapt(client: unknown): Client {
     return new NodeRedisAdapter(client as NodeRedis);
   }
   throw invalidArgument(
-    `redisStore() needs an ioredis client, or one of iovalkey or of node-redis 5 or later, not ${show(client)}. Pass it new Redis(url) or createClient({ url }). A Cluster or Sentinel client will do, and a pool won't.`,
+    `redisStore() needs an ioredis client, or one of iovalkey or of node-redis 6 or later, not ${show(client)}. Pass it new Redis(url) or createClient({ url }). A Cluster or Sentinel client will do, and a pool won't.`,
   );
 }
