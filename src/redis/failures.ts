@@ -23,7 +23,7 @@ const FIXES: readonly (readonly [answer: RegExp, fix: string])[] = [
   ],
   [/\bNOAUTH\b|\bWRONGPASS\b/, "Check the client's user name and password."],
   [
-    /another command's reply/,
+    /* @__PURE__ */ new RegExp(OUT_OF_STEP),
     'Reconnect the client. node-redis 5 can do this after a lost connection: use 6 or later.',
   ],
 ];

@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { registry } from 'proxyweave';
 import { redisStore } from 'proxyweave/redis';
+import { RESP_TYPES } from 'redis';
 import { freePort } from '../../demo/redis-server';
 import { selfSigned } from '../proxies/remote/certificate';
 import { type Handle, LIBRARIES, type Library } from '../redis/clients.cjs';
@@ -134,8 +135,7 @@ for (const kind of isFullRun ? (['single', 'cluster', 'sentinel'] as const) : ([
 
       if (isNodeRedis) {
         test('replies as Buffers', () => {
-          // The oldest version doesn't export these.
-          const [BLOB_STRING, NUMBER] = ['$'.charCodeAt(0), ':'.charCodeAt(0)];
+          const { BLOB_STRING, NUMBER } = RESP_TYPES;
           return expectToWork({ commandOptions: { typeMapping: { [BLOB_STRING]: Buffer, [NUMBER]: String } } });
         });
 
