@@ -12,8 +12,8 @@ const ROOT = join(__dirname, '..');
 const SOURCE = join(ROOT, 'src');
 const ALL_MODES = ['follow', 'strict'];
 
-const CACHED = 'aspects/cached/';
-const RECORD = 'context/record.ts';
+const CACHED = 'cache/';
+const RECORD = 'tracking/record.ts';
 const ENDS_APART = "stages.includes('lock') || stages.includes('timeout')";
 
 /** Each edit is a file, a text that it holds once, and what takes that text's place. */
@@ -62,7 +62,7 @@ const MUTATIONS = {
   },
   'late reads': {
     symptom: 'outdated',
-    edits: [['context/recorded-run.ts', 'lateWorkIn(result, depth)', 'lateWorkIn(undefined, depth)']],
+    edits: [['tracking/recorded-run.ts', 'lateWorkIn(result, depth)', 'lateWorkIn(undefined, depth)']],
   },
   'policies asked again for a hit': {
     symptom: 'unguarded',
@@ -70,7 +70,7 @@ const MUTATIONS = {
   },
   'policies asked again for a joiner': {
     symptom: 'unguarded',
-    edits: [[`${CACHED}wait.ts`, 'if (checks === undefined) return share();', 'return share();']],
+    edits: [[`${CACHED}join.ts`, 'if (checks === undefined) return share();', 'return share();']],
   },
   "ttl: 'inherit'": {
     symptom: 'expired',
@@ -78,29 +78,29 @@ const MUTATIONS = {
   },
   'eviction before a lock is released': {
     symptom: 'lost write',
-    edits: [[`${CACHED}write.ts`, ENDS_APART, "stages.includes('timeout')"]],
+    edits: [[`${CACHED}writes/write.ts`, ENDS_APART, "stages.includes('timeout')"]],
   },
   'eviction after a body that timed out': {
     symptom: 'outdated',
-    edits: [[`${CACHED}write.ts`, ENDS_APART, "stages.includes('lock')"]],
+    edits: [[`${CACHED}writes/write.ts`, ENDS_APART, "stages.includes('lock')"]],
   },
   "a writer's own reads": {
     symptom: 'own write',
-    edits: [[`${CACHED}write.ts`, 'scope.name(targets.sources());', ';']],
+    edits: [[`${CACHED}writes/write.ts`, 'scope.name(targets.sources());', ';']],
   },
   "a transaction's isolation": {
     symptom: 'dirty',
     edits: [
-      ['context/scope.ts', "this.isOpen && this.kind !== 'write'", "this.isOpen && this.kind === 'verification'"],
+      ['tracking/scope.ts', "this.isOpen && this.kind !== 'write'", "this.isOpen && this.kind === 'verification'"],
     ],
   },
   "a transaction's misses on what it has evicted": {
     symptom: 'own write',
-    edits: [['context/evicting.ts', 'transaction.name(targets);', ';']],
+    edits: [['tracking/evicting.ts', 'transaction.name(targets);', ';']],
   },
   "a transaction's repeated evictions": {
     symptom: 'outdated',
-    edits: [['context/transaction.ts', 'runEvictions(due)', 'undefined']],
+    edits: [['cache/writes/transaction.ts', 'runEvictions(due)', 'undefined']],
   },
   "strict's default for per": {
     symptom: 'foreign',
@@ -148,7 +148,7 @@ const MUTATIONS = {
   },
   'refresh of @Evicts': {
     symptom: 'registry',
-    edits: [[`${CACHED}write-targets.ts`, '!this.options.refresh ||', 'true ||']],
+    edits: [[`${CACHED}writes/write-targets.ts`, '!this.options.refresh ||', 'true ||']],
   },
 };
 

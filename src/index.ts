@@ -1,21 +1,21 @@
-export { addTags } from './aspects/cached/add-tags';
-export { Cached, type CachedOptions } from './aspects/cached/cached';
-export { Evicts, type EvictsOptions } from './aspects/cached/evicts';
-export type { RemovalCause } from './aspects/cached/table';
+export { addTags } from './cache/add-tags';
+export { Cached, type CachedOptions } from './cache/cached';
+export { Evicts, type EvictsOptions } from './cache/writes/evicts';
+export type { RemovalCause } from './cache/table';
 export { Guarded, type GuardedOptions } from './aspects/guarded/guarded';
 export { isLoaded, preload, unload } from './aspects/lazy/control';
 export { Lazy, type LazyOptions } from './aspects/lazy/lazy';
 export { lazy } from './aspects/lazy/lazy-class';
 export * from './aspects/logged/index';
 export * from './keys/index';
-export { type Registry, registry } from './runtime/registry/registry';
-export type { Stats } from './runtime/registry/stats';
+export { type Registry, registry } from './registry/registry';
+export type { Stats } from './registry/stats';
 export { currentPrincipal, runAs } from './context/caller';
-export { inTransaction } from './context/transaction';
+export { inTransaction } from './cache/writes/transaction';
 export type { Duration } from './base/duration';
 export { AccessDeniedError, CacheKeyError, DeclarationError, ProxyweaveError } from './base/errors';
 export type { Logger, LogLevel, LogRecord } from './runtime/log-record';
-export type { Principal } from './context/principal';
+export type { Principal } from './base/principal';
 export { configure, type Settings } from './runtime/settings';
 export type {
   EntryAddress,

@@ -5,9 +5,9 @@ import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
 import { settings } from '../runtime/settings';
 import { currentFrame, type Frame, framesCrossAwaits, runInFrame } from './frame';
-import type { Principal } from './principal';
+import type { Principal } from '../base/principal';
 import { muting, unrecorded } from './muting';
-import { callersRecordIn, recording } from './recording';
+import { callersRecordIn, recording } from '../tracking/recording';
 
 const callers = /* @__PURE__ */ shared('callers', () => ({ inSource: false, unfinishedRuns: 0 }));
 

@@ -1,8 +1,8 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import { shared } from '../runtime/copies';
-import type { Principal } from './principal';
-import type { LoadRecord } from './record';
-import type { Scope } from './scope';
+import type { Principal } from '../base/principal';
+import type { LoadRecord } from '../tracking/record';
+import type { Scope } from '../tracking/scope';
 
 /** What follows a call across awaits. A frame is never changed; inner calls get a changed copy. */
 export interface Frame {

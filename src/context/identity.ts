@@ -6,7 +6,7 @@ import { keyText } from '../keys/key-text';
 import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
 import { report, settings } from '../runtime/settings';
-import { isWellFormed, type Principal } from './principal';
+import { isWellFormed, type Principal } from '../base/principal';
 import { unrecorded } from './muting';
 
 /** The identity of every caller who has no principal. */

@@ -3,7 +3,7 @@ import { type Duration, toMilliseconds } from '../base/duration';
 import { invalidArgument } from '../base/errors';
 import { ignore } from '../base/promises';
 import { aSerializer, findOptionFault, optional, type OptionRules } from '../base/rules';
-import { dropUnheardTags } from '../runtime/registry/groups';
+import { dropUnheardTags } from '../tracking/groups';
 import type { Serializer, Store } from '../runtime/store';
 import { adapt } from './clients/adapt';
 import type { NodeRedisClient, RedisClient } from './clients/client';

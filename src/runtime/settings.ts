@@ -1,6 +1,6 @@
 import { invalidArgument } from '../base/errors';
 import type { Logger } from './log-record';
-import type { Principal } from '../context/principal';
+import type { Principal } from '../base/principal';
 import { ignore, isThenable } from '../base/promises';
 import { aBoolean, aFunction, findOptionFault, optional, type OptionRules } from '../base/rules';
 import { shared } from './copies';

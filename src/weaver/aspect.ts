@@ -1,4 +1,4 @@
-import type { Controls } from '../runtime/registry/controls';
+import type { Controls } from '../registry/controls';
 import type { OptionRules } from '../base/rules';
 
 /**

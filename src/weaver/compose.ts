@@ -1,8 +1,8 @@
 import { DeclarationError } from '../base/errors';
 import { hasOwnThen, isPromise, observe } from '../base/promises';
 import { type Callable, tagOf } from '../base/values';
-import type { Controls } from '../runtime/registry/controls';
-import type { MemberState } from '../runtime/registry/member-state';
+import type { Controls } from '../registry/controls';
+import type { MemberState } from '../registry/member-state';
 import { adaptSite, isAdapting } from './adapter';
 import type { Invoke, Site } from './aspect';
 import type { Declaration } from './declarations';

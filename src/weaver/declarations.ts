@@ -1,6 +1,6 @@
 import 'reflect-metadata';
 import { shared } from '../runtime/copies';
-import type { Home } from '../runtime/registry/directory';
+import type { Home } from '../registry/directory';
 import type { Aspect, Invoke, Placement, Site, Stage } from './aspect';
 
 /** The stages, outermost first. */

@@ -1,4 +1,4 @@
-import { type Home, listingsAlong } from '../runtime/registry/directory';
+import { type Home, listingsAlong } from '../registry/directory';
 import { LIFECYCLE_HOOKS } from '../runtime/lifecycle';
 import { show } from '../base/text';
 import { type Callable, type Class, findDescriptor, isRootPrototype, listOf, parentOf } from '../base/values';

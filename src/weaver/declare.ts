@@ -1,4 +1,4 @@
-import type { Home } from '../runtime/registry/directory';
+import type { Home } from '../registry/directory';
 import { DeclarationError } from '../base/errors';
 import { aBoolean, findOptionFault, someMembers } from '../base/rules';
 import { show } from '../base/text';

@@ -1,4 +1,4 @@
-import { findHome, type Home, homeFor, homeForMetadata } from '../runtime/registry/directory';
+import { findHome, type Home, homeFor, homeForMetadata } from '../registry/directory';
 import { show } from '../base/text';
 import { type Callable, type Class, findDescriptor, isObject, isRootPrototype, parentOf } from '../base/values';
 import { declareClass } from './declare-class';

@@ -1,7 +1,7 @@
-import type { Subject } from '../runtime/registry/controls';
-import type { Listing } from '../runtime/registry/directory';
-import { requireMatches } from '../runtime/registry/look-up';
-import type { MemberName } from '../runtime/registry/registry';
+import type { Subject } from '../registry/controls';
+import type { Listing } from '../registry/directory';
+import { requireMatches } from '../registry/look-up';
+import type { MemberName } from '../registry/registry';
 import { ProxyweaveError } from '../base/errors';
 import { parentOf } from '../base/values';
 import { inRunningOrder } from './declarations';

@@ -1,4 +1,4 @@
-import { type Home, listingsAlong } from '../runtime/registry/directory';
+import { type Home, listingsAlong } from '../registry/directory';
 import { impersonate } from '../base/metadata';
 import { type Callable, findDescriptor, parentOf } from '../base/values';
 import { declareMember, failure, FIELDS, FROZEN, type Functions, type Use } from './declare';

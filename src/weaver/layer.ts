@@ -1,7 +1,7 @@
-import { type MemberState, openObject } from '../runtime/registry/member-state';
+import { type MemberState, openObject } from '../registry/member-state';
 import { impersonate } from '../base/metadata';
 import type { Callable } from '../base/values';
-import { isVerifying } from '../runtime/verification';
+import { isVerifying } from '../context/verification';
 import type { Hint, Invoke } from './aspect';
 
 /** What a layer runs, once its member is composed. */

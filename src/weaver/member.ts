@@ -1,7 +1,7 @@
-import { isCache } from '../runtime/registry/caches';
-import type { Controls } from '../runtime/registry/controls';
-import type { Home, Listing } from '../runtime/registry/directory';
-import { MemberState } from '../runtime/registry/member-state';
+import { isCache } from '../registry/caches';
+import type { Controls } from '../registry/controls';
+import type { Home, Listing } from '../registry/directory';
+import { MemberState } from '../registry/member-state';
 import { DeclarationError } from '../base/errors';
 import { outOfLine } from '../base/out-of-line';
 import { type Callable, ensure, tagOf } from '../base/values';

@@ -1,9 +1,9 @@
-import type { Controls } from '../runtime/registry/controls';
-import type { MemberState } from '../runtime/registry/member-state';
-import { type ObjectState, UNCOUNTED } from '../runtime/registry/object-state';
-import { sharedState } from '../runtime/registry/shared-state';
+import type { Controls } from '../registry/controls';
+import type { MemberState } from '../registry/member-state';
+import { type ObjectState, UNCOUNTED } from '../registry/object-state';
+import { sharedState } from '../registry/shared-state';
 import { outOfLine } from '../base/out-of-line';
-import { isVerifying } from '../runtime/verification';
+import { isVerifying } from '../context/verification';
 import type { Hint, Site } from './aspect';
 import type { Declaration } from './declarations';
 

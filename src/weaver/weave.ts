@@ -1,4 +1,4 @@
-import { Home } from '../runtime/registry/directory';
+import { Home } from '../registry/directory';
 import { DeclarationError } from '../base/errors';
 import { impersonate } from '../base/metadata';
 import { createOverlay, Shell, shellOf } from '../runtime/stand-in';

@@ -1,10 +1,10 @@
 import { currentPrincipal, rememberCaller } from '../../context/caller';
-import type { Check } from '../../context/checks';
+import type { Check } from '../../tracking/checks';
 import { currentFrame } from '../../context/frame';
-import { callersRecordIn } from '../../context/recording';
+import { callersRecordIn } from '../../tracking/recording';
 import { mode } from '../../runtime/mode';
 import { AccessDeniedError } from '../../base/errors';
-import { isWellFormed, type Principal } from '../../context/principal';
+import { isWellFormed, type Principal } from '../../base/principal';
 import { outOfLine } from '../../base/out-of-line';
 import { ignore, isThenable } from '../../base/promises';
 import type { Callable } from '../../base/values';

@@ -1,4 +1,4 @@
-import type { Principal } from '../../context/principal';
+import type { Principal } from '../../base/principal';
 import { aBoolean, aFunction, optional } from '../../base/rules';
 import { isStringList } from '../../base/values';
 import type {

@@ -1,4 +1,4 @@
-import { matchesOf } from '../../runtime/registry/look-up';
+import { matchesOf } from '../../registry/look-up';
 import { invalidArgument, ProxyweaveError } from '../../base/errors';
 import { Shell, shellOf } from '../../runtime/stand-in';
 import { show } from '../../base/text';

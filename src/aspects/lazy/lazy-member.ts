@@ -1,8 +1,8 @@
-import { findCacheNote } from '../../context/cache-note';
+import { findCacheNote } from '../../runtime/cache-note';
 import { rememberCaller } from '../../context/caller';
 import { invalidArgument } from '../../base/errors';
 import { outOfLine } from '../../base/out-of-line';
-import type { ObjectState } from '../../runtime/registry/object-state';
+import type { ObjectState } from '../../registry/object-state';
 import { ensure, isObject } from '../../base/values';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
 import { shared } from '../../runtime/copies';

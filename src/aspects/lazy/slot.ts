@@ -1,17 +1,17 @@
 import { isPromise, isThenable } from '../../base/promises';
 import { identityIn } from '../../context/caller-identity';
-import { runEvictions } from '../../context/evicting';
+import { runEvictions } from '../../tracking/evicting';
 import { currentFrame } from '../../context/frame';
-import { lendTo } from '../../context/lending';
-import { PassingRecord } from '../../context/passing-record';
-import type { LoadRecord } from '../../context/record';
-import { RecordedRun } from '../../context/recorded-run';
-import { callersRecordIn, recordIn } from '../../context/recording';
-import { everything, SourceIndex } from '../../context/sources';
+import { lendTo } from '../../tracking/lending';
+import { PassingRecord } from '../../tracking/passing-record';
+import type { LoadRecord } from '../../tracking/record';
+import { RecordedRun } from '../../tracking/recorded-run';
+import { callersRecordIn, recordIn } from '../../tracking/recording';
+import { everything, SourceIndex } from '../../tracking/sources';
 import { idOf } from '../../keys/identity';
 import { shared } from '../../runtime/copies';
 import { mode } from '../../runtime/mode';
-import { sourceEviction } from '../../runtime/registry/groups';
+import { sourceEviction } from '../../tracking/groups';
 import type { Watcher } from '../../runtime/stand-in';
 
 const lazyValues = /* @__PURE__ */ shared('lazy values', () => new SourceIndex(everything));

@@ -1,4 +1,4 @@
-import { type CacheNote, cacheNoteFor, callWithCacheNote } from '../../context/cache-note';
+import { type CacheNote, cacheNoteFor, callWithCacheNote } from '../../runtime/cache-note';
 import { peekPrincipal } from '../../context/caller';
 import { unrecorded } from '../../context/muting';
 import { AccessDeniedError } from '../../base/errors';
@@ -6,7 +6,7 @@ import type { Logger, LogLevel, LogRecord } from '../../runtime/log-record';
 import { isPromise, isThenable, keepHandles } from '../../base/promises';
 import { aBoolean, aFunction, oneOf, someStrings } from '../../base/rules';
 import { report, settings } from '../../runtime/settings';
-import { isVerifying } from '../../runtime/verification';
+import { isVerifying } from '../../context/verification';
 import type { Class } from '../../base/values';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { BareDecorator, CommonOptions, Decorator } from '../../weaver/decorator-types';

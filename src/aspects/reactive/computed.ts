@@ -1,12 +1,12 @@
 import type { ComputedRef } from '@vue/reactivity';
-import { findCacheNote } from '../../context/cache-note';
+import { findCacheNote } from '../../runtime/cache-note';
 import { ignore, isPromise, keepHandles } from '../../base/promises';
 import { mode } from '../../runtime/mode';
 import { identityIn } from '../../context/caller-identity';
 import { currentFrame } from '../../context/frame';
-import { PassingRecord } from '../../context/passing-record';
-import { RecordedRun, takeCaller } from '../../context/recorded-run';
-import { callersRecordIn, recordIn } from '../../context/recording';
+import { PassingRecord } from '../../tracking/passing-record';
+import { RecordedRun, takeCaller } from '../../tracking/recorded-run';
+import { callersRecordIn, recordIn } from '../../tracking/recording';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { BareDecorator, Decorator } from '../../weaver/decorator-types';
 import { defineAspect } from '../../weaver/define-aspect';

@@ -1,11 +1,11 @@
 import { isThenable } from '../../base/promises';
 import { tagOf } from '../../base/values';
 import { currentFrame } from '../../context/frame';
-import { lateWorkIn } from '../../context/late-work';
-import type { LoadRecord } from '../../context/record';
-import { type RecordedRun, takeCaller } from '../../context/recorded-run';
-import { callersRecordIn, recordIn } from '../../context/recording';
-import { sharingOf } from '../cached/results/read-once';
+import { lateWorkIn } from '../../tracking/late/search';
+import type { LoadRecord } from '../../tracking/record';
+import { type RecordedRun, takeCaller } from '../../tracking/recorded-run';
+import { callersRecordIn, recordIn } from '../../tracking/recording';
+import { sharingOf } from '../../results/read-once';
 
 /** How a batch ended for one id, and what it used. */
 export interface Answer {

@@ -6,12 +6,12 @@ import { DeclarationError, invalidArgument, ProxyweaveError } from '../../base/e
 import { aCount, optional, required } from '../../base/rules';
 import { show } from '../../base/text';
 import { type Callable, isObject, tagOf } from '../../base/values';
-import { currentScope } from '../../context/evicting';
-import { PassingRecord } from '../../context/passing-record';
-import type { LoadRecord } from '../../context/record';
-import { RecordedRun } from '../../context/recorded-run';
-import { recordIn } from '../../context/recording';
-import type { Scope } from '../../context/scope';
+import { currentScope } from '../../tracking/evicting';
+import { PassingRecord } from '../../tracking/passing-record';
+import type { LoadRecord } from '../../tracking/record';
+import { RecordedRun } from '../../tracking/recorded-run';
+import { recordIn } from '../../tracking/recording';
+import type { Scope } from '../../tracking/scope';
 import { idOf } from '../../keys/identity';
 import { keyText } from '../../keys/key-text';
 import { mode } from '../../runtime/mode';

@@ -1,12 +1,12 @@
 import { currentFrame, runInFrame } from '../../context/frame';
-import { isCallersAbort } from '../../base/abort';
+import { isCallersAbort } from '../../runtime/abort';
 import { type Duration, toMilliseconds } from '../../base/duration';
 import { AccessDeniedError } from '../../base/errors';
 import { isUnsubscribed } from '../../base/observables';
 import { isPromise, isThenable, whenSettled } from '../../base/promises';
 import { aCount, aDuration, aFunction, aName } from '../../base/rules';
 import { report } from '../../runtime/settings';
-import { isVerifying } from '../../runtime/verification';
+import { isVerifying } from '../../context/verification';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
 import type { ArgsOf, BareDecorator, CommonOptions, Decorator, MemberOf, SelfOf } from '../../weaver/decorator-types';
 import { defineAspect } from '../../weaver/define-aspect';

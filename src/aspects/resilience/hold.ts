@@ -1,6 +1,6 @@
 import { ignore } from '../../base/promises';
-import type { Lender } from '../../context/lending';
-import type { LoadRecord } from '../../context/record';
+import type { Lender } from '../../tracking/lending';
+import type { LoadRecord } from '../../tracking/record';
 import { Gate } from './gate';
 import type { Lease } from './lease';
 import { Loans } from './loans';

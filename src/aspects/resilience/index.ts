@@ -7,7 +7,7 @@ export { Retry, type RetryOptions } from './retry';
 export { currentSignal } from './signal';
 export { Timeout, type TimeoutOptions } from './timeout';
 
-declare module '../../runtime/registry/stats' {
+declare module '../../registry/stats' {
   // Each is present on the members that have its decorator.
   interface Stats {
     /** Calls that `@RateLimited` refused. */

@@ -4,7 +4,7 @@ import { digestOf } from '../../keys/digest';
 import { keyText } from '../../keys/key-text';
 import { type KeyRules, undefinedKey } from '../../keys/refusals';
 import { settings } from '../../runtime/settings';
-import { isWellFormed, type Principal } from '../../context/principal';
+import { isWellFormed, type Principal } from '../../base/principal';
 import { ignore, isPromise } from '../../base/promises';
 import { show } from '../../base/text';
 import { isObject } from '../../base/values';

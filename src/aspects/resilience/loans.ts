@@ -1,6 +1,6 @@
 import { startTimer } from '../../base/timers';
 import { ensure } from '../../base/values';
-import type { LoadRecord } from '../../context/record';
+import type { LoadRecord } from '../../tracking/record';
 import type { Gate } from './gate';
 
 /** A load may have made a call that it doesn't await, so only one that is still held up after this long is let past. */

@@ -1,6 +1,6 @@
 import { rememberCaller } from '../../context/caller';
 import { currentFrame, runInFrame } from '../../context/frame';
-import { currentRecord } from '../../context/recording';
+import { currentRecord } from '../../tracking/recording';
 import { type Duration, toMilliseconds } from '../../base/duration';
 import { ignore } from '../../base/promises';
 import { aCount, aDuration, aFunction, aName, optional, orFunction } from '../../base/rules';

@@ -2,7 +2,7 @@ import { currentPrincipal, rememberCaller } from '../../context/caller';
 import { type Duration, toMilliseconds } from '../../base/duration';
 import { aCount, aFunction, aName, oneOf, optional, orFunction, required } from '../../base/rules';
 import { reportStoreFailure, storeNamed } from '../../runtime/stores';
-import { isVerifying } from '../../runtime/verification';
+import { isVerifying } from '../../context/verification';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
 import type { ArgsOf, CommonOptions, MemberOf, SelfOf } from '../../weaver/decorator-types';
 import { defineAspect } from '../../weaver/define-aspect';

@@ -1,6 +1,6 @@
 import { ExponentialBackoff, halfJitterGenerator, type IBackoff, noJitterGenerator } from 'cockatiel';
 import { rememberCaller } from '../../context/caller';
-import { callersSignals, isCallersAbort } from '../../base/abort';
+import { callersSignals, isCallersAbort } from '../../runtime/abort';
 import { type Duration, toMilliseconds } from '../../base/duration';
 import { AccessDeniedError } from '../../base/errors';
 import { aBoolean, aCount, aDuration, aFunction } from '../../base/rules';

@@ -5,7 +5,7 @@ import { aFunction, findOptionFault, required } from '../../base/rules';
 import { show } from '../../base/text';
 import { isObject } from '../../base/values';
 import { runAs } from '../../context/caller';
-import type { Principal } from '../../context/principal';
+import type { Principal } from '../../base/principal';
 import { warnUnlessStrictIsSet } from './strict-warning';
 
 /** Who sent a request: `null` or `undefined` for an anonymous caller. It may be a promise. */

@@ -1,4 +1,4 @@
-import { registry } from '../../runtime/registry/registry';
+import { registry } from '../../registry/registry';
 import { Mismatches } from '../testing/mismatches';
 import './index';
 

@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { DynamicModule, FactoryProvider, ModuleMetadata, NestModule, Type } from '@nestjs/common';
 import type { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import { invalidArgument } from '../../base/errors';
-import type { Principal } from '../../context/principal';
+import type { Principal } from '../../base/principal';
 import { checked, type PrincipalOptions } from '../http/principal';
 import { core } from './peers';
 import { principalInterceptor, setPrincipalAfterGuards, setPrincipalOnArrival } from './principal';

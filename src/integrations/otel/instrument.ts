@@ -3,7 +3,7 @@ import { invalidArgument, ProxyweaveError } from '../../base/errors';
 import { findOptionFault, optional } from '../../base/rules';
 import { ensure } from '../../base/values';
 import { shared } from '../../runtime/copies';
-import type { BASE_COUNTERS } from '../../runtime/registry/counters';
+import type { BASE_COUNTERS } from '../../registry/counters';
 import { report } from '../../runtime/settings';
 import { api, SCOPE } from './api';
 import { Reader } from './readings';

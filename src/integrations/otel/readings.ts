@@ -1,6 +1,6 @@
-import { allListings, type Listing } from '../../runtime/registry/directory';
-import type { MemberState } from '../../runtime/registry/member-state';
-import { statsOf } from '../../runtime/registry/stats';
+import { allListings, type Listing } from '../../registry/directory';
+import type { MemberState } from '../../registry/member-state';
+import { statsOf } from '../../registry/stats';
 import { report } from '../../runtime/settings';
 
 /** The figures of all the members that have one name. */

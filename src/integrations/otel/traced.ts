@@ -4,7 +4,7 @@ import { ignore, isPromise, whenSettled } from '../../base/promises';
 import { aName, optional, orFunction } from '../../base/rules';
 import { show } from '../../base/text';
 import { isObject, isPlainObject, parentOf } from '../../base/values';
-import { findCacheNote, withCacheNote } from '../../context/cache-note';
+import { findCacheNote, withCacheNote } from '../../runtime/cache-note';
 import { unrecorded } from '../../context/muting';
 import { report } from '../../runtime/settings';
 import type { Invoke, Site } from '../../weaver/aspect';

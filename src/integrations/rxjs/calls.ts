@@ -1,4 +1,4 @@
-import { cancellers } from '../../base/abort';
+import { cancellers } from '../../runtime/abort';
 
 /** One subscriber's way through a member's aspects. */
 export class Call {

@@ -1,4 +1,4 @@
-import { naturalSize } from '../../aspects/cached/size';
+import { naturalSize } from '../../results/size';
 import { toMilliseconds } from '../../base/duration';
 import { isThenable } from '../../base/promises';
 import { type Callable, isObject } from '../../base/values';

@@ -5,7 +5,7 @@ import { isObservable, isUnsubscribed, unsubscribedError } from '../../base/obse
 import { ignore, isThenable } from '../../base/promises';
 import { ensure, tagOf } from '../../base/values';
 import { runInFrame } from '../../context/frame';
-import { deferred } from '../../runtime/registry/refresh';
+import { deferred } from '../../registry/refresh';
 import { report } from '../../runtime/settings';
 import type { Adapter } from '../../weaver/adapter';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';

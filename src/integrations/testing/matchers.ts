@@ -1,5 +1,5 @@
-import type { HiddenName, MemberName } from '../../runtime/registry/registry';
-import type { Stats } from '../../runtime/registry/stats';
+import type { HiddenName, MemberName } from '../../registry/registry';
+import type { Stats } from '../../registry/stats';
 import { toBeGuarded } from './to-be-guarded';
 import { toHaveStats } from './to-have-stats';
 

@@ -1,6 +1,6 @@
 import timers from 'node:timers';
 import { ProxyweaveError } from '../../base/errors';
-import { verification } from '../../runtime/verification';
+import { verification } from '../../context/verification';
 
 /** How long the end of a test waits for the runs of `verify` that it started. */
 const PATIENCE_MS = 500;

@@ -1,7 +1,7 @@
 import { invalidArgument } from '../../base/errors';
 import { isObject } from '../../base/values';
-import { matchesOf } from '../../runtime/registry/look-up';
-import { registry } from '../../runtime/registry/registry';
+import { matchesOf } from '../../registry/look-up';
+import { registry } from '../../registry/registry';
 import { aspectsOf } from '../../weaver/explain';
 import type { MatcherContext, Verdict } from './matcher';
 

@@ -1,7 +1,7 @@
 import { findDescriptor, isRootPrototype, parentOf } from '../../base/values';
 import { LIFECYCLE_HOOKS } from '../../runtime/lifecycle';
-import { findHome } from '../../runtime/registry/directory';
-import { matchesOf } from '../../runtime/registry/look-up';
+import { findHome } from '../../registry/directory';
+import { matchesOf } from '../../registry/look-up';
 import type { Member, Part } from '../../weaver/member';
 import { functionFieldsOf } from './function-fields';
 

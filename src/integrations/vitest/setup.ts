@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeEach } from 'vitest';
-import { registry } from '../../runtime/registry/registry';
+import { registry } from '../../registry/registry';
 import { Mismatches } from '../testing/mismatches';
 import './index';
 

@@ -1,7 +1,7 @@
 import { defineAspect } from '../../weaver/define-aspect';
 import type { Resources, Failure } from './resources';
 
-declare module '../../runtime/registry/stats' {
+declare module '../../registry/stats' {
   interface Stats {
     /** Calls that ran out of time. */
     timeouts?: number;

@@ -1,7 +1,7 @@
 import { optional } from '../../base/rules';
 import { isStringList, parentOf, tagOf } from '../../base/values';
 import { shared } from '../../runtime/copies';
-import { matchesOf } from '../../runtime/registry/look-up';
+import { matchesOf } from '../../registry/look-up';
 import { Shell, shellOf } from '../../runtime/stand-in';
 import type { BareDecorator, CommonOptions, Decorator } from '../../weaver/decorator-types';
 import { defineAspect } from '../../weaver/define-aspect';

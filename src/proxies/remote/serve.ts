@@ -6,7 +6,7 @@ import { startTimer } from '../../base/timers';
 import { isObject } from '../../base/values';
 import { principalsInUse, runAs } from '../../context/caller';
 import { currentFrame, DETACHED, runInFrame } from '../../context/frame';
-import type { Principal } from '../../context/principal';
+import type { Principal } from '../../base/principal';
 import { report } from '../../runtime/settings';
 import { dispatch, type Encoding, failure } from './dispatch';
 import { mayExposeAny } from './exposed';

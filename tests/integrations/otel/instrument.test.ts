@@ -3,7 +3,7 @@ import { AggregationTemporality, MeterProvider, MetricReader, type ViewOptions }
 import { Cached, configure, defineAspect, Guarded, proxy, registry } from 'proxyweave';
 import { instrument } from 'proxyweave/otel';
 import { createPool } from 'proxyweave/pool';
-import { verification } from '../../../src/runtime/verification';
+import { verification } from '../../../src/context/verification';
 
 class PullReader extends MetricReader {
   protected async onForceFlush() {}

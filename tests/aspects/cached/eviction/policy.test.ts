@@ -1,6 +1,6 @@
 import fc from 'fast-check';
-import { Policy } from '../../../../src/aspects/cached/eviction/policy';
-import { Resident } from '../../../../src/aspects/cached/eviction/resident';
+import { Policy } from '../../../../src/cache/eviction/policy';
+import { Resident } from '../../../../src/cache/eviction/resident';
 
 class Entry extends Resident {
   readonly parent = { parent: undefined, key: undefined };

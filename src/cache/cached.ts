@@ -1,0 +1,163 @@
+import type { Duration } from '../base/duration';
+import {
+  aBoolean,
+  aCount,
+  aDuration,
+  aFunction,
+  aName,
+  aSerializer,
+  oneOf,
+  optional,
+  orFunction,
+  someStrings,
+} from '../base/rules';
+import { recording } from '../tracking/recording';
+import { mode } from '../runtime/mode';
+import type { Serializer } from '../runtime/store';
+import type { Declared } from '../weaver/aspect';
+import type {
+  ArgsOf,
+  BareDecorator,
+  CommonOptions,
+  Decorator,
+  MemberOf,
+  MustWait,
+  ResultOf,
+  SelfOf,
+} from '../weaver/decorator-types';
+import { defineAspect } from '../weaver/define-aspect';
+import { cache } from './cache';
+import { checkFunctions } from './option-errors';
+import type { CacheOptions } from './options';
+import type { RemovalCause } from './table';
+
+/** The options of `@Cached`. */
+export interface CachedOptions<
+  Self = unknown,
+  Args extends unknown[] = unknown[],
+  Result = unknown,
+> extends CommonOptions {
+  /** How long a result stays fresh, from when it arrived; `'inherit'` ends it with the first entry that it read. Default: for ever. */
+  ttl?: Duration | 'inherit' | ((this: Self, result: Result, ...args: Args) => Duration) | undefined;
+  /** The most entries in one cache. Default: 1000. */
+  max?: number | undefined;
+  /** The most that the sizes of one cache's results may add up to. */
+  maxSize?: number | undefined;
+  /** The size of a result, for `maxSize`. Default: the length of text or bytes. */
+  sizeOf?: ((this: Self, result: Result, ...args: Args) => number) | undefined;
+  /** Gives the value to key on. Default: all the arguments. */
+  key?: ((this: Self, ...args: Args) => unknown) | undefined;
+  /** `'class'` shares one cache among the instances of each concrete class. Default: `'instance'`. */
+  scope?: 'instance' | 'class' | undefined;
+  /** Who shares a result. Default: under `strict`, one principal; otherwise everyone, unless the load looked at the principal. */
+  per?: 'principal' | 'tenant' | 'everyone' | undefined;
+  /** `false` opts out of `configure({ follow })`: the entry keeps its value whatever becomes of those that it read. */
+  follow?: boolean | undefined;
+  /** `false` opts out of `configure({ verify })`, as a body with side effects must. */
+  verify?: boolean | undefined;
+  /** Whether to keep a result. Default: always. */
+  when?: ((this: Self, result: Result, ...args: Args) => boolean) | undefined;
+  /** Labels that `@Evicts` and `registry.evictTags` drop entries by. */
+  tags?: string | readonly string[] | ((this: Self, ...args: Args) => string | readonly string[]) | undefined;
+  /** How long past `ttl` the old value is served while one refresh runs. */
+  staleWhileRevalidate?: Duration | undefined;
+  /** How long past `ttl` the old value is served when loading fails. */
+  staleIfError?: Duration | undefined;
+  /** With `staleIfError`: how long a caller waits for a load before getting the old value. The load goes on. */
+  staleIfSlow?: Duration | undefined;
+  /** How long no new load starts after a failure that an old value hid. Default: 0. */
+  refreshPause?: Duration | undefined;
+  /** Hears once of each value that leaves this process's cache. */
+  onRemove?: ((value: Result, cause: RemovalCause) => unknown) | undefined;
+  /** Gives each caller a copy of their own: a deep one, or the one that this function makes. */
+  copy?: boolean | ((result: Result) => unknown) | undefined;
+  /** The name in the registry and in the store. A function, which needs `store`, gives one for each object. */
+  name?: string | ((self: Self) => string) | undefined;
+  /** The name of a configured store, to share the cache between processes. It needs `name` and `ttl`. */
+  store?: string | undefined;
+  /** With `store`: how results become text, in place of the store's own way. */
+  serializer?: Serializer | undefined;
+}
+
+/** A call of the imported function, as written or as compiled, and not of a method with that name. */
+const CALLS_ADD_TAGS = /[^.\w$]addTags\(|\.addTags\)\(/;
+
+const storedNames = /* @__PURE__ */ new Set<string>();
+
+function check(options: CacheOptions, declared: Declared): void {
+  const { fail } = declared;
+  const { ttl, store, name, staleIfError, staleWhileRevalidate } = options;
+  const { onRemove: _mayBeAsync, ...others } = options;
+  checkFunctions(others, declared, 'a generator can be read only once. Return a list instead');
+  if (ttl === undefined && (staleIfError || staleWhileRevalidate)) fail('nothing goes stale without `ttl`. Add one.');
+  if (options.staleIfSlow !== undefined && !staleIfError) {
+    fail('`staleIfSlow` gives the value that `staleIfError` keeps, and there is none. Add `staleIfError`.');
+  }
+  if (options.refreshPause && !staleIfError && !staleWhileRevalidate) {
+    fail('`refreshPause` needs a stale value to give meanwhile. Add `staleIfError` or `staleWhileRevalidate`.');
+  }
+  if (options.sizeOf !== undefined && options.maxSize === undefined) fail('`sizeOf` measures for `maxSize`. Add it.');
+  // Or the loads that are running at its first call couldn't be told apart, and would all get the tags.
+  if (CALLS_ADD_TAGS.test(String(declared.body))) recording.needsFrames = true;
+  if (options.per === 'tenant') mode.hasTenants = true;
+  if (store === undefined) {
+    if (typeof name === 'function') fail('`name` may be a function only with `store`. Make it a string.');
+    if (options.serializer !== undefined) fail('`serializer` is for a cache with a `store`. Add one, or remove it.');
+    return;
+  }
+  // Two caches of one name may call each other, and the inner load must know whose lease it would wait for.
+  if (!declared.fromClass && storedNames.has(String(name))) recording.needsFrames = true;
+  storedNames.add(String(name));
+  if (name === undefined) fail('every process must find the stored cache by one name. Add `name`.');
+  if (ttl === undefined || [ttl, staleIfError, staleWhileRevalidate].includes(Infinity)) {
+    fail('stored entries must expire. Give it a finite `ttl`, and finite stale times.');
+  }
+  if (options.scope === 'instance')
+    fail('a stored cache is shared by every instance. Remove `scope`, or make `name` a function.');
+}
+
+/**
+ * Keeps a member's results, by its arguments. Concurrent callers share one load, a failure is never kept, and a result
+ * that depends on the principal is kept for that principal alone.
+ *
+ * @example
+ * ```ts
+ * @Cached({ ttl: '5m', tags: (id) => [`user:${id}`] })
+ * async find(id: string) {}
+ * ```
+ */
+export const Cached = defineAspect<CacheOptions>({
+  name: 'Cached',
+  stage: 'cache',
+  repeat: 'refuse',
+  options: {
+    ttl: (ttl) => ttl === 'inherit' || orFunction(aDuration)(ttl),
+    maxSize: optional('a number above 0', (size) => typeof size === 'number' && size > 0),
+    sizeOf: aFunction,
+    follow: aBoolean,
+    verify: aBoolean,
+    staleIfSlow: aDuration,
+    refreshPause: aDuration,
+    onRemove: aFunction,
+    max: aCount,
+    key: aFunction,
+    scope: oneOf('instance', 'class'),
+    per: oneOf('principal', 'tenant', 'everyone'),
+    when: aFunction,
+    tags: orFunction(someStrings),
+    staleWhileRevalidate: aDuration,
+    staleIfError: aDuration,
+    copy: orFunction(aBoolean),
+    name: orFunction(aName),
+    store: aName,
+    serializer: aSerializer,
+  },
+  waits: ({ store }) => store !== undefined,
+  label: ({ name }) => (typeof name === 'string' ? name : undefined),
+  check,
+  wrap: cache,
+}) as (<T = object, K = unknown, D = unknown>(
+  options?: CachedOptions<SelfOf<T, K>, ArgsOf<MemberOf<T, K, D>>, ResultOf<MemberOf<T, K, D>>> &
+    ({ store?: undefined } | MustWait<MemberOf<T, K, D>>),
+) => Decorator<T, K, D>) &
+  BareDecorator;

@@ -1,0 +1,138 @@
+import { ensure } from '../base/values';
+import { allPending } from '../tracking/evicting';
+import type { Eviction } from '../tracking/scope';
+import { ALL, userTags } from '../tracking/sources';
+import { keyText } from '../keys/key-text';
+import { pathOf } from '../keys/path';
+import { mode } from '../runtime/mode';
+import { sourceEviction } from '../tracking/groups';
+import type { Site } from '../weaver/aspect';
+import { type Backend, classOf, keyFor, paddings, unpadded } from './backend';
+import type { Call } from './call';
+import { Load } from './load';
+import { tagsFor } from './options';
+import type { Plan } from './plan';
+import { catchUpListed, listForRemoval } from './removal';
+import { Table } from './table';
+
+/** The name of a key among its table's sources. Text is marked, so that no string can pose as it. */
+function nameOf(plan: Plan, key: readonly unknown[]): unknown {
+  const values = unpadded(plan, key);
+  const [first] = values;
+  const isOwnName = typeof first === 'number' ? first !== 0 : typeof first === 'string' && first[0] !== '\0';
+  return values.length === 1 && isOwnName ? first : `\0${keyText(values, plan.name)}`;
+}
+
+/** A load in memory. A refresh evicts what was made from the value that it replaces. */
+class MemoryRefresh extends Load {
+  protected override replacement(): Eviction | undefined {
+    const { plan, table, key } = this.call;
+    return table.sources && sourceEviction(table.sources, nameOf(plan, key), plan.name);
+  }
+}
+
+/** Keeps values in this process: a table for each object, or for each concrete class. */
+export function inMemory(plan: Plan, site: Site<unknown>): Backend {
+  const { scope, tags } = plan.options;
+  const byClass = new WeakMap<object, Table>();
+  let classes: WeakRef<object>[] = [];
+
+  function openTable(owner: object): Table {
+    const table = new Table(plan, owner);
+    return plan.removed === undefined ? table : listForRemoval(table);
+  }
+
+  function openClass(kind: object): Table {
+    classes = [...classes.filter((known) => known.deref()), new WeakRef(kind)];
+    // Counters go by object, so an heir of the prototype stands for the class.
+    return openTable(typeof kind === 'function' ? kind : (Object.create(kind) as object));
+  }
+
+  /** A class and its subclasses, as far as they have tables. */
+  function classesBelow(prototype: object): object[] {
+    const kinds = classes.flatMap((known) => known.deref() ?? []);
+    return kinds.filter((kind) => kind === prototype || {}.isPrototypeOf.call(prototype, kind));
+  }
+
+  const tablesBelow = (prototype: object): Table[] => classesBelow(prototype).map((kind) => byClass.get(kind)!);
+
+  const tableOf = site.local((self) =>
+    scope === 'class' || typeof self === 'function'
+      ? ensure(byClass, classOf(self), () => openClass(classOf(self)))
+      : openTable(self),
+  );
+
+  function evictionIn(table: Table, key: unknown[] | undefined, self: object | undefined): Eviction {
+    // Read now: the caller may change the arguments before a transaction makes the eviction again.
+    const shortest = key && pathOf(unpadded(plan, key), plan.name);
+    const name = key === undefined ? ALL : nameOf(plan, key);
+    const paths =
+      key && plan.longestPadded > 0 ? paddings(plan, key).map((each) => pathOf(each, plan.name)) : [shortest];
+    const { longestPadded } = plan;
+    return {
+      targets: () => sourceEviction(table.openSources(), name, plan.name).targets(),
+      run() {
+        table.catchUp();
+        const later = key && plan.longestPadded > longestPadded ? paddings(plan, key).slice(1) : [];
+        for (const path of [...paths, ...later.map((each) => pathOf(each, plan.name))]) table.evict(path, self);
+        return table.sources && sourceEviction(table.sources, name, plan.name).run();
+      },
+    };
+  }
+
+  function evictionOfAllObjects(): Eviction {
+    const followers = sourceEviction(plan.sources, ALL, plan.name);
+    return {
+      targets: followers.targets,
+      run() {
+        plan.epoch++;
+        mode.changes++;
+        if (plan.removed !== undefined) catchUpListed();
+        return followers.run();
+      },
+    };
+  }
+
+  /** Each subclass has a table of its own for a static member that it inherits. */
+  function evictionOfStatic(self: object, args: unknown[] | undefined): Eviction {
+    tableOf(self);
+    const evictions = classesBelow(self).map((kind) =>
+      evictionIn(byClass.get(kind)!, args && plan.keyOf(kind, args), kind),
+    );
+    return {
+      targets: () => evictions.flatMap((eviction) => eviction.targets()),
+      run: () => allPending(evictions.map((eviction) => eviction.run())),
+    };
+  }
+
+  const sourceOf = ({ table, key }: Call): ReturnType<Backend['sourceOf']> => ({
+    index: table.openSources(),
+    name: nameOf(plan, key),
+  });
+
+  return {
+    tableOf,
+    tablesOf: ({ self, prototype }) => (self !== undefined ? [tableOf(self)] : tablesBelow(prototype)),
+    sourceOf,
+    labelsOf: ({ self, args }) =>
+      tags === undefined ? undefined : { index: userTags, names: tagsFor(tags, self, args, plan.name) },
+    makeLoad: (call, labels, purpose) => new (purpose === 'refresh' ? MemoryRefresh : Load)(call, labels, purpose),
+    gauges({ self, prototype }): Record<string, number> {
+      if (self !== undefined) return { size: tableOf(self).size };
+      return scope === 'class' ? { size: tablesBelow(prototype).reduce((sum, table) => sum + table.size, 0) } : {};
+    },
+    evictionOf(subject, args) {
+      const { self, prototype } = subject;
+      if (self === undefined && scope !== 'class') return evictionOfAllObjects();
+      const key = args && keyFor(plan, subject, args);
+      if (typeof self === 'function') return evictionOfStatic(self, args);
+      if (self !== undefined) return evictionIn(tableOf(self), key, self);
+      const inEach = (): Eviction[] => tablesBelow(prototype).map((table) => evictionIn(table, key, undefined));
+      return {
+        // A class's table may be opened only later in a transaction.
+        targets: evictionOfAllObjects().targets,
+        run: () => allPending(inEach().map((eviction) => eviction.run())),
+      };
+    },
+  };
+}

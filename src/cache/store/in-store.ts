@@ -1,0 +1,87 @@
+import { DeclarationError } from '../../base/errors';
+import { keyText } from '../../keys/key-text';
+import { cacheGroup, keyGroup, memberGroup, sourcesIn, storeEviction, tagGroup } from '../../tracking/groups';
+import { settings } from '../../runtime/settings';
+import type { Store } from '../../runtime/store';
+import { storeNamed } from '../../runtime/stores';
+import type { Hint, Site } from '../../weaver/aspect';
+import { type Backend, classOf, keyFor, paddings, unpadded } from '../backend';
+import { tagsFor } from '../options';
+import type { Plan } from '../plan';
+import { listForRemoval } from '../removal';
+import { StoredLoad } from './stored-load';
+import { Table } from '../table';
+
+/** An eviction names this many forms of a key with `undefined` at the end. A longer one follows the shortest. */
+const PADDINGS = 3;
+
+/** Keeps values in a shared store, with one table of copies in this process. */
+export function inStore(plan: Plan, site: Site<unknown>): Backend {
+  const { tags, name, store: storeName } = plan.options;
+  const namedByObject = typeof name === 'function';
+  const first = site.shared((): { kind?: WeakRef<object> } => ({}));
+  let bound: { stores: object | undefined; store: Store; table: Table } | undefined;
+
+  function openTable(): Table {
+    const kind = first.kind?.deref() ?? null;
+    const table = new Table(plan, typeof kind === 'function' ? kind : (Object.create(kind) as object));
+    return plan.removed === undefined ? table : listForRemoval(table);
+  }
+
+  /** The store in force, which `configure` may replace, and the copies of its entries. */
+  function bind(): NonNullable<typeof bound> {
+    if (bound !== undefined && bound.stores === settings.stores) return bound;
+    const store = storeNamed(storeName!, plan.name);
+    if (bound?.store !== store) bound?.table.evict(undefined);
+    sourcesIn(store);
+    return (bound = { stores: settings.stores, store, table: bound?.store === store ? bound.table : openTable() });
+  }
+
+  const admit = site.local((self) => {
+    const kind = classOf(self);
+    const other = (first.kind ??= new WeakRef(kind)).deref() ?? kind;
+    if (other === kind || namedByObject) return kind;
+    const names = [other, kind]
+      .map((each) => (typeof each === 'function' ? each : each.constructor).name)
+      .join(' and ');
+    throw new DeclarationError(
+      `@Cached on ${plan.name}: ${names} would share each other's stored entries. Make \`name\` a function, such as (self) => self.table.`,
+    );
+  });
+
+  /** The group of the entry for `key`, which starts with the cache's name where that goes by the object. */
+  function groupOf(key: readonly unknown[]): string {
+    const cache = namedByObject ? (key[0] as string) : plan.name;
+    return keyGroup(cache, keyText(namedByObject ? key.slice(1) : key, plan.name, true, plan.rules));
+  }
+
+  return {
+    tableOf(self: object, hint?: Hint) {
+      admit(self, hint);
+      return bind().table;
+    },
+    tablesOf: () => (bound === undefined ? [] : [bind().table]),
+    sourceOf: () => undefined,
+    labelsOf({ key, self, args }) {
+      const names = namedByObject
+        ? [groupOf(key), cacheGroup(key[0] as string), memberGroup(plan.name)]
+        : [groupOf(key), cacheGroup(plan.name)];
+      if (tags !== undefined) names.push(...new Set(tagsFor(tags, self, args, plan.name).map(tagGroup)));
+      return { index: sourcesIn(bind().store), names };
+    },
+    makeLoad(call, labels, purpose) {
+      const load = new StoredLoad(call, labels!, purpose, bind().store);
+      const shortest = unpadded(plan, call.key);
+      if (call.key.length > shortest.length + PADDINGS) load.record.dependOn(labels!.index, groupOf(shortest));
+      return load;
+    },
+    gauges: () => ({ size: bound?.table.size ?? 0 }),
+    evictionOf(subject, args) {
+      const { self } = subject;
+      const key = args && keyFor(plan, subject, args);
+      const whole = self !== undefined || !namedByObject ? cacheGroup(plan.storedName(self!)) : memberGroup(plan.name);
+      const groups = key === undefined ? [whole] : paddings(plan, key, PADDINGS).map(groupOf);
+      return storeEviction(storeNamed(storeName!, plan.name), groups, plan.name);
+    },
+  };
+}

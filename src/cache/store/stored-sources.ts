@@ -1,0 +1,55 @@
+import { isLateWork, type LoadRecord } from '../../tracking/record';
+import { ALL, userTags } from '../../tracking/sources';
+import { exportSource, isOfStore, SHORT, sourcesIn, tagGroup } from '../../tracking/groups';
+import type { Store, StoredValue } from '../../runtime/store';
+import type { Call } from '../call';
+import type { Load } from '../load';
+import type { Plan } from '../plan';
+import { unknownGuardsOf } from '../unknown-guards';
+
+/** What a value was made from, in the store's terms; `undefined` if the store can't be made to follow all of it. */
+function sourcesToStore(record: LoadRecord, store: Store): Map<string, string | undefined> | undefined {
+  const { reads } = record;
+  const index = sourcesIn(store);
+  const wanted = reads?.sources.slice(reads.own).filter((source) => !isLateWork(source)) ?? [];
+  const sources = new Map<string, string | undefined>();
+  for (const source of wanted) {
+    const isHere = source.index === index;
+    if (store.sourceOf === undefined || source.name === ALL || (!isHere && isOfStore(source.index))) return undefined;
+    const version = reads!.versions?.get(source);
+    // With no version to go by, only this process's hearing shows that a source hasn't been evicted since it was read.
+    if (isHere && version === undefined && record.unwatched) return undefined;
+    const name = source.name as string;
+    const groups = isHere ? [name] : source.index === userTags ? [tagGroup(name)] : exportSource(store, source);
+    for (const group of groups) {
+      const short = group.startsWith(SHORT) ? group.slice(SHORT.length) : store.sourceOf(group);
+      if (sources.get(short) === undefined) sources.set(short, version);
+    }
+  }
+  return sources;
+}
+
+/** What the store must be told of a load's result; `undefined` if that has to stay out of the store. */
+export function factsToStore(
+  { call, record, audience }: Load,
+  store: Store,
+): Pick<StoredValue, 'personal' | 'sources'> | undefined {
+  if (audience === 'nobody' || call.plan.checksOf(record) !== undefined) return undefined;
+  const sources = sourcesToStore(record, store);
+  return sources && { personal: audience === 'owner', sources: sources.size > 0 ? sources : undefined };
+}
+
+/** True if a value was made from something that the write around the call names. */
+export function isBehindWrite({ scope }: Call, store: Store, { sources }: StoredValue): boolean {
+  return !!scope?.namesAny(
+    [...(sources?.keys() ?? [])].map((short) => ({ index: sourcesIn(store), name: SHORT + short })),
+  );
+}
+
+/** Makes a record follow what a value from the store was made from. */
+export function followStored(record: LoadRecord, store: Store, { sources, personal }: StoredValue, plan: Plan): void {
+  sources?.forEach((version, short) => record.dependSinceStart(sourcesIn(store), SHORT + short, version));
+  record.isFromStore = true;
+  // The store keeps no guards. A tenant's value is stored only if it met none.
+  if (personal && plan.per !== 'tenant') record.asked(unknownGuardsOf(record.owner));
+}

@@ -1,0 +1,154 @@
+import { isLazyThenable, isThenable, keepHandles, whenSettled } from '../../base/promises';
+import { isObject } from '../../base/values';
+import { allPending, currentScope, enterScope } from '../../tracking/evicting';
+import { currentFrame } from '../../context/frame';
+import { Scope } from '../../tracking/scope';
+import { mode } from '../../runtime/mode';
+import { abandonVerification, isVerifying } from '../../context/verification';
+import type { Invoke, Site } from '../../weaver/aspect';
+import type { CommonOptions } from '../../weaver/decorator-types';
+import { onEnd } from '../../results/ends';
+import { afterRun } from '../../results/query-builder';
+import { type WriteOptions, WriteTargets } from './write-targets';
+
+/** One call of an evicting member, as its two links know it: the one at its stage, and the one next to the body. */
+interface Write {
+  readonly site: object;
+  readonly targets: WriteTargets;
+  /** True if the body has ended, and the eviction has been made since. */
+  isEvicted: boolean;
+}
+
+/** The aspects in between hand the list of arguments on, so it leads from one link to the other. */
+const writes = new WeakMap<unknown[], Write[]>();
+
+/** For a member with several `@Evicts`, while its call is on the stack: what the links have named so far. */
+const stacked = new WeakMap<unknown[], WriteTargets[]>();
+
+/** A cached member that is only swept up with the rest of its class is a read, and would drop what it has just loaded. */
+function isRead({ fromClass, options, stages }: Site<WriteOptions>): boolean {
+  return fromClass && (options as CommonOptions).only === undefined && stages.includes('cache');
+}
+
+/** True if the body can end at another time than the call: before a lock is released, or after a timeout. */
+const endsApart = ({ stages }: Site<WriteOptions>): boolean => stages.includes('lock') || stages.includes('timeout');
+
+const watchesBodies = (): boolean => mode.follow || mode.verify > 0;
+
+/** Runs a body, and then `after`, however it ends. The caller of an async body waits for `after` as well. */
+function andThen(
+  body: () => unknown,
+  after: () => Promise<void> | undefined,
+  name: string,
+  onValue?: (value: unknown) => unknown,
+): unknown {
+  let result: unknown;
+  try {
+    result = body();
+  } finally {
+    if (!isThenable(result)) void after();
+  }
+  if (!isThenable(result)) return onValue ? onValue(result) : result;
+  if (isLazyThenable(result)) return afterRun(result, after, { startsAlone: !mode.strict, name });
+  return keepHandles(Promise.resolve(result).then(onValue).finally(after), result);
+}
+
+/** The link at the `evict` stage, which evicts when the call has settled, unless that has just been done. */
+export function evictAfter(next: Invoke, site: Site<WriteOptions>): Invoke {
+  const { name, options } = site;
+  if (isRead(site)) return next;
+  const isApart = endsApart(site);
+  const isStacked = site.stages.filter((stage) => stage === 'evict').length > 1;
+  // A method may return the same logger or socket for ever, and must not pile listeners on it.
+  const watched = new WeakSet<object>();
+  return (self, args, hint) => {
+    // Real calls may run in the same context, as in a queue, so a write is refused only where it is likely a repeat.
+    if (isVerifying() && currentFrame()!.verifying!.refusesWrites) return abandonVerification(site);
+    // Worked out first, so that a mistake in the options stops the call before it changes anything.
+    const targets = new WriteTargets(name, options, self, args);
+    const write: Write = { site, targets, isEvicted: false };
+    if (isApart || watchesBodies()) writes.set(args, [write, ...(writes.get(args) ?? [])]);
+    const outer = isStacked ? stacked.get(args) : undefined;
+    outer?.push(targets);
+    // The outermost link starts every refresh, since its eviction would overtake one that began sooner.
+    const refreshed = outer === undefined ? [targets] : [];
+    const refresh = (): void => refreshed.forEach((each) => each.refresh());
+    const finish = (isEvicted: boolean): Promise<void> | undefined => {
+      const pending = isEvicted ? undefined : targets.evict();
+      return pending === undefined ? void refresh() : pending.then(refresh);
+    };
+    /** A stream or an iterator does its work as it is read, so its end evicts again. */
+    const watch = (value: unknown): unknown => {
+      if (isObject(value) && !watched.has(value) && onEnd(value, () => void finish(false))) watched.add(value);
+      return value;
+    };
+    if (isStacked) stacked.set(args, outer ?? refreshed);
+    try {
+      return andThen(
+        () => next(self, args, hint),
+        () => finish(write.isEvicted),
+        name,
+        watch,
+      );
+    } finally {
+      if (isStacked) stacked.delete(args);
+    }
+  };
+}
+
+/** Runs a body as a write that is under way: what it reads of its targets is loaded afresh, and isn't verified. */
+function asWrite(found: readonly Write[], body: () => unknown): unknown {
+  const scope = new Scope('write', mode.follow ? currentScope(currentFrame()) : undefined);
+  const end = (): void => scope.end();
+  let query: unknown;
+  const run = (): unknown => {
+    for (const { targets } of found) scope.name(targets.sources());
+    const result = mode.follow ? enterScope(scope, body) : body();
+    // Listening to a lazy subclass of Promise would start it, and lose its methods.
+    return isLazyThenable(result) ? void (query = result) : result;
+  };
+  const outcome = whenSettled(run, end, end);
+  return query ?? outcome;
+}
+
+/** The link next to the body, which is inside the member's lock and its timeout. */
+export function aroundWrite(body: Invoke, site: Site<WriteOptions>): Invoke {
+  const { name, options, stages } = site;
+  if (isRead(site)) return body;
+  const isApart = endsApart(site);
+
+  function writesOf(self: object, args: unknown[]): Write[] {
+    const known = writes.get(args)?.find((write) => write.site === site);
+    if (known !== undefined) return [known];
+    // The body of a batched member is given the ids of all its calls.
+    const calls = stages.includes('batch') ? (args[0] as unknown[]).map((id) => [id]) : [args];
+    return calls.map((each) => ({ site, targets: new WriteTargets(name, options, self, each), isEvicted: false }));
+  }
+
+  return (self, args, hint) => {
+    if (!isApart && !watchesBodies()) return body(self, args, hint);
+    const found = writesOf(self, args);
+    if (!isApart) return asWrite(found, () => body(self, args, hint));
+
+    const evict = (): Promise<void> | undefined => allPending(found.map(({ targets }) => targets.evict()));
+    // A timeout releases the lock while the body still runs.
+    const signal = stages.includes('lock') && stages.includes('timeout') ? currentFrame()?.signal?.() : undefined;
+    const onAbort = (): void => void evict();
+    signal?.addEventListener('abort', onAbort);
+    for (const write of found) write.isEvicted = false;
+    const run = (): unknown => {
+      const result = body(self, args, hint);
+      return isThenable(result) ? Promise.resolve(result) : result;
+    };
+    return andThen(
+      () => (watchesBodies() ? asWrite(found, run) : run()),
+      () => {
+        signal?.removeEventListener('abort', onAbort);
+        const pending = evict();
+        const note = (): void => found.forEach((write) => (write.isEvicted = true));
+        return pending === undefined ? void note() : pending.then(note);
+      },
+      name,
+    );
+  };
+}

@@ -1,0 +1,71 @@
+import { invalidArgument, ProxyweaveError } from '../base/errors';
+import { Shell, shellOf } from '../runtime/stand-in';
+import { show } from '../base/text';
+import { isObject, parentOf } from '../base/values';
+import type { Subject } from './controls';
+import { allListings, findHome, type Listing } from './directory';
+
+/** A woven member, and the object or class that a registry call is about. */
+export interface Match {
+  readonly listing: Listing;
+  readonly subject: Subject;
+}
+
+/** Where to look for the members of `target`, nearest first. It builds nothing. */
+function placesOf(target: object): { start: object; subject: Subject }[] {
+  const shell = shellOf(target);
+  const prototype = parentOf(target) ?? Object.prototype;
+  if (shell !== undefined) {
+    const { overlay } = Shell.kind(shell);
+    const real = Shell.peek(shell);
+    return [
+      ...(overlay ? [{ start: overlay, subject: { self: target, prototype } }] : []),
+      ...(real ? placesOf(real) : [{ start: prototype, subject: { self: target, prototype } }]),
+    ];
+  }
+  // A prototype has no counters of its own, so it stands for its class.
+  if (Object.hasOwn(target, 'constructor') && target.constructor?.prototype === target)
+    return placesOf(target.constructor);
+  const own = { start: target, subject: { self: target, prototype } };
+  const instances: unknown = typeof target === 'function' ? target.prototype : undefined;
+  return isObject(instances) ? [{ start: instances, subject: { self: undefined, prototype: instances } }, own] : [own];
+}
+
+/** The woven members of an object or class, nearest first: those called `key`, or all of them. */
+export function matchesOf(target: object, key?: PropertyKey): Match[] {
+  const matches: Match[] = [];
+  for (const { start, subject } of placesOf(target)) {
+    for (let holder: object | null = start; holder !== null; holder = parentOf(holder)) {
+      findHome(holder)?.listings.forEach((listing, name) => {
+        if (key === undefined || name === (typeof key === 'number' ? String(key) : key))
+          matches.push({ listing, subject });
+      });
+    }
+  }
+  return matches;
+}
+
+/** Like `matchesOf`, for a call made by the user: finding nothing is an error. */
+export function requireMatches(caller: string, target: object, key: PropertyKey | undefined): [Match, ...Match[]] {
+  if (!isObject(target)) throw invalidArgument(`${caller} needs an object or a class, not ${show(target)}.`);
+  const shell = shellOf(target);
+  // Only its object can tell what members the stand-in of a factory has.
+  if (shell !== undefined && Shell.kind(shell).prototype === undefined) Shell.load(shell);
+  const [first, ...rest] = matchesOf(target, key);
+  if (first !== undefined) return [first, ...rest];
+  const owner = (typeof target === 'function' ? target : target.constructor)?.name || 'the object';
+  const woven = [...new Set(matchesOf(target).map((match) => String(match.listing.key)))].join(', ');
+  const problem = key === undefined ? `${owner} has no decorated member` : `${owner}.${String(key)} isn't decorated`;
+  throw new ProxyweaveError('NOT_WOVEN', `${caller}: ${problem}. Decorate it${woven && `, or name one of: ${woven}`}.`);
+}
+
+/** For a class, the members that its subclasses have woven anew; for one object, nothing. */
+export function matchesInSubclasses({ self, prototype }: Subject, key: PropertyKey | undefined): Match[] {
+  if (self !== undefined) return [];
+  return allListings().flatMap((listing) => {
+    const { holder } = listing.home;
+    const below = holder !== undefined && {}.isPrototypeOf.call(prototype, holder);
+    const named = key === undefined || key === listing.key;
+    return below && named ? [{ listing, subject: { self, prototype: holder } }] : [];
+  });
+}

@@ -1,0 +1,21 @@
+import type { Duplex, Readable } from 'node:stream';
+import { isObject } from '../base/values';
+
+/** True for a stream of Node's, or of a package that mirrors them. */
+export function isNodeStream(value: unknown): value is Readable & Partial<Duplex> {
+  return (
+    isObject(value) && typeof (value as Readable).pipe === 'function' && typeof (value as Readable).on === 'function'
+  );
+}
+
+/** True for a web `ReadableStream` of any realm. */
+export function isWebStream(value: unknown): value is ReadableStream<Uint8Array> {
+  const stream = value as ReadableStream;
+  return isObject(value) && typeof stream.getReader === 'function' && typeof stream.locked === 'boolean';
+}
+
+/** True for a web `WritableStream` of any realm. */
+export function isWebSink(value: object): value is WritableStream {
+  const sink = value as WritableStream;
+  return typeof sink.getWriter === 'function' && typeof sink.locked === 'boolean';
+}
