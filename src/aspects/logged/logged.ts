@@ -10,7 +10,7 @@ import { isVerifying } from '../../context/verification';
 import type { Class } from '../../base/values';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { BareDecorator, CommonOptions, Decorator } from '../../weaver/decorator-types';
-import { defineAspect } from '../../weaver/define-aspect';
+import { defineBuiltIn } from '../../weaver/define-aspect';
 import { consoleLogger } from './console-logger';
 import { mask } from './mask';
 import { redactedNames, redactInError, redactThroughout } from './redact';
@@ -158,7 +158,7 @@ function log(next: Invoke, site: Site<Options>): Invoke {
  * async charge(order: Order) {}
  * ```
  */
-export const Logged: ((options?: LoggedOptions) => Decorator) & BareDecorator = defineAspect<Options>({
+export const Logged: ((options?: LoggedOptions) => Decorator) & BareDecorator = defineBuiltIn<Options>({
   name: 'Logged',
   stage: 'observe',
   repeat: 'refuse',

@@ -17,7 +17,7 @@ import { keyText } from '../../keys/key-text';
 import { mode } from '../../runtime/mode';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { SelfOf } from '../../weaver/decorator-types';
-import { defineAspect } from '../../weaver/define-aspect';
+import { defineBuiltIn } from '../../weaver/define-aspect';
 import { wovenMemberAt } from '../../weaver/install';
 import { type Answer, Answers, deliver, type Pending } from './batch-answers';
 import type { Given, WaitingDecorator } from './decorator-types';
@@ -189,7 +189,7 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
  * }
  * ```
  */
-export const Batched = defineAspect<BatchedOptions>({
+export const Batched = defineBuiltIn<BatchedOptions>({
   name: 'Batched',
   stage: 'batch',
   on: ['method'],

@@ -9,7 +9,7 @@ import { report } from '../../runtime/settings';
 import { isVerifying } from '../../context/verification';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
 import type { ArgsOf, BareDecorator, CommonOptions, Decorator, MemberOf, SelfOf } from '../../weaver/decorator-types';
-import { defineAspect } from '../../weaver/define-aspect';
+import { defineBuiltIn } from '../../weaver/define-aspect';
 import { CircuitOpenError, RateLimitError } from './errors';
 import { ageOf, type Expiring, ExpiringTable } from './expiring-table';
 import { heldKey, keyReader } from './keys';
@@ -150,7 +150,7 @@ function breakCircuit(next: Invoke, site: Site<Options>): Invoke {
  * async ping(host: string) {}
  * ```
  */
-export const CircuitBreaker = defineAspect<Options>({
+export const CircuitBreaker = defineBuiltIn<Options>({
   name: 'CircuitBreaker',
   stage: 'break',
   repeat: 'refuse',

@@ -2,6 +2,8 @@ import { ProxyweaveError } from '../../base/errors';
 
 /** `@RateLimited` refused a call. */
 export class RateLimitError extends ProxyweaveError {
+  /** @internal */
+  static override readonly proxyweaveId: string = 'RateLimitError';
   override name: string = 'RateLimitError';
   declare readonly code: 'RATE_LIMITED';
   declare readonly statusCode: 429;
@@ -16,6 +18,8 @@ export class RateLimitError extends ProxyweaveError {
 
 /** `@CircuitBreaker` refused a call without running it. */
 export class CircuitOpenError extends ProxyweaveError {
+  /** @internal */
+  static override readonly proxyweaveId: string = 'CircuitOpenError';
   override name: string = 'CircuitOpenError';
   declare readonly code: 'CIRCUIT_OPEN';
   declare readonly statusCode: 503;
@@ -30,6 +34,8 @@ export class CircuitOpenError extends ProxyweaveError {
 
 /** A call didn't settle in time. */
 export class TimeoutError extends ProxyweaveError {
+  /** @internal */
+  static override readonly proxyweaveId: string = 'TimeoutError';
   override name: string = 'TimeoutError';
   declare readonly code: 'TIMEOUT';
   declare readonly statusCode: 504;
@@ -41,6 +47,8 @@ export class TimeoutError extends ProxyweaveError {
 
 /** `@Locked` couldn't get its lock, or, with the code `LOCK_LOST`, couldn't keep it. */
 export class LockError extends ProxyweaveError {
+  /** @internal */
+  static override readonly proxyweaveId: string = 'LockError';
   override name: string = 'LockError';
   declare readonly code: 'LOCK_TIMEOUT' | 'LOCK_QUEUE_FULL' | 'LOCK_UNAVAILABLE' | 'LOCK_LOST';
   declare readonly statusCode: 503;

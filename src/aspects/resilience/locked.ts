@@ -11,7 +11,7 @@ import { startTimer } from '../../base/timers';
 import { ensure, isObject } from '../../base/values';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
 import type { ArgsOf, CommonOptions, MemberOf, SelfOf } from '../../weaver/decorator-types';
-import { defineAspect } from '../../weaver/define-aspect';
+import { defineBuiltIn } from '../../weaver/define-aspect';
 import { attempt } from './attempt';
 import type { BareWaitingDecorator, Given, WaitingDecorator } from './decorator-types';
 import { LockError } from './errors';
@@ -197,7 +197,7 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
  * async withdraw(account: string, amount: number) {}
  * ```
  */
-export const Locked = defineAspect<Options>({
+export const Locked = defineBuiltIn<Options>({
   name: 'Locked',
   stage: 'lock',
   options: {

@@ -5,7 +5,7 @@ import { reportStoreFailure, storeNamed } from '../../runtime/stores';
 import { isVerifying } from '../../context/verification';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
 import type { ArgsOf, CommonOptions, MemberOf, SelfOf } from '../../weaver/decorator-types';
-import { defineAspect } from '../../weaver/define-aspect';
+import { defineBuiltIn } from '../../weaver/define-aspect';
 import { attempt } from './attempt';
 import type { Given, WaitingDecorator } from './decorator-types';
 import { RateLimitError } from './errors';
@@ -105,7 +105,7 @@ const aWindow = optional("a finite duration above 0: milliseconds, or text such 
  * async search(text: string) {}
  * ```
  */
-export const RateLimited = defineAspect<Options>({
+export const RateLimited = defineBuiltIn<Options>({
   name: 'RateLimited',
   stage: 'limit',
   options: {

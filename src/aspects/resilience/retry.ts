@@ -7,7 +7,7 @@ import { aBoolean, aCount, aDuration, aFunction } from '../../base/rules';
 import { report } from '../../runtime/settings';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { CommonOptions, SelfOf } from '../../weaver/decorator-types';
-import { defineAspect } from '../../weaver/define-aspect';
+import { defineBuiltIn } from '../../weaver/define-aspect';
 import { attempt } from './attempt';
 import type { BareWaitingDecorator, Given, WaitingDecorator } from './decorator-types';
 import { CircuitOpenError, RateLimitError } from './errors';
@@ -101,7 +101,7 @@ function retry(next: Invoke, site: Site<Options>): Invoke {
  * async fetchRates(currency: string) {}
  * ```
  */
-export const Retry = defineAspect<Options>({
+export const Retry = defineBuiltIn<Options>({
   name: 'Retry',
   stage: 'retry',
   repeat: 'refuse',

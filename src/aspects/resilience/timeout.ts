@@ -4,7 +4,7 @@ import { aDuration, required } from '../../base/rules';
 import { startTimer } from '../../base/timers';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { CommonOptions } from '../../weaver/decorator-types';
-import { defineAspect } from '../../weaver/define-aspect';
+import { defineBuiltIn } from '../../weaver/define-aspect';
 import { attempt } from './attempt';
 import type { WaitingDecorator } from './decorator-types';
 import { TimeoutError } from './errors';
@@ -57,7 +57,7 @@ function limitTime(next: Invoke, site: Site<Options>): Invoke {
  * }
  * ```
  */
-export const Timeout = defineAspect<Options>({
+export const Timeout = defineBuiltIn<Options>({
   name: 'Timeout',
   stage: 'timeout',
   repeat: 'refuse',
