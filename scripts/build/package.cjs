@@ -1,142 +1,150 @@
-// Builds dist/, as `exports` in package.json describes it:
+// Builds dist/. tsc compiles the source and writes the types, and Rollup links the modules in three ways:
 //
-//   dist/**/*.js, *.d.ts    CommonJS, and the one set of types.
-//   dist/**/*.mjs, *.d.mts  What Node imports. Each passes the CommonJS entry on, so Node never loads the code twice.
-//   dist/esm/**/*.mjs       ES modules, for bundlers.
-//
-// An entry that can throw as it loads, for want of a peer, has no .mjs file: Node imports its CommonJS one. Through a
-// second file, Node 20 would report the error as unhandled even where the import's failure is caught.
+//   dist/**/*.js        CommonJS: a file for each entry point, over a few shared files in dist/chunks.
+//   dist/**/*.mjs       What Node imports. Each passes the CommonJS entry on, so Node never loads the code twice.
+//   dist/esm/**/*.mjs   For bundlers: a module for each source file, since they drop unused code best by whole files.
+const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
-const { basename, dirname, join, posix, relative } = require('node:path');
-const ts = require('typescript');
-const manifest = require('../../package.json');
-const { importPeers, markPure } = require('./es-module.cjs');
-const { markAspects, markErrors } = require('./identities.cjs');
+const { basename, dirname, isAbsolute, join, posix, relative, resolve } = require('node:path');
+const { rollup } = require('rollup');
+const { entries, optionalPeers } = require('./entries.cjs');
 
 const ROOT = join(__dirname, '..', '..');
-const SOURCE = join(ROOT, 'src');
 const DIST = join(ROOT, 'dist');
+const COMPILED = join(ROOT, '.build', 'modules');
 
-/** Each entry point's path within src/ and dist/, with no extension. */
-const ENTRIES = Object.values(manifest.exports).flatMap((target) =>
-  target.default ? posix.relative('dist', target.default.default).replace(/\.js$/, '') : [],
-);
+const fileOf = (name) => join(COMPILED, `${name}.js`);
+const nameOf = (file) => relative(COMPILED, file).replaceAll('\\', '/').replace(/\.js$/, '');
+const importedFile = (path, importer) => require.resolve(resolve(dirname(importer), path));
 
-const isPassedOn = (name) =>
-  Object.values(manifest.exports).some((target) => target.import?.node === `./dist/${name}.mjs`);
+/** Vitest refuses to be required, so in Node its entries are ES modules on top of the CommonJS files. */
+const isForVitest = (name) => name.startsWith('integrations/vitest/');
 
-/** Vitest refuses to be required, so in Node the files that import it are ES modules on top of the CommonJS ones. */
-const needsImport = (name) => name.startsWith('integrations/vitest/');
-
-const nameOf = (path, folder) =>
-  relative(folder, path)
-    .replaceAll('\\', '/')
-    .replace(/(\.d)?\.[jt]s$/, '');
-
-function write(path, text) {
-  fs.mkdirSync(dirname(join(DIST, path)), { recursive: true });
-  fs.writeFileSync(join(DIST, path), text);
+function compile(check) {
+  const modules = ['--module', 'ES2022', '--moduleResolution', 'Bundler', '--outDir', COMPILED];
+  const options = ['--project', 'tsconfig.build.json', ...modules, '--declarationDir', DIST, '--noCheck', `${!check}`];
+  execFileSync(process.execPath, [require.resolve('typescript/bin/tsc'), ...options], { cwd: ROOT, stdio: 'inherit' });
 }
 
-/** The strings in a file that name a module. */
-function specifiersIn(node) {
-  const specifier = ts.isImportTypeNode(node) ? node.argument.literal : (node.moduleSpecifier ?? node.name);
-  const found = specifier && ts.isStringLiteral(specifier) ? [specifier] : [];
-  ts.forEachChild(node, (child) => void found.push(...specifiersIn(child)));
-  return found;
+/** Follows relative imports, and leaves those of packages as they are. */
+const ownFiles = {
+  name: 'own-files',
+  resolveId: (path, importer) => (isAbsolute(path) ? path : path.startsWith('.') && importedFile(path, importer)),
+};
+
+/** Links the modules that are named, and gives the files that it wrote. It neither drops nor minifies any code. */
+async function link(names, plugins, output) {
+  const bundle = await rollup({
+    input: Object.fromEntries(names.map((name) => [name, fileOf(name)])),
+    plugins: [...plugins, ownFiles],
+    treeshake: false,
+    makeAbsoluteExternalsRelative: false,
+    preserveEntrySignatures: 'strict',
+    onwarn: (warning) => {
+      throw new Error(warning.message);
+    },
+  });
+  const readable = { generatedCode: { preset: 'es2015', symbols: false }, minifyInternalExports: false };
+  return (await bundle.write({ dir: DIST, hoistTransitiveImports: false, ...readable, ...output })).output;
 }
 
-/** Gives the relative imports of a file the extensions that an ES module needs. */
-function withExtensions(text, name, extensionOf) {
-  const file = ts.createSourceFile('file.ts', text, ts.ScriptTarget.Latest);
-  const specifiers = specifiersIn(file).filter((specifier) => /^\.\.?(\/|$)/.test(specifier.text));
-  return specifiers.reduceRight((result, { text: path, end }) => {
-    const target = posix.join(posix.dirname(name), path);
-    const index = fs.existsSync(join(SOURCE, `${target}.ts`)) ? '' : '/index';
-    return result.slice(0, end - 1) + index + extensionOf(target + index) + result.slice(end - 1);
-  }, text);
+/** Loads each optional peer through `requirePeer`, which says what to install. A failed `import` can't do that. */
+const explainMissingPeers = {
+  name: 'explain-missing-peers',
+  resolveId(peer, importer) {
+    if (!optionalPeers.includes(peer)) return null;
+    const owner = entries.find(({ name }) => name !== 'index' && nameOf(importer).startsWith(`${dirname(name)}/`));
+    return { id: `\0${peer} for ${owner.subpath}`, syntheticNamedExports: 'peer' };
+  },
+  load(id) {
+    if (!id.startsWith('\0')) return null;
+    const [peer, subpath] = id.slice(1).split(' for ');
+    return `import { requirePeer } from ${JSON.stringify(fileOf('base/peer'))};
+export const peer = requirePeer('${peer}', '${subpath}', () => require('${peer}'));`;
+  },
+};
+
+/** Writes Vitest's entries for Node, and gives the names of the modules that they need from the CommonJS files. */
+async function linkForVitest(names) {
+  const needed = new Set();
+  const pathTo = (name, from) => `./${posix.relative(dirname(from), name)}${isForVitest(name) ? '.mjs' : '.js'}`;
+  const onCommonJs = {
+    name: 'on-commonjs',
+    resolveId(path, importer) {
+      const name = path.startsWith('.') && nameOf(importedFile(path, importer));
+      if (!name || isForVitest(name)) return null;
+      needed.add(name);
+      return { id: pathTo(name, nameOf(importer)), external: true };
+    },
+  };
+  await link(names, [onCommonJs], {
+    entryFileNames: '[name].mjs',
+    preserveModules: true,
+    preserveModulesRoot: COMPILED,
+  });
+  for (const name of names) {
+    // The same types as for CommonJS, with the extensions that an ES module needs.
+    const types = fs.readFileSync(join(DIST, `${name}.d.ts`), 'utf8').replace(/'(\.\.?\/[^']*)'/g, (_, path) => {
+      return `'${pathTo(nameOf(importedFile(path, fileOf(name))), name)}'`;
+    });
+    fs.writeFileSync(join(DIST, `${name}.d.mts`), types);
+  }
+  return [...needed];
 }
 
-function createProgram(overrides, reuse) {
-  const reader = { ...ts.sys, onUnRecoverableConfigFileDiagnostic: (fault) => failOn([fault]) };
-  const config = ts.getParsedCommandLineOfConfigFile(join(ROOT, 'tsconfig.build.json'), overrides, reader);
-  failOn(config.errors);
-  const host = ts.createCompilerHost(config.options);
-  const { getSourceFile, readFile } = host;
-  host.readFile = (path) => (nameOf(path, SOURCE).startsWith('..') ? readFile(path) : markAspects(readFile(path)));
-  host.getSourceFile = (path, ...rest) => reuse?.getSourceFile(path) ?? getSourceFile(path, ...rest);
-  return ts.createProgram(config.fileNames, config.options, host);
+function linkCommonJs(names) {
+  return link(names, [explainMissingPeers], {
+    format: 'cjs',
+    exports: 'named',
+    esModule: true,
+    chunkFileNames: 'chunks/[name].js',
+    // All that the root entry reaches. Left alone, Rollup would make a chunk for each set of entries that share code.
+    manualChunks: { core: [fileOf('index')] },
+  });
 }
-
-function failOn(diagnostics) {
-  const host = { getCanonicalFileName: (name) => name, getCurrentDirectory: () => ROOT, getNewLine: () => '\n' };
-  if (diagnostics.length > 0) throw new Error(ts.formatDiagnostics(diagnostics, host));
-}
-
-function emit(program, after, writeFile) {
-  const before = [markErrors(program.getTypeChecker())];
-  failOn(program.emit(undefined, writeFile, undefined, false, { before, after }).diagnostics);
-}
-
-const inNode = (name) => (needsImport(name) ? '.mjs' : '.js');
 
 /** Where an entry has no default export, a default import gives all of it, as Node does for CommonJS. */
-function hasDefault(program, name) {
-  const file = program.getSourceFile(join(SOURCE, `${name}.ts`));
-  return program.getTypeChecker().getSymbolAtLocation(file).exports.has('default');
+function passOnCommonJs({ name, hasNodeModule }, hasDefault) {
+  const entry = `'./${basename(name)}.js'`;
+  const [code, types] = hasDefault
+    ? [
+        `import entry from ${entry};\nexport default entry.default;`,
+        `import entry = require(${entry});\ndeclare const own: typeof entry.default;\nexport default own;`,
+      ]
+    : [`export { default } from ${entry};`, `export * as default from ${entry};`];
+  if (hasNodeModule) fs.writeFileSync(join(DIST, `${name}.mjs`), `export * from ${entry};\n${code}\n`);
+  fs.writeFileSync(join(DIST, `${name}.d.mts`), `export * from ${entry};\n${types}\n`);
 }
 
-function emitCommonJs(program) {
-  emit(program, [], (path, text) => {
-    write(relative(DIST, path), text);
-    const name = nameOf(path, DIST);
-    if (needsImport(name) && path.endsWith('.d.ts')) write(`${name}.d.mts`, withExtensions(text, name, inNode));
-  });
-  for (const name of ENTRIES.filter((entry) => !needsImport(entry))) {
-    const entry = `'./${basename(name)}.js'`;
-    const [code, types] = hasDefault(program, name)
-      ? [
-          `import entry from ${entry};\nexport default entry.default;`,
-          `import entry = require(${entry});\ndeclare const own: typeof entry.default;\nexport default own;`,
-        ]
-      : [`export { default } from ${entry};`, `export * as default from ${entry};`];
-    if (isPassedOn(name)) write(`${name}.mjs`, `export * from ${entry};\n${code}\n`);
-    write(`${name}.d.mts`, `export * from ${entry};\n${types}\n`);
-  }
-}
-
-function emitEsModules(program) {
-  emit(program, [importPeers, markPure], (path, text) => {
-    const name = nameOf(path, DIST);
-    if (needsImport(name)) write(`${name}.mjs`, withExtensions(text, name, inNode));
-    const lacksDefault = ENTRIES.includes(name) && !needsImport(name) && !hasDefault(program, name);
-    const whole = lacksDefault ? `export * as default from './${basename(name)}';\n` : '';
-    write(
-      `esm/${name}.mjs`,
-      withExtensions(text + whole, name, () => '.mjs'),
-    );
+function linkForBundlers(names) {
+  return link(names, [], {
+    dir: join(DIST, 'esm'),
+    entryFileNames: '[name].mjs',
+    preserveModules: true,
+    preserveModulesRoot: COMPILED,
+    footer: ({ isEntry, exports, name }) =>
+      isEntry && !exports.includes('default') ? `export * as default from './${basename(name)}.mjs';` : '',
   });
 }
 
 /** Builds the package. Without `check` it skips the type check, and leaves in place what it doesn't replace. */
-function buildPackage({ check }) {
-  const program = createProgram({ noCheck: !check });
-  if (check) {
-    failOn(ts.getPreEmitDiagnostics(program));
-    fs.rmSync(DIST, { recursive: true, force: true });
+async function buildPackage({ check }) {
+  for (const folder of check ? [COMPILED, DIST] : [COMPILED]) fs.rmSync(folder, { recursive: true, force: true });
+  compile(check);
+  const names = entries.map(({ name }) => name);
+  const forVitest = await linkForVitest(names.filter(isForVitest));
+  const files = await linkCommonJs([...names, ...forVitest]);
+  for (const entry of entries.filter(({ name }) => !isForVitest(name))) {
+    passOnCommonJs(entry, files.find(({ fileName }) => fileName === `${entry.name}.js`).exports.includes('default'));
   }
-  emitCommonJs(program);
-  const asModules = { module: ts.ModuleKind.ES2022, moduleResolution: ts.ModuleResolutionKind.Bundler };
-  emitEsModules(createProgram({ ...asModules, noCheck: true, declaration: false }, program));
+  await linkForBundlers(names);
 }
 
 module.exports = { buildPackage };
 
 if (require.main === module) {
-  try {
-    buildPackage({ check: true });
-  } catch (error) {
+  buildPackage({ check: true }).catch((error) => {
     console.error(error.message);
     process.exitCode = 1;
-  }
+  });
 }

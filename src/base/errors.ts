@@ -1,12 +1,14 @@
 import { isObject, parentOf } from './values';
 
-/** The id that the build gives each of our error classes, the same in every copy of the package. A subclass has none. */
+/** Each of our error classes has an id of its own, which is the same in every copy of the package, even a minified one. */
 function idOf(type: unknown): unknown {
   return isObject(type) ? Reflect.getOwnPropertyDescriptor(type, 'proxyweaveId')?.value : undefined;
 }
 
 /** The base of every error that proxyweave raises. Branch on `code`, which is stable; messages may be reworded. */
 export class ProxyweaveError extends Error {
+  /** @internal */
+  static readonly proxyweaveId: string = 'ProxyweaveError';
   override name: string = 'ProxyweaveError';
   /** What went wrong, as a stable constant. */
   readonly code: string;
@@ -32,6 +34,8 @@ export class ProxyweaveError extends Error {
 
 /** A decorator was given bad options, or put where it can't work. */
 export class DeclarationError extends ProxyweaveError {
+  /** @internal */
+  static override readonly proxyweaveId: string = 'DeclarationError';
   override name: string = 'DeclarationError';
   declare readonly code: 'INVALID_DECLARATION';
 
@@ -42,6 +46,8 @@ export class DeclarationError extends ProxyweaveError {
 
 /** A call's arguments can't be turned into a key. */
 export class CacheKeyError extends ProxyweaveError {
+  /** @internal */
+  static override readonly proxyweaveId: string = 'CacheKeyError';
   override name: string = 'CacheKeyError';
   declare readonly code: 'INVALID_CACHE_KEY';
 
@@ -52,6 +58,8 @@ export class CacheKeyError extends ProxyweaveError {
 
 /** A guard refused a call: 401 when there is no principal, 403 otherwise. */
 export class AccessDeniedError extends ProxyweaveError {
+  /** @internal */
+  static override readonly proxyweaveId: string = 'AccessDeniedError';
   override name: string = 'AccessDeniedError';
   declare readonly code: 'UNAUTHENTICATED' | 'FORBIDDEN';
   declare readonly statusCode: 401 | 403;

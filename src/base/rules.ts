@@ -32,40 +32,46 @@ export function oneOf(...choices: string[]): OptionRule {
 }
 
 /** A function. */
-export const aFunction: OptionRule = optional('a function', (value) => typeof value === 'function');
+export const aFunction: OptionRule = /* @__PURE__ */ optional('a function', (value) => typeof value === 'function');
 
 /** `true` or `false`. */
-export const aBoolean: OptionRule = optional('true or false', (value) => typeof value === 'boolean');
+export const aBoolean: OptionRule = /* @__PURE__ */ optional('true or false', (value) => typeof value === 'boolean');
 
 /** A string that isn't empty. */
-export const aName: OptionRule = optional('a non-empty string', (value) => typeof value === 'string' && value !== '');
+export const aName: OptionRule = /* @__PURE__ */ optional(
+  'a non-empty string',
+  (value) => typeof value === 'string' && value !== '',
+);
 
 /** A duration. */
-export const aDuration: OptionRule = optional(DURATION_FORMS, (value) => toMilliseconds(value) >= 0);
+export const aDuration: OptionRule = /* @__PURE__ */ optional(DURATION_FORMS, (value) => toMilliseconds(value) >= 0);
 
 /** A whole number from 1, or `Infinity`. */
-export const aCount: OptionRule = optional(
+export const aCount: OptionRule = /* @__PURE__ */ optional(
   'a whole number from 1, or Infinity',
   (value) => value === Infinity || (Number.isInteger(value) && (value as number) >= 1),
 );
 
 /** A serializer. */
-export const aSerializer: OptionRule = optional('an object with `stringify` and `parse`', (value) => {
+export const aSerializer: OptionRule = /* @__PURE__ */ optional('an object with `stringify` and `parse`', (value) => {
   const { stringify, parse } = Object(value) as Record<string, unknown>;
   return typeof stringify === 'function' && typeof parse === 'function';
 });
 
 /** One string or a list of them. */
-export const someStrings: OptionRule = optional(
+export const someStrings: OptionRule = /* @__PURE__ */ optional(
   'a string or a list of strings',
   (value) => typeof value === 'string' || isStringList(value),
 );
 
 /** One member name or a list of them. */
-export const someMembers: OptionRule = optional('a member name or a non-empty list of them', (value) => {
-  const names: unknown[] = Array.isArray(value) ? value : [value];
-  return names.length > 0 && names.every((name) => typeof name === 'string' || typeof name === 'symbol');
-});
+export const someMembers: OptionRule = /* @__PURE__ */ optional(
+  'a member name or a non-empty list of them',
+  (value) => {
+    const names: unknown[] = Array.isArray(value) ? value : [value];
+    return names.length > 0 && names.every((name) => typeof name === 'string' || typeof name === 'symbol');
+  },
+);
 
 /** The first thing wrong with an options object, as a sentence that gives the fix; `undefined` if nothing is. */
 export function findOptionFault(options: unknown, rules: Readonly<Record<string, OptionRule>>): string | undefined {

@@ -25,7 +25,7 @@ import type {
   ResultOf,
   SelfOf,
 } from '../weaver/decorator-types';
-import { defineAspect } from '../weaver/define-aspect';
+import { defineBuiltIn } from '../weaver/define-aspect';
 import { cache } from './cache';
 import { checkFunctions } from './option-errors';
 import type { CacheOptions } from './options';
@@ -126,7 +126,7 @@ function check(options: CacheOptions, declared: Declared): void {
  * async find(id: string) {}
  * ```
  */
-export const Cached = defineAspect<CacheOptions>({
+export const Cached = defineBuiltIn<CacheOptions>({
   name: 'Cached',
   stage: 'cache',
   repeat: 'refuse',

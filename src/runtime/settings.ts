@@ -37,7 +37,7 @@ const isStore = (store: unknown): boolean =>
 const RULES: OptionRules<Settings> = {
   logger: aFunction,
   principal: aFunction,
-  stores: optional(
+  stores: /* @__PURE__ */ optional(
     'stores by name, as in { main: redisStore(client) }',
     (stores) => isObject(stores) && Object.values(stores).every(isStore),
   ),
@@ -45,7 +45,7 @@ const RULES: OptionRules<Settings> = {
   follow: aBoolean,
   strict: aBoolean,
   principalKey: aFunction,
-  verify: optional(
+  verify: /* @__PURE__ */ optional(
     'true, false or a share from 0 to 1',
     (share) => typeof share === 'boolean' || (typeof share === 'number' && share >= 0 && share <= 1),
   ),

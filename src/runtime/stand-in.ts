@@ -24,20 +24,21 @@ export interface StandInKind {
 const SHELL = shared('shell key', () => Symbol('shell'));
 const INSPECT = Symbol.for('nodejs.util.inspect.custom');
 // What `await`, frameworks and printers look for on any object. None of them means to use it.
-const PROBES = new Set<PropertyKey>([
-  'then',
-  'constructor',
-  INSPECT,
-  Symbol.toStringTag,
-  'asymmetricMatch',
-  '$$typeof',
-  '__v_isRef',
-  '__v_isReadonly',
-  '__v_isReactive',
-  '__v_isShallow',
-  '__v_raw',
-  ...LIFECYCLE_HOOKS,
-]);
+const PROBES = /* @__PURE__ */ new Set(
+  /* @__PURE__ */ LIFECYCLE_HOOKS.concat([
+    'then',
+    'constructor',
+    INSPECT,
+    Symbol.toStringTag,
+    'asymmetricMatch',
+    '$$typeof',
+    '__v_isRef',
+    '__v_isReadonly',
+    '__v_isReactive',
+    '__v_isShallow',
+    '__v_raw',
+  ]),
+);
 
 /** True for a key that is read to learn what an object is. It is wide, for stand-ins that take any name for a method. */
 export function isProbe(key: string): boolean {
@@ -109,7 +110,7 @@ export function shellOf(value: unknown): Shell | undefined {
   return shell !== undefined && Shell.is(shell) ? shell : undefined;
 }
 
-const forwarders = shared('forwarders', () => new WeakMap<Callable, Callable>());
+const forwarders = /* @__PURE__ */ shared('forwarders', () => new WeakMap<Callable, Callable>());
 
 /** Calls `method` on the real object, whose `#private` fields and internal slots a Proxy doesn't have. */
 export function callThrough(method: Callable, self: unknown, args: unknown[]): unknown {
@@ -228,7 +229,7 @@ function trapsFor(shellFor: (target: object) => Shell): ProxyHandler<object> {
   };
 }
 
-const TRAPS = trapsFor((target) => target as Shell);
+const TRAPS = /* @__PURE__ */ trapsFor((target) => target as Shell);
 
 /** Makes a stand-in whose real object is built on first use. */
 export function createStandIn(kind: StandInKind, seed: unknown): object {

@@ -13,7 +13,7 @@ export function storeNamed(name: string, member: string): Store {
   throw new ProxyweaveError('UNKNOWN_STORE', message);
 }
 
-const reported = shared('reported store failures', () => new WeakSet<object>());
+const reported = /* @__PURE__ */ shared('reported store failures', () => new WeakSet<object>());
 
 /** Reports a store's failure, unless this very error has been reported, as it has throughout an outage. */
 export function reportStoreFailure(error: unknown, name: string): void {

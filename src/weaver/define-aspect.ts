@@ -9,7 +9,8 @@ import { applyDecorator, isDecoratorCall } from './dialects';
 
 const PLACEMENTS = ['method', 'getter', 'setter', 'class'];
 
-const RULES: OptionRules<Aspect<unknown>> = {
+/** A function, so that a bundle which uses only built-in aspects can drop it. */
+const rulesOfAspects = (): OptionRules<Aspect<unknown>> => ({
   name: required(aName),
   wrap: required(aFunction),
   stage: oneOf(...STAGES),
@@ -26,7 +27,7 @@ const RULES: OptionRules<Aspect<unknown>> = {
   check: aFunction,
   body: aFunction,
   wrapClass: aFunction,
-};
+});
 
 /** These count as defined before any other aspect, even where a bundler loads them later. */
 const IN_ROOT_ENTRY = ['Cached', 'Evicts', 'Guarded', 'Lazy', 'Logged'];
@@ -54,10 +55,11 @@ const serials = shared('aspect serials', () => ({ next: 0 }));
 export function defineAspect<Options = Record<string, unknown>>(
   definition: Aspect<Options>,
 ): DecoratorFactory<Options> {
-  const fault = findOptionFault(definition, RULES);
+  const rules = rulesOfAspects();
+  const fault = findOptionFault(definition, rules);
   if (fault !== undefined) throw new DeclarationError(`defineAspect(${definition?.name ?? ''}): ${fault}`);
   // An instance of a class inherits its methods, and they need it as `this`.
-  const fields = Object.keys(RULES).map((name) => {
+  const fields = Object.keys(rules).map((name) => {
     const value: unknown = Reflect.get(definition, name);
     return [name, typeof value === 'function' ? (value as Callable).bind(definition) : value];
   });

@@ -36,7 +36,7 @@ beforeAll(() => {
   project = mkdtempSync(join(tmpdir(), 'proxyweave-copies-'));
   symlinkSync(join(ROOT, 'node_modules'), at('node_modules'), 'junction');
   for (const folder of ['a', 'b', 'newer']) install(folder);
-  const versioned = at('newer/node_modules/proxyweave/dist/runtime/copies.js');
+  const versioned = at('newer/node_modules/proxyweave/dist/chunks/core.js');
   writeFileSync(versioned, readFileSync(versioned, 'utf8').replace('STATE_VERSION = ', 'STATE_VERSION = 1 + '));
   buildSync({ entryPoints: [at('a/all.mjs')], outfile: at('one.cjs'), bundle: true, minify: true, platform: 'node' });
   cpSync(at('one.cjs'), at('two.cjs'));

@@ -10,7 +10,7 @@ import type {
   ResultOf,
   SelfOf,
 } from '../../weaver/decorator-types';
-import { defineAspect } from '../../weaver/define-aspect';
+import { defineBuiltIn } from '../../weaver/define-aspect';
 import { guard, type Policy } from './guard';
 
 /** The options of `@Guarded`. Every one that is given must pass. */
@@ -46,7 +46,7 @@ const someNames = optional('a non-empty list of strings', (value) => isStringLis
  * async listTickets(tenant: string) {}
  * ```
  */
-export const Guarded = defineAspect<Policy>({
+export const Guarded = defineBuiltIn<Policy>({
   name: 'Guarded',
   stage: 'guard',
   on: ['method', 'getter', 'setter', 'class'],

@@ -1,7 +1,7 @@
 import { aFunction } from '../../base/rules';
 import { tagOf } from '../../base/values';
 import type { BareDecorator, Decorator } from '../../weaver/decorator-types';
-import { defineAspect } from '../../weaver/define-aspect';
+import { defineBuiltIn } from '../../weaver/define-aspect';
 import { lazyClass } from './lazy-class';
 import { lazyMember } from './lazy-member';
 
@@ -29,7 +29,7 @@ const OPTIONAL_PARAMETER = /^[\w$#\s]*\(\s*[\w$[{]/;
  * }
  * ```
  */
-export const Lazy = defineAspect<Pick<LazyOptions, 'placeholder'>>({
+export const Lazy = defineBuiltIn<Pick<LazyOptions, 'placeholder'>>({
   name: 'Lazy',
   stage: 'cache',
   repeat: 'refuse',

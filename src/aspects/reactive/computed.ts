@@ -9,7 +9,7 @@ import { RecordedRun, takeCaller } from '../../tracking/recorded-run';
 import { callersRecordIn, recordIn } from '../../tracking/recording';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { BareDecorator, Decorator } from '../../weaver/decorator-types';
-import { defineAspect } from '../../weaver/define-aspect';
+import { defineBuiltIn } from '../../weaver/define-aspect';
 import { catchUp, isConstructing } from './construction';
 import { vue } from './vue';
 
@@ -105,7 +105,7 @@ function compute(next: Invoke, site: Site<object>): Invoke {
  * }
  * ```
  */
-export const Computed = defineAspect<object>({
+export const Computed = defineBuiltIn<object>({
   name: 'Computed',
   stage: 'cache',
   on: ['getter'],

@@ -1,7 +1,7 @@
 import { type Class, ensure } from '../../base/values';
 import { createStandIn, Shell, shellOf, type StandInKind } from '../../runtime/stand-in';
 import type { BareDecorator, Decorator } from '../../weaver/decorator-types';
-import { defineAspect } from '../../weaver/define-aspect';
+import { defineBuiltIn } from '../../weaver/define-aspect';
 import { replaceClass } from '../../weaver/replace-class';
 import { construct } from './construction';
 import { vue } from './vue';
@@ -47,7 +47,7 @@ function reactiveClass(target: Class): Class {
  * }
  * ```
  */
-export const Reactive = defineAspect<object>({
+export const Reactive = defineBuiltIn<object>({
   name: 'Reactive',
   on: ['class'],
   options: {},

@@ -9,7 +9,7 @@ import { unrecorded } from '../../context/muting';
 import { report } from '../../runtime/settings';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { ArgsOf, BareDecorator, CommonOptions, Decorator, MemberOf } from '../../weaver/decorator-types';
-import { defineAspect } from '../../weaver/define-aspect';
+import { defineBuiltIn } from '../../weaver/define-aspect';
 import { api, SCOPE } from './api';
 
 /** The options of `@Traced`. */
@@ -106,7 +106,7 @@ function trace(next: Invoke, { name, key, options, fromClass, stages }: Site<Opt
  * async charge(order: Order) {}
  * ```
  */
-export const Traced = defineAspect<Options>({
+export const Traced = defineBuiltIn<Options>({
   name: 'Traced',
   stage: 'observe',
   // Outside `@Logged`, so that a logger finds the call's span active.

@@ -1,4 +1,4 @@
-import { defineAspect } from '../../weaver/define-aspect';
+import { defineBuiltIn } from '../../weaver/define-aspect';
 import type { Resources, Failure } from './resources';
 
 declare module '../../registry/stats' {
@@ -21,7 +21,7 @@ declare module '../../registry/stats' {
 }
 
 /** Borrows a resource, and passes it to the body before the caller's arguments. The body must give it back. */
-export const Borrows = defineAspect<{ name: string; resources: Pick<Resources<unknown>, 'borrow' | 'stats'> }>({
+export const Borrows = defineBuiltIn<{ name: string; resources: Pick<Resources<unknown>, 'borrow' | 'stats'> }>({
   name: 'Pooled',
   on: ['method'],
   waits: () => true,

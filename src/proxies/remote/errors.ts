@@ -11,6 +11,8 @@ export interface HttpFacts {
  * `code`, `statusCode` and `data` are that error's own. Otherwise `code` starts with `REMOTE_`, and the status is 502.
  */
 export class RemoteError extends ProxyweaveError {
+  /** @internal */
+  static override readonly proxyweaveId: string = 'RemoteError';
   override name: string = 'RemoteError';
   declare readonly statusCode: number;
   /** The JSON-RPC error code, if the server answered with one. */

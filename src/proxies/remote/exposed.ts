@@ -4,7 +4,7 @@ import { shared } from '../../runtime/copies';
 import { matchesOf } from '../../registry/look-up';
 import { Shell, shellOf } from '../../runtime/stand-in';
 import type { BareDecorator, CommonOptions, Decorator } from '../../weaver/decorator-types';
-import { defineAspect } from '../../weaver/define-aspect';
+import { defineBuiltIn } from '../../weaver/define-aspect';
 import { wovenMemberAt } from '../../weaver/install';
 import type { Member } from '../../weaver/member';
 
@@ -36,7 +36,7 @@ const RULES = /* @__PURE__ */ shared('exposed rules', () => ({
  * async findUser(id: string) {}
  * ```
  */
-export const Exposed: ((options?: ExposedOptions) => Decorator) & BareDecorator = defineAspect<
+export const Exposed: ((options?: ExposedOptions) => Decorator) & BareDecorator = defineBuiltIn<
   Pick<ExposedOptions, 'params'>
 >({
   name: 'Exposed',

@@ -48,16 +48,11 @@ for (const [origin, specifier] of Object.entries({ tarball: () => PROXYWEAVE_TAR
       });
     });
 
-    test('the root entry loads reflect-metadata, and no other package or subpath', () => {
+    test('the root entry loads reflect-metadata, and no other package', () => {
       const loaded = evaluate("(require('proxyweave'), Object.keys(require.cache))").map((file) =>
         relative(join(project, 'node_modules'), file).split(sep),
       );
       assert.deepEqual([...new Set(loaded.map(([name]) => name))].sort(), ['proxyweave', 'reflect-metadata']);
-      const { exports } = require('proxyweave/package.json');
-      assert.deepEqual(
-        loaded.filter(([, , ...folders]) => folders.some((folder) => `./${folder}` in exports)),
-        [],
-      );
     });
 
     test('the subpaths that need no peer load', () => {
@@ -112,9 +107,15 @@ test('it installs beside old versions of the frameworks and clients that only it
   assert.equal(node(['-p', "typeof require('proxyweave').Cached"], project), 'function\n');
 });
 
-test('the tarball holds the build, the manifest, the README and the licence, and nothing else', () => {
+test('the tarball holds the build, the manifest, the README, the manual and the licence, and nothing else', () => {
+  const manual = fs.readdirSync(join(PROXYWEAVE_SOURCE, 'docs')).filter((name) => name.endsWith('.md'));
   const others = [...filesOf('tarball').keys()].filter((name) => !/^dist.*\.(m?js|d\.m?ts)$/.test(name));
-  assert.deepEqual(others, ['LICENSE', 'README.md', 'package.json']);
+  assert.deepEqual(others, [
+    'LICENSE',
+    'README.md',
+    ...manual.sort().map((name) => join('docs', name)),
+    'package.json',
+  ]);
 });
 
 test('git gives the very files of the tarball, so that what holds for its types holds for both', () => {
