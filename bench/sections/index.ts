@@ -7,6 +7,7 @@ export const SECTIONS: ReadonlyMap<string, Load> = new Map<string, Load>([
   ['whole', async () => (await import('./whole.js')).section],
   ['nest', async () => (await import('./nest.js')).section],
   ['follow', async () => (await import('./follow.js')).section],
+  ['growth', async () => (await import('./growth.js')).section],
   ['hits', async () => (await import('./hits.js')).section],
   ['calls', async () => (await import('./calls.js')).section],
   ['traces', async (folder) => (await import('./traces.js')).sectionFor(folder)],
