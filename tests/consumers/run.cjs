@@ -2,7 +2,7 @@
 //
 //   node tests/consumers/run.cjs [--keep DIR] [--tarball FILE] [NAME...]
 //
-// With no NAME it runs all but `oldest`, and `orms` and `runtimes`, which install several hundred megabytes.
+// With no NAME it runs all but those in `ON_REQUEST`, most of which install several hundred megabytes.
 // `--keep` works in DIR and leaves it, so that the next run needn't install again. `--tarball` skips the packing.
 const { fork } = require('node:child_process');
 const { once } = require('node:events');
@@ -14,7 +14,7 @@ const { npm, run } = require('./support/commands.cjs');
 
 const CHECKOUT = join(__dirname, '..', '..');
 const CONSUMERS = fs.readdirSync(__dirname).filter((name) => fs.existsSync(join(__dirname, name, 'package.json')));
-const ON_REQUEST = ['oldest', 'orms', 'runtimes'];
+const ON_REQUEST = ['libraries', 'oldest', 'orms', 'runtimes'];
 /** It starts first, so that the others run beside it. */
 const SLOWEST = 'package';
 
