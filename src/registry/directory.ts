@@ -7,7 +7,9 @@ import type { MemberState } from './member-state';
 export interface Listing {
   readonly name: string;
   readonly key: string | symbol;
-  readonly home: Home;
+  readonly wovenClass: WovenClass;
+  /** Its place in the order of declaration. */
+  readonly serial: number;
   /** Composes the member if need be, and gives its counters and controls. */
   open(): { state: MemberState; controls: readonly Controls[] };
   /** Forgets counters and the state of aspects. */
@@ -16,11 +18,15 @@ export interface Listing {
 
 /**
  * The woven members of one prototype, or the static ones of one class. Standard decorators aren't told their class,
- * so their home has no holder until an instance is made or the registry is asked about the class.
+ * so this has no holder until an instance is made or the registry is asked about the class.
  */
-export class Home {
+export class WovenClass {
   holder: object | undefined;
   readonly listings = new Map<string | symbol, Listing>();
+  /** Stands for this where it must not keep the class alive. */
+  readonly reference: WeakRef<WovenClass> = new WeakRef(this);
+  /** The subclasses that have woven an inherited member anew. */
+  readonly heirs = new Set<WeakRef<WovenClass>>();
   /** Work that needs the holder. */
   private waiting: ((holder: object) => void)[] = [];
 
@@ -46,62 +52,74 @@ export class Home {
   }
 
   bind(holder: object): this {
-    if (this.holder === undefined) homes.set((this.holder = holder), this);
+    if (this.holder === undefined) byHolder.set((this.holder = holder), this);
     // Work that throws stays in the queue, so that the next instance can't be made without it either.
     for (; this.waiting.length > 0; this.waiting.shift()) this.waiting[0]!(this.holder);
     return this;
   }
 
-  add(listing: Listing): void {
+  /** Adds a member, and gives its serial number. */
+  add(listing: Listing): number {
+    if (this.listings.size === 0) {
+      everyClass.add(this.reference);
+      collected.register(this, this.reference);
+    }
     this.listings.set(listing.key, listing);
-    const reference = new WeakRef(listing);
-    everyListing.add(reference);
-    collected.register(listing, reference);
+    return serials.next++;
   }
 }
 
 // tsc gives standard decorators a `context.metadata` only where this symbol exists.
 const METADATA = ((Symbol as { metadata?: symbol }).metadata ??= Symbol.for('Symbol.metadata'));
 
-const homes = shared('homes', () => new WeakMap<object, Home>());
-const homesByMetadata = shared('homes by metadata', () => new WeakMap<object, [instance: Home, statics: Home]>());
-const everyListing = shared('listings', () => new Set<WeakRef<Listing>>());
+const byHolder = shared('woven classes by holder', () => new WeakMap<object, WovenClass>());
+const byMetadata = shared(
+  'woven classes by metadata',
+  () => new WeakMap<object, [instance: WovenClass, statics: WovenClass]>(),
+);
+const serials = shared('member serials', () => ({ next: 0 }));
+const everyClass = shared('woven classes in use', () => new Set<WeakRef<WovenClass>>());
 const collected = shared(
-  'collected listings',
-  () => new FinalizationRegistry<WeakRef<Listing>>((reference) => everyListing.delete(reference)),
+  'collected classes',
+  () => new FinalizationRegistry<WeakRef<WovenClass>>((reference) => everyClass.delete(reference)),
 );
 
-/** The home that goes with the `context.metadata` of a standard decorator. */
-export function homeForMetadata(metadata: object, isStatic: boolean): Home {
-  return ensure(homesByMetadata, metadata, (): [Home, Home] => [new Home(false), new Home(true)])[isStatic ? 1 : 0];
+/** The woven class that goes with the `context.metadata` of a standard decorator. */
+export function wovenClassForMetadata(metadata: object, isStatic: boolean): WovenClass {
+  return ensure(byMetadata, metadata, (): [WovenClass, WovenClass] => [new WovenClass(false), new WovenClass(true)])[
+    isStatic ? 1 : 0
+  ];
 }
 
-/** The home of a prototype or a class, if it has one. */
-export function findHome(holder: object): Home | undefined {
-  const home = homes.get(holder);
-  if (home !== undefined) return home;
+/** The woven class of a prototype or a constructor, if it has one. */
+export function findWovenClass(holder: object): WovenClass | undefined {
+  const wovenClass = byHolder.get(holder);
+  if (wovenClass !== undefined) return wovenClass;
   const isStatic = typeof holder === 'function';
   const owner: unknown = isStatic ? holder : Reflect.getOwnPropertyDescriptor(holder, 'constructor')?.value;
   if (!isObject(owner) || !Object.hasOwn(owner, METADATA)) return undefined;
-  return homesByMetadata.get(Reflect.get(owner, METADATA) as object)?.[isStatic ? 1 : 0].bind(holder);
+  return byMetadata.get(Reflect.get(owner, METADATA) as object)?.[isStatic ? 1 : 0].bind(holder);
 }
 
-/** The home of a prototype or a class, made if need be. */
-export function homeFor(holder: object): Home {
-  return findHome(holder) ?? new Home(typeof holder === 'function').bind(holder);
+/** The woven class of a prototype or a constructor, made if need be. */
+export function wovenClassFor(holder: object): WovenClass {
+  return findWovenClass(holder) ?? new WovenClass(typeof holder === 'function').bind(holder);
 }
 
 /** The woven members under `key` on an object and up its prototype chain, nearest first. */
 export function listingsAlong(start: object | null, key: PropertyKey): Listing[] {
   const found: Listing[] = [];
   for (let holder = start; holder !== null; holder = parentOf(holder)) {
-    const listing = findHome(holder)?.listings.get(key as string);
+    const listing = findWovenClass(holder)?.listings.get(key as string);
     if (listing !== undefined) found.push(listing);
   }
   return found;
 }
 
-/** Every woven member that is still in use, in the order of declaration. */
-export function allListings(): Listing[] {
-  return [...everyListing].flatMap((reference) => reference.deref() ?? []);
+/** The woven members that are still in use, in the order of declaration: all, or those of the classes that `fits`. */
+export function allListings(fits: (holder: object | undefined) => boolean = () => true): Listing[] {
+  return [...everyClass]
+    .flatMap((reference) => reference.deref() ?? [])
+    .flatMap(({ holder, listings }) => (fits(holder) ? [...listings.values()] : []))
+    .sort((a, b) => a.serial - b.serial);
 }

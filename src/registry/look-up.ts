@@ -3,7 +3,7 @@ import { Shell, shellOf } from '../runtime/stand-in';
 import { show } from '../base/text';
 import { isObject, parentOf } from '../base/values';
 import type { Subject } from './controls';
-import { allListings, findHome, type Listing } from './directory';
+import { allListings, findWovenClass, type Listing } from './directory';
 
 /** A woven member, and the object or class that a registry call is about. */
 export interface Match {
@@ -36,7 +36,7 @@ export function matchesOf(target: object, key?: PropertyKey): Match[] {
   const matches: Match[] = [];
   for (const { start, subject } of placesOf(target)) {
     for (let holder: object | null = start; holder !== null; holder = parentOf(holder)) {
-      findHome(holder)?.listings.forEach((listing, name) => {
+      findWovenClass(holder)?.listings.forEach((listing, name) => {
         if (key === undefined || name === (typeof key === 'number' ? String(key) : key))
           matches.push({ listing, subject });
       });
@@ -62,10 +62,7 @@ export function requireMatches(caller: string, target: object, key: PropertyKey 
 /** For a class, the members that its subclasses have woven anew; for one object, nothing. */
 export function matchesInSubclasses({ self, prototype }: Subject, key: PropertyKey | undefined): Match[] {
   if (self !== undefined) return [];
-  return allListings().flatMap((listing) => {
-    const { holder } = listing.home;
-    const below = holder !== undefined && {}.isPrototypeOf.call(prototype, holder);
-    const named = key === undefined || key === listing.key;
-    return below && named ? [{ listing, subject: { self, prototype: holder } }] : [];
-  });
+  return allListings((holder) => Object.prototype.isPrototypeOf.call(prototype, holder!))
+    .filter((listing) => key === undefined || key === listing.key)
+    .map((listing) => ({ listing, subject: { self, prototype: listing.wovenClass.holder! } }));
 }

@@ -1,11 +1,11 @@
 import { ensure } from '../base/values';
 import { shared } from '../runtime/copies';
 
-const states = shared('state of aspects', () => ({ byOwner: new WeakMap<object, Map<string, unknown>>() }));
+const states = shared('state of aspects', () => ({ byOwner: new WeakMap<object, Map<PropertyKey, unknown>>() }));
 
 /** State that lasts as long as `owner`, or until the registry is reset. */
-export function sharedState<T>(owner: object, name: string, create: () => T): T {
-  const byName = ensure(states.byOwner, owner, () => new Map<string, unknown>());
+export function sharedState<T>(owner: object, name: PropertyKey, create: () => T): T {
+  const byName = ensure(states.byOwner, owner, () => new Map<PropertyKey, unknown>());
   return ensure(byName, name, create) as T;
 }
 

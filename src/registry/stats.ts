@@ -31,7 +31,7 @@ export interface Stats {
 /** One member's stats: for one object, for one class with its subclasses, or with no subject for all. */
 export function statsOf(listing: Listing, subject?: Subject): Stats {
   const { state, controls } = listing.open();
-  const { holder, isStatic } = listing.home;
+  const { holder, isStatic } = listing.wovenClass;
   const about = subject ?? (holder && { self: isStatic ? holder : undefined, prototype: holder });
   // Gauges come first, since reading one may settle evictions that are still to be counted.
   const gauges = about === undefined ? [] : controls.map((control) => control.gauges?.(about));

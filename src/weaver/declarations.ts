@@ -1,6 +1,7 @@
 import 'reflect-metadata';
+import { ensure } from '../base/values';
 import { shared } from '../runtime/copies';
-import type { Home } from '../registry/directory';
+import type { WovenClass } from '../registry/directory';
 import type { Aspect, Invoke, Placement, Site, Stage } from './aspect';
 
 /** The stages, outermost first. */
@@ -47,23 +48,35 @@ const metadata = shared('metadata', () => ({
   read: Reflect.getOwnMetadata,
 }));
 
-// Until a standard decorator's class is known, its records wait on the home.
-const anchorOf = (home: Home): object => home.holder ?? home;
+// Until a standard decorator's class is known, its records wait on what stands for that class.
+const anchorOf = (wovenClass: WovenClass): object => wovenClass.holder ?? wovenClass;
 
-/** The declarations written on a member, in the order in which they were applied: bottom up. */
-export function readDeclarations(home: Home, key: string | symbol): readonly Declaration[] {
-  return (metadata.read(DECLARATIONS, anchorOf(home), key) as Declaration[] | undefined) ?? [];
+/** The declarations in a member's metadata, in the order in which they were applied: bottom up. */
+export function readDeclarations(wovenClass: WovenClass, key: string | symbol): readonly Declaration[] | undefined {
+  return metadata.read(DECLARATIONS, anchorOf(wovenClass), key) as Declaration[] | undefined;
 }
 
-/** Adds a declaration to a member's metadata. */
-export function writeDeclaration(home: Home, key: string | symbol, declaration: Declaration): void {
-  const earlier = readDeclarations(home, key);
-  metadata.define(DECLARATIONS, [...earlier, declaration], anchorOf(home), key);
-  if (home.holder !== undefined || earlier.length > 0) return;
-  home.whenBound((holder) => {
-    metadata.define(DECLARATIONS, metadata.read(DECLARATIONS, home, key), holder, key);
-    metadata.remove(DECLARATIONS, home, key);
+/** Puts declarations in a member's metadata. */
+export function writeDeclarations(
+  wovenClass: WovenClass,
+  key: string | symbol,
+  declarations: readonly Declaration[],
+): void {
+  const isFirst = readDeclarations(wovenClass, key) === undefined;
+  metadata.define(DECLARATIONS, declarations, anchorOf(wovenClass), key);
+  if (wovenClass.holder !== undefined || !isFirst) return;
+  wovenClass.whenBound((holder) => {
+    metadata.define(DECLARATIONS, metadata.read(DECLARATIONS, wovenClass, key), holder, key);
+    metadata.remove(DECLARATIONS, wovenClass, key);
   });
+}
+
+const sharedLists = /* @__PURE__ */ new WeakMap<Declaration, Map<object, readonly Declaration[]>>();
+
+/** A list with a class's declaration added. The members that had the same list get the same one again. */
+export function withOfClass(list: readonly Declaration[], declaration: Declaration): readonly Declaration[] {
+  const longer = ensure(sharedLists, declaration, () => new Map<object, readonly Declaration[]>());
+  return ensure(longer, list, () => [...list, declaration]);
 }
 
 /** True if one aspect takes the other's place on a member, rather than running beside it. */

@@ -1,4 +1,4 @@
-import { type Home, listingsAlong } from '../registry/directory';
+import { type WovenClass, listingsAlong } from '../registry/directory';
 import { LIFECYCLE_HOOKS } from '../runtime/lifecycle';
 import { show } from '../base/text';
 import { type Callable, type Class, findDescriptor, isRootPrototype, listOf, parentOf } from '../base/values';
@@ -26,9 +26,9 @@ function isOrOverridesWrite(prototype: object, key: string | symbol): boolean {
 }
 
 /** Applies a decorator that stands on a class. It returns the class to use instead, if the aspect gives one. */
-export function declareClass(use: Use, target: Class, home: Home): Class | undefined {
+export function declareClass(use: Use, target: Class, wovenClass: WovenClass): Class | undefined {
   const { aspect } = use;
-  const fail = failure(aspect, home.className || 'a class');
+  const fail = failure(aspect, wovenClass.className || 'a class');
   if (!aspect.on.includes('class')) fail(`it can't stand on a class. Put it on a ${aspect.on.join(' or ')}.`);
   const options = checkOptions(use, fail);
   aspect.check?.(options, { kind: 'class', body: target as unknown as Callable, fromClass: false, fail });
@@ -40,7 +40,7 @@ export function declareClass(use: Use, target: Class, home: Home): Class | undef
   }
 
   if (only.length > 0 && except.length > 0) fail('it has both `only` and `except`. Keep one of the two.');
-  const prototype = home.holder!;
+  const prototype = wovenClass.holder!;
   const members = coverable(prototype, aspect);
   for (const key of [...only, ...except]) {
     if (members.includes(key)) continue;
@@ -54,17 +54,18 @@ export function declareClass(use: Use, target: Class, home: Home): Class | undef
   if (covered.length === 0 && aspect.stage === 'guard') {
     fail("it would guard nothing: fields, static members and subclasses' members aren't covered. Put it on a method.");
   }
+  const declaration = { aspect, options, fromClass: true };
   for (const key of new Set(covered)) {
     const declared = wovenMemberAt(prototype, key)?.declarations() ?? [];
     const own = declared.filter((other) => !other.fromClass).map((other) => other.aspect);
     if (own.some((other) => areRivals(other, aspect))) continue;
     if (only.length === 0 && aspect.stage === 'cache' && isOrOverridesWrite(prototype, key)) continue;
-    installMember(use, home, key, true);
+    installMember(use, wovenClass, key, declaration);
     // The compiler can't check the members that a class decorator reaches.
-    if (aspect.waits?.(options) && !memberIn(home, key)!.returnsPromise) {
+    if (aspect.waits?.(options) && !memberIn(wovenClass, key)!.returnsPromise) {
       failure(
         aspect,
-        home.nameOf(key),
+        wovenClass.nameOf(key),
       )("it must wait, but the method isn't async. Make it async, or leave it out with `except`.");
     }
   }

@@ -1,12 +1,13 @@
-import type { Home } from '../registry/directory';
+import type { WovenClass } from '../registry/directory';
 import { DeclarationError } from '../base/errors';
 import { aBoolean, findOptionFault, someMembers } from '../base/rules';
 import { show } from '../base/text';
 import { type Callable, isObject, isPlainObject, tagOf } from '../base/values';
 import type { Declared } from './aspect';
-import { areRivals, type Defined, readDeclarations, writeDeclaration } from './declarations';
+import { areRivals, type Declaration, type Defined } from './declarations';
 import type { CommonOptions } from './decorator-types';
-import { type Ancestry, Member, type Part } from './member';
+import type { Part } from './forward';
+import { type Ancestry, Member } from './member';
 
 /** A decorator that has been given its options. */
 export interface Use {
@@ -76,21 +77,30 @@ function describeKind(value: unknown): string {
   return typeof value === 'object' && value !== null && !Array.isArray(value) ? `a ${tagOf(value)}` : show(value);
 }
 
-/** The woven member under `key`, if this home has one. */
-export function memberIn(home: Home, key: string | symbol): Member | undefined {
-  return home.listings.get(key) as Member | undefined;
+/** The woven member under `key`, if this class has one. */
+export function memberIn(wovenClass: WovenClass, key: string | symbol): Member | undefined {
+  return wovenClass.listings.get(key) as Member | undefined;
+}
+
+/** What a decorator that is applied to an existing class knows besides. */
+interface Origin {
+  /** The declaration of a decorator on the class, whose options have been checked. */
+  readonly ofClass?: Declaration | undefined;
+  /** The prototype that the member is inherited from. */
+  readonly parent?: object | undefined;
+  readonly ancestry?: Ancestry | undefined;
 }
 
 /** Records a declaration on a member, and returns the woven functions to put in place of `functions`. */
 export function declareMember(
   use: Use,
-  home: Home,
+  wovenClass: WovenClass,
   key: string | symbol,
   functions: Functions,
-  { fromClass = false, ancestry }: { fromClass?: boolean; ancestry?: Ancestry | undefined } = {},
+  { ofClass, parent, ancestry }: Origin = {},
 ): Functions {
   const { aspect } = use;
-  const fail = failure(aspect, home.nameOf(key));
+  const fail = failure(aspect, wovenClass.nameOf(key));
   if (key === 'constructor') fail("a constructor can't be woven. Decorate the method that makes the instances.");
   const present = FIELDS.filter(([, field]) => typeof functions[field] === 'function');
   if (present.length === 0) {
@@ -98,31 +108,34 @@ export function declareMember(
       "a field or an arrow-function property can't be woven, since each instance has its own. Make it a method or a getter.",
     );
   }
-  const options = checkOptions(use, fail);
+  const declaration = ofClass ?? { aspect, options: checkOptions(use, fail), fromClass: false };
+  const { options, fromClass } = declaration as Declaration & { options: CommonOptions };
   if (!fromClass && (options?.only ?? options?.except) !== undefined) {
     fail('`only` and `except` choose among the members of a class. Remove them, or move the decorator to the class.');
   }
   const parts = present.filter(([part]) => aspect.on.includes(part));
   const [kind, field] =
     parts[0] ?? fail(`it can't stand on a ${present[0]![0]}. Put it on a ${aspect.on.join(' or ')}.`);
-  const rival = readDeclarations(home, key).find(
-    (other) => other.fromClass === fromClass && areRivals(other.aspect, aspect),
-  );
+  const existing = memberIn(wovenClass, key);
+  const rival = existing?.written().find((other) => other.fromClass === fromClass && areRivals(other.aspect, aspect));
   if (rival !== undefined && aspect.repeat === 'refuse')
     fail(`it already has @${rival.aspect.name}. Keep one of the two.`);
 
-  const existing = memberIn(home, key);
-  if (existing !== undefined && existing.layers.has('method') !== (kind === 'method')) fail(CHANGED_KIND);
-  aspect.check?.(options, { kind, body: existing?.layers.get(kind)?.[0]?.body ?? functions[field]!, fromClass, fail });
+  if (existing !== undefined && existing.has('method') !== (kind === 'method')) fail(CHANGED_KIND);
+  aspect.check?.(options, {
+    kind,
+    body: existing?.wrappersOf(kind)[0]?.original ?? functions[field]!,
+    fromClass,
+    fail,
+  });
 
-  const member = existing ?? new Member(home, key, ancestry);
+  const member = existing ?? new Member(wovenClass, key, ancestry);
   const woven = { ...functions };
   for (const [part, name] of present) {
     // A part that this aspect leaves alone stays woven if another aspect, here or in the ancestor, has woven it.
-    const isWoven = aspect.on.includes(part) || member.layers.has(part) || ancestry?.taken;
-    if (isWoven) woven[name] = member.wrap(part, functions[name]!);
+    const isWoven = aspect.on.includes(part) || member.has(part) || ancestry?.taken;
+    if (isWoven) woven[name] = member.wrap(part, functions[name]!, parent, fromClass);
   }
-  writeDeclaration(home, key, { aspect, options, fromClass });
-  member.reweave();
+  member.declare(declaration);
   return woven;
 }

@@ -1,4 +1,4 @@
-import { findHome, type Home, homeFor, homeForMetadata } from '../registry/directory';
+import { findWovenClass, type WovenClass, wovenClassFor, wovenClassForMetadata } from '../registry/directory';
 import { show } from '../base/text';
 import { type Callable, type Class, findDescriptor, isObject, isRootPrototype, parentOf } from '../base/values';
 import { declareClass } from './declare-class';
@@ -39,58 +39,58 @@ function applyLegacy(use: Use, place: readonly unknown[]): unknown {
   if (!isObject(holder)) {
     return failure(use.aspect, show(target))('it needs a class or a member of one. For one object, use proxy().');
   }
-  const home = homeFor(holder);
-  if (key === undefined) return declareClass(use, target as Class, home);
+  const wovenClass = wovenClassFor(holder);
+  if (key === undefined) return declareClass(use, target as Class, wovenClass);
   const name = typeof key === 'number' ? String(key) : (key as string | symbol);
   // A call by hand that names an existing member. For a field, compilers pass an undefined descriptor.
-  if (place.length === 2 && name in holder) return installMember(use, home, name, false);
+  if (place.length === 2 && name in holder) return installMember(use, wovenClass, name);
 
-  const fail = failure(use.aspect, home.nameOf(name));
+  const fail = failure(use.aspect, wovenClass.nameOf(name));
   const functions = (descriptor ?? {}) as Functions;
   const installed = Reflect.getOwnPropertyDescriptor(holder, name);
   // Weaving the getter that stands in for a method would guard reading the method, and not calling it.
   if (typeof installed?.value === 'function' && functions.get !== undefined) fail(CHANGED_KIND);
   // Changed in place and installed as well as returned, since helpers that combine decorators drop what they return.
-  Object.assign(functions, declareMember(use, home, name, functions));
+  Object.assign(functions, declareMember(use, wovenClass, name, functions));
   const configurable = installed?.configurable ?? true;
   return Reflect.defineProperty(holder, name, { ...functions, configurable }) ? functions : fail(FROZEN);
 }
 
 /** A standard decorator sees one half of an accessor. The other half is woven here, once the class is known. */
-function weaveOtherHalf({ aspect }: Use, home: Home, key: string | symbol, start: object): void {
+function weaveOtherHalf({ aspect }: Use, wovenClass: WovenClass, key: string | symbol, start: object): void {
   // A class decorator may have put a subclass in place of the class that has the accessor.
   let holder: object | null = start;
   while (holder !== null && !Object.hasOwn(holder, key)) holder = parentOf(holder);
   const descriptor: (Functions & { configurable?: boolean }) | undefined = findDescriptor(holder, key);
-  const member = memberIn(home, key)!;
+  const member = memberIn(wovenClass, key)!;
   for (const [part, field] of FIELDS) {
     const current = descriptor?.[field];
-    if (current === undefined || !aspect.on.includes(part) || member.layers.has(part)) continue;
+    if (current === undefined || !aspect.on.includes(part) || member.has(part)) continue;
     if (!descriptor!.configurable) {
-      failure(aspect, home.nameOf(key))(`the class is sealed, so the ${part} can't be woven. Decorate it too.`);
+      failure(aspect, wovenClass.nameOf(key))(`the class is sealed, so the ${part} can't be woven. Decorate it too.`);
     }
     Reflect.defineProperty(holder!, key, { [field]: member.wrap(part, current) });
     member.reset();
   }
 }
 
-/** Finds the class of a home among an instance's prototypes. */
-function bindFrom(instance: object, home: Home): void {
+/** Finds the holder of a woven class among an instance's prototypes. */
+function bindFrom(instance: object, wovenClass: WovenClass): void {
   // Binding again finishes any work that failed the first time.
-  if (home.holder !== undefined) return void home.bind(home.holder);
+  if (wovenClass.holder !== undefined) return void wovenClass.bind(wovenClass.holder);
   const prototypes: object[] = [];
   for (let at = parentOf(instance); at !== null; at = parentOf(at)) prototypes.push(at);
-  if (prototypes.some((prototype) => findHome(prototype) === home)) return;
+  if (prototypes.some((prototype) => findWovenClass(prototype) === wovenClass)) return;
   // A class decorator that returns another function takes the metadata with it, but leaves the members.
-  const holder = prototypes.findLast((prototype) => holdsWoven(prototype, home));
-  if (holder !== undefined) home.bind(holder);
+  const holder = prototypes.findLast((prototype) => holdsWoven(prototype, wovenClass));
+  if (holder !== undefined) wovenClass.bind(holder);
 }
 
-function holdsWoven(holder: object, home: Home): boolean {
-  return [...home.listings.keys()].some((key) => {
+function holdsWoven(holder: object, wovenClass: WovenClass): boolean {
+  return [...wovenClass.listings.keys()].some((key) => {
     const descriptor: Functions | undefined = Reflect.getOwnPropertyDescriptor(holder, key);
-    const { layers } = memberIn(home, key)!;
-    return FIELDS.some(([part, field]) => layers.get(part)?.some(({ woven }) => woven === descriptor?.[field]));
+    const member = memberIn(wovenClass, key)!;
+    return FIELDS.some(([part, field]) => member.wrappersOf(part).some(({ woven }) => woven === descriptor?.[field]));
   });
 }
 
@@ -102,18 +102,19 @@ function applyStandard(use: Use, value: unknown, context: Context): unknown {
       'this compiler gives decorators no metadata. Use TypeScript 5.2 or later, or `experimentalDecorators`.',
     );
   }
-  const home = homeForMetadata(metadata, isStatic);
-  if (kind === 'class') return declareClass(use, value as Class, home.bind((value as Class).prototype as object));
+  const wovenClass = wovenClassForMetadata(metadata, isStatic);
+  if (kind === 'class') return declareClass(use, value as Class, wovenClass.bind((value as Class).prototype as object));
 
-  const isFirst = home.listings.size === 0;
+  const isFirst = wovenClass.listings.size === 0;
   const field = FIELDS.find(([part]) => part === kind)?.[1];
   const functions = field ? { [field]: value as Callable } : ((value ?? {}) as Functions);
-  const woven = declareMember(use, home, name, functions);
-  if (kind === 'getter' || kind === 'setter') home.whenBound((holder) => weaveOtherHalf(use, home, name, holder));
+  const woven = declareMember(use, wovenClass, name, functions);
+  if (kind === 'getter' || kind === 'setter')
+    wovenClass.whenBound((holder) => weaveOtherHalf(use, wovenClass, name, holder));
   if (isFirst) {
     context.addInitializer(function () {
-      if (isStatic) home.bind(this);
-      else bindFrom(this, home);
+      if (isStatic) wovenClass.bind(this);
+      else bindFrom(this, wovenClass);
     });
   }
   return field ? woven[field] : woven;

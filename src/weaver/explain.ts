@@ -33,8 +33,12 @@ export function explain<Target extends object>(target: Target, member: MemberNam
 }
 
 /** The name of the class that hides a woven member from the subject with a member of its own, if one does. */
-function overrideBelow({ home, key }: Listing, { prototype }: Subject): string | undefined {
-  for (let at: object | null = prototype; at !== null && {}.isPrototypeOf.call(home.holder, at); at = parentOf(at)) {
+function overrideBelow({ wovenClass, key }: Listing, { prototype }: Subject): string | undefined {
+  for (
+    let at: object | null = prototype;
+    at !== null && {}.isPrototypeOf.call(wovenClass.holder, at);
+    at = parentOf(at)
+  ) {
     if (Object.hasOwn(at, key)) return (typeof at === 'function' ? at : at.constructor).name;
   }
   return undefined;

@@ -1,19 +1,27 @@
 import { isCache } from '../registry/caches';
 import type { Controls } from '../registry/controls';
-import type { Home, Listing } from '../registry/directory';
+import type { WovenClass, Listing } from '../registry/directory';
 import { MemberState } from '../registry/member-state';
 import { DeclarationError } from '../base/errors';
+import { impersonate } from '../base/metadata';
 import { outOfLine } from '../base/out-of-line';
-import { type Callable, ensure, tagOf } from '../base/values';
+import { type Callable, tagOf } from '../base/values';
 import { isAdapting } from './adapter';
-import type { Placement } from './aspect';
 import { compose } from './compose';
-import { areRivals, type Declaration, inRunningOrder, isSweeping, isWrite, readDeclarations } from './declarations';
+import {
+  areRivals,
+  type Declaration,
+  inRunningOrder,
+  isSweeping,
+  isWrite,
+  readDeclarations,
+  withOfClass,
+  writeDeclarations,
+} from './declarations';
 import type { CommonOptions } from './decorator-types';
+import { forwardTo, type Part } from './forward';
 import { Layer } from './layer';
-
-/** One function of a member: an accessor has two. */
-export type Part = Exclude<Placement, 'class'>;
+import { Wrapper } from './wrapper';
 
 /**
  * How a member that a class inherits stands to the woven one above it. If the heir has `taken` over the ancestor's
@@ -24,26 +32,33 @@ export interface Ancestry {
   readonly taken: boolean;
 }
 
+const NONE: readonly never[] = [];
+
 const open = outOfLine((member: Member) => member.open());
 
-/** A woven method or accessor of one class. It composes its chains from the metadata, when they are first needed. */
+/** A woven method or accessor of one class. It composes its chains from its declarations, when they are first needed. */
 export class Member implements Listing {
-  /** For each function, its layers from the innermost out. */
-  readonly layers = new Map<Part, Layer[]>();
   /** For a member of a `proxy`, the woven one that it calls. */
   overlaid: Member | undefined;
-  private readonly heirs: WeakRef<Member>[] = [];
+  readonly serial: number;
+  /** From the innermost out. */
+  private wrappers: readonly Wrapper[] = NONE;
+  /**
+   * Its declarations, as long as only decorators on the class have reached it. The members share such lists, where
+   * metadata would take 250 bytes for each.
+   */
+  private ofClass: readonly Declaration[] | undefined = NONE;
   private composed: { state: MemberState; controls: Controls[] } | undefined;
 
   constructor(
-    readonly home: Home,
+    readonly wovenClass: WovenClass,
     readonly key: string | symbol,
     readonly ancestry?: Ancestry,
   ) {
-    home.add(this);
-    ancestry?.member.heirs.push(new WeakRef(this));
+    this.serial = wovenClass.add(this);
+    ancestry?.member.wovenClass.heirs.add(wovenClass.reference);
     // `registry.all()` may compose the member before its class, and so its full name, is known.
-    home.whenBound(() => {
+    wovenClass.whenBound(() => {
       if (this.composed?.state.totalsOf().calls === 0) this.reset();
     });
   }
@@ -53,19 +68,19 @@ export class Member implements Listing {
       const label = aspect.label?.(options);
       if (label !== undefined) return fromClass ? `${label}.${String(this.key)}` : label;
     }
-    return this.home.nameOf(this.key);
+    return this.wovenClass.nameOf(this.key);
   }
 
   /** Whether its aspects are known to get a promise from the body, whatever they do. */
   get returnsPromise(): boolean {
-    const { holder } = this.home;
+    const { holder } = this.wovenClass;
     // A class's option speaks of its methods. A sync getter that refused with a promise would read as truthy.
     const isMarkedAsync = ({ options, fromClass }: Declaration): boolean =>
-      (options as CommonOptions | null)?.async === true && (!fromClass || this.layers.has('method'));
+      (options as CommonOptions | null)?.async === true && (!fromClass || this.has('method'));
     const returnType: unknown = holder && Reflect.getMetadata('design:returntype', holder, this.key);
     return (
       (typeof returnType === 'function' && returnType.name === 'Promise') ||
-      [...this.layers.values()].flat().some(({ body }) => tagOf(body) === 'AsyncFunction') ||
+      this.wrappers.some(({ original }) => tagOf(original) === 'AsyncFunction') ||
       this.declarations().some((declaration) => isMarkedAsync(declaration) || isAdapting(declaration)) ||
       this.overlaid?.givesPromise === true ||
       this.ancestry?.member.isAsync === true
@@ -83,7 +98,7 @@ export class Member implements Listing {
 
   /** The declarations that this member's chains run, in the order of application. */
   declarations(): readonly Declaration[] {
-    const own = readDeclarations(this.home, this.key);
+    const own = this.written();
     let inherited = this.ancestry?.member.declarations() ?? [];
     // The ancestor still runs its own; its guards run here too, so that nothing here can answer before them.
     // So does its adapter, since the member still returns what it did.
@@ -96,27 +111,66 @@ export class Member implements Listing {
     return kept.some(isWrite) ? kept.filter((one) => one.aspect.stage !== 'cache' || !isSweeping(one)) : kept;
   }
 
+  /** The declarations that were applied to this member of this class, bottom up. */
+  written(): readonly Declaration[] {
+    return this.ofClass ?? readDeclarations(this.wovenClass, this.key) ?? NONE;
+  }
+
+  /** Adds a declaration. The next call composes the chains again. */
+  declare(declaration: Declaration): void {
+    const earlier = this.written();
+    this.ofClass = declaration.fromClass && this.ofClass ? withOfClass(earlier, declaration) : undefined;
+    if (this.ofClass === undefined) writeDeclarations(this.wovenClass, this.key, [...earlier, declaration]);
+    this.reweave();
+  }
+
+  /** Whether one of its functions is woven. */
+  has(part: Part): boolean {
+    return this.wrappers.some((wrapper) => wrapper.part === part);
+  }
+
+  /** The wrappers of one of its functions, from the innermost out. */
+  wrappersOf(part: Part): Wrapper[] {
+    return this.wrappers.filter((wrapper) => wrapper.part === part);
+  }
+
   /** Returns the woven function for `current`, which is `current` itself if it is already ours. */
-  wrap(part: Part, current: Callable): Callable {
-    const layers = ensure(this.layers, part, () => []);
-    const outermost = layers.at(-1);
+  wrap(part: Part, current: Callable, parent?: object, fromClass = false): Callable {
+    const outermost = this.wrappersOf(part).at(-1);
     // A descriptor that was read before the last weaving holds the bare body, which must not take the woven one's place.
-    if (outermost?.woven !== current && outermost?.body !== current) {
-      layers.push(new Layer(current, readDeclarations(this.home, this.key).length, () => open(this)));
-    }
-    return layers.at(-1)!.woven;
+    if (outermost?.woven === current || outermost?.original === current) return outermost.woven;
+    const wrapper = new Wrapper(this, part, current, parent, this.written().length, fromClass);
+    // Unlike `push` and spreading, this leaves no room for more.
+    this.wrappers = this.wrappers.concat(wrapper);
+    return wrapper.woven;
+  }
+
+  makeLayer(wrapper: Wrapper): Layer {
+    return new Layer(this.bodyOf(wrapper), wrapper.since, () => open(this));
+  }
+
+  /** What a wrapper runs. For an inherited function, that leaves the parent as it is. */
+  private bodyOf({ part, original, parent }: Wrapper): Callable {
+    if (parent === undefined) return original;
+    const [ancestor] = this.ancestry?.taken ? this.ancestry.member.wrappersOf(part) : [];
+    if (ancestor === undefined) return forwardTo(parent, this.key, part, original);
+    const { body } = ancestor.layer;
+    return impersonate(function (this: unknown, ...args: unknown[]): unknown {
+      return body.apply(this, args);
+    }, original);
   }
 
   open(): { state: MemberState; controls: Controls[] } {
     if (this.composed !== undefined) return this.composed;
-    const composed = { state: new MemberState(this.home.isStatic), controls: [] };
-    const own = readDeclarations(this.home, this.key);
+    const composed = { state: new MemberState(this.wovenClass.isStatic), controls: [] };
+    const own = this.written();
     if (own.length === 0) {
       throw new DeclarationError(`${this.name} has lost its decorators' metadata. Remove the code that deletes it.`);
     }
     const declarations = inRunningOrder(this.declarations());
     const stages = declarations.map(({ aspect }) => aspect.stage);
-    const plans = [...this.layers].map(([kind, layers]) => {
+    const plans = [...new Set(this.wrappers.map(({ part }) => part))].map((kind) => {
+      const layers = this.wrappersOf(kind).map(({ layer }) => layer);
       const isAsync = kind !== 'setter' && this.isAsync;
       const chains = compose(
         layers,
@@ -143,17 +197,24 @@ export class Member implements Listing {
     return (this.composed = composed);
   }
 
-  /** Forgets the chains, so that the next call composes them with a new declaration. */
-  reweave(): void {
+  /** The members of subclasses that inherit from this one. */
+  private heirs(): Member[] {
+    const namesakes = [...this.wovenClass.heirs].map(
+      (heir) => heir.deref()?.listings.get(this.key) as Member | undefined,
+    );
+    return namesakes.filter((member): member is Member => member?.ancestry?.member === this);
+  }
+
+  private reweave(): void {
     for (const control of this.composed?.controls ?? []) if (isCache(control)) control.retire();
-    for (const heir of this.heirs) heir.deref()?.reweave();
+    for (const heir of this.heirs()) heir.reweave();
     this.reset();
   }
 
   reset(): void {
     if (this.composed !== undefined) this.composed.state.isRetired = true;
     this.composed = undefined;
-    for (const layers of this.layers.values()) for (const layer of layers) layer.unplug();
-    for (const heir of this.heirs) heir.deref()?.reset();
+    for (const { madeLayer } of this.wrappers) madeLayer?.unplug();
+    for (const heir of this.heirs()) heir.reset();
   }
 }

@@ -61,7 +61,8 @@ export function createSite(
     fromClass,
     counter: (name) => counterIn(state, name),
     local: (create) => localIn(state, create),
-    shared: (create, name) => sharedState(name === undefined ? declaration : aspect, name ?? '', create),
+    // The members of a class share its declaration, and not their state.
+    shared: (create, name) => sharedState(name === undefined ? declaration : aspect, name ?? facts.key, create),
     expose: (control) => void controls.push(control),
     refuse(error) {
       if (facts.isAsync) return Promise.reject(error);

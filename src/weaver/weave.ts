@@ -1,12 +1,13 @@
-import { Home } from '../registry/directory';
+import { WovenClass } from '../registry/directory';
 import { DeclarationError } from '../base/errors';
 import { impersonate } from '../base/metadata';
 import { createOverlay, Shell, shellOf } from '../runtime/stand-in';
 import { show } from '../base/text';
 import { type Callable, findDescriptor, isObject } from '../base/values';
-import { memberIn } from './declare';
+import { FIELDS, type Functions, memberIn } from './declare';
 import type { Weaving } from './decorator-types';
-import { forwardTo, wovenMemberAt } from './install';
+import { forwardTo } from './forward';
+import { wovenMemberAt } from './install';
 import type { Member } from './member';
 
 function entriesOf(caller: string, weaving: unknown): [string | symbol, Callable[]][] {
@@ -96,14 +97,18 @@ export function proxy<Target extends object>(target: Target, members: Weaving<Ta
   if (!isObject(target)) throw new DeclarationError(`proxy() needs an object, not ${show(target)}.`);
   const overlay = Object.create(null) as Record<string | symbol, unknown>;
   const standIn = createOverlay(target, overlay) as Target;
-  const home = new Home(false, (typeof target === 'function' ? target : target.constructor)?.name ?? 'Object').bind(
-    overlay,
-  );
+  const wovenClass = new WovenClass(
+    false,
+    (typeof target === 'function' ? target : target.constructor)?.name ?? 'Object',
+  ).bind(overlay);
   for (const [key, decorators] of entriesOf('proxy()', members)) {
-    const found = describe(target, key);
-    const functions = forwardTo(target, key, found, () => target);
+    const found: Functions = describe(target, key);
+    const functions: Functions = {};
+    for (const [part, field] of FIELDS) {
+      if (typeof found[field] === 'function') functions[field] = forwardTo(target, key, part, found[field], target);
+    }
     if (Object.keys(functions).length === 0) {
-      throw new DeclarationError(`proxy(): ${home.nameOf(key)} isn't a method or an accessor. Check the name.`);
+      throw new DeclarationError(`proxy(): ${wovenClass.nameOf(key)} isn't a method or an accessor. Check the name.`);
     }
     Reflect.defineProperty(overlay, key, {
       ...functions,
@@ -111,7 +116,7 @@ export function proxy<Target extends object>(target: Target, members: Weaving<Ta
       ...(functions.value && { writable: true }),
     });
     decorate('proxy()', overlay, key, decorators);
-    const member = memberIn(home, key);
+    const member = memberIn(wovenClass, key);
     if (member !== undefined) member.overlaid = memberBehind(target, key);
     if (functions.value === undefined) continue;
     const woven = overlay[key] as Callable;

@@ -221,3 +221,45 @@ test('`async` on a class leaves a getter sync, so that its refusal is not a trut
   expect(() => new Session().isAdmin).toThrow(unauthenticated);
   await expect(new Session().load()).rejects.toThrow(unauthenticated);
 });
+
+test("the members that a class's decorator covers don't share an aspect's state", () => {
+  const Numbered = defineAspect({
+    name: 'Numbered',
+    wrap(_next, site) {
+      const state = site.shared(() => ({ calls: 0 }));
+      return () => ++state.calls;
+    },
+  });
+  @Numbered
+  class Service {
+    first() {}
+    second() {}
+  }
+  const service = new Service();
+
+  expect([service.first(), service.first(), service.second()]).toEqual([1, 2, 1]);
+});
+
+test("a class's decorator keeps each method's name, length and arguments, however many it has", () => {
+  class Base {
+    inherited(a: number, b: number, c: number, d: number, e: number, f: number) {
+      return [a, b, c, d, e, f];
+    }
+  }
+  @Cached
+  class Service extends Base {
+    own(first: number, ...rest: number[]) {
+      return [first, ...rest];
+    }
+  }
+  const service = new Service();
+
+  expect([service.inherited, service.own].map(({ name, length }) => [name, length])).toEqual([
+    ['inherited', 6],
+    ['own', 1],
+  ]);
+  expect([service.inherited(1, 2, 3, 4, 5, 6), service.own(1, 2, 3)]).toEqual([
+    [1, 2, 3, 4, 5, 6],
+    [1, 2, 3],
+  ]);
+});

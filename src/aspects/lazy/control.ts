@@ -35,7 +35,7 @@ function placesOf(caller: string, target: object, member: PropertyKey): [Place, 
   requireObject(caller, target);
   const [first, ...rest] = matchesOf(target, member).flatMap(({ listing, subject: { self } }) => {
     listing.open();
-    const isMethod = (listing as Member).layers.has('method');
+    const isMethod = (listing as Member).has('method');
     return (listing as Member).declarations().flatMap(({ options }) => {
       const slots = slotsOf(options);
       return slots && self ? [{ slots, self, isMethod }] : [];

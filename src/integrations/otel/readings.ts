@@ -35,7 +35,7 @@ export class Reader {
     for (const { gauges } of this.readings.values()) for (const stat of gauges.keys()) gauges.set(stat, 0);
     for (const listing of allListings()) {
       // Under standard decorators a member has no class name, and no calls, until the first instance is made.
-      if (listing.home.holder === undefined) continue;
+      if (listing.wovenClass.holder === undefined) continue;
       const { name } = listing;
       gone.delete(name);
       const reading = this.readings.get(name) ?? { counters: new Map(), gauges: new Map() };

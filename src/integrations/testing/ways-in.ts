@@ -1,8 +1,9 @@
 import { findDescriptor, isRootPrototype, parentOf } from '../../base/values';
 import { LIFECYCLE_HOOKS } from '../../runtime/lifecycle';
-import { findHome } from '../../registry/directory';
+import { findWovenClass } from '../../registry/directory';
 import { matchesOf } from '../../registry/look-up';
-import type { Member, Part } from '../../weaver/member';
+import type { Part } from '../../weaver/forward';
+import type { Member } from '../../weaver/member';
 import { functionFieldsOf } from './function-fields';
 
 /** One function that a caller of an object or a class can reach. */
@@ -24,19 +25,19 @@ function chainFrom(start: object | null): object[] {
 function classesFrom(start: object): object[] {
   const isWritten = (owner: object): boolean => Function.prototype.toString.call(owner).startsWith('class');
   return chainFrom(start).filter(
-    (owner) => typeof owner === 'function' && (owner === start || isWritten(owner) || findHome(owner) !== undefined),
+    (owner) =>
+      typeof owner === 'function' && (owner === start || isWritten(owner) || findWovenClass(owner) !== undefined),
   );
 }
 
 function guards(member: Member, part: Part): boolean {
   return (
-    member.layers.has(part) &&
-    member.declarations().some(({ aspect }) => aspect.stage === 'guard' && aspect.on.includes(part))
+    member.has(part) && member.declarations().some(({ aspect }) => aspect.stage === 'guard' && aspect.on.includes(part))
   );
 }
 
 function isGuardedAt(holder: object, key: string | symbol, part: Part): boolean {
-  const member = findHome(holder)?.listings.get(key) as Member | undefined;
+  const member = findWovenClass(holder)?.listings.get(key) as Member | undefined;
   return member !== undefined && guards(member, part);
 }
 
@@ -64,7 +65,7 @@ function waysAlong(chain: readonly object[], instance?: object): WayIn[] {
     // What `proxy()` adds stands in front of the whole chain.
     const inFront = (instance ? matchesOf(instance, key) : [])
       .map(({ listing }) => listing as Member)
-      .filter(({ home }) => !chain.includes(home.holder!));
+      .filter(({ wovenClass }) => !chain.includes(wovenClass.holder!));
     const parts = (Object.keys(FIELDS) as Part[]).filter((part) => typeof descriptor[FIELDS[part]] === 'function');
     return parts.map((part) => {
       const isField = holder === instance && part === 'method';
