@@ -1,7 +1,8 @@
 export { addTags } from './cache/add-tags';
 export { Cached, type CachedOptions } from './cache/cached';
+export { type CurrentLoad, currentLoad } from './cache/current-load';
 export { Evicts, type EvictsOptions } from './cache/writes/evicts';
-export type { RemovalCause } from './cache/table';
+export type { RemovalCause } from './cache/events';
 export { Guarded, type GuardedOptions } from './aspects/guarded/guarded';
 export { isLoaded, preload, unload } from './aspects/lazy/control';
 export { Lazy, type LazyOptions } from './aspects/lazy/lazy';
@@ -11,12 +12,13 @@ export * from './keys/index';
 export { type Registry, registry } from './registry/registry';
 export type { Stats } from './registry/stats';
 export { currentPrincipal, runAs } from './context/caller';
+export { InTransaction } from './cache/writes/in-transaction';
 export { inTransaction } from './cache/writes/transaction';
 export type { Duration } from './base/duration';
 export { AccessDeniedError, CacheKeyError, DeclarationError, ProxyweaveError } from './base/errors';
 export type { Logger, LogLevel, LogRecord } from './runtime/log-record';
 export type { Principal } from './base/principal';
-export { configure, type Settings } from './runtime/settings';
+export { configure, report as reportError, requireFollow, type Settings } from './runtime/settings';
 export type {
   EntryAddress,
   EntryVisit,

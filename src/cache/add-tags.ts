@@ -1,26 +1,17 @@
 import { invalidArgument, ProxyweaveError } from '../base/errors';
 import { isStringList } from '../base/values';
-import type { blindLoads } from '../tracking/blind-loads';
 import { currentFrame } from '../context/frame';
-import type { PassingRecord } from '../tracking/passing-record';
-import type { LoadRecord } from '../tracking/record';
-import { recordIn, recording } from '../tracking/recording';
-import { isOfStore, tagGroup } from '../tracking/groups';
+import { recording } from '../context/recording';
+import { shared } from '../runtime/copies';
 import { settings } from '../runtime/settings';
+import { recordIn } from '../tracking/track';
 
-const isBlind = (record: LoadRecord): record is typeof blindLoads => record === recording.blind;
-const isPassing = (record: LoadRecord): record is PassingRecord => 'callers' in record;
+/** Counts the async bodies that began while caching was switched off, and are still running. */
+export const uncached = /* @__PURE__ */ shared('uncached bodies', () => ({ running: 0 }));
 
-/** The records of the entries that a record's tags are for. */
-function entriesOf(record: LoadRecord): LoadRecord[] {
-  if (isBlind(record)) return [...record.records].filter((each) => !isPassing(each));
-  return isPassing(record) ? [...record.callers].filter((caller) => caller.isOpen).flatMap(entriesOf) : [record];
-}
-
-/** Has a stored cache's entry follow the tags in its store, as it does its declared ones, even if it is never stored. */
-function tagInStore(record: LoadRecord, tags: readonly string[]): void {
-  const index = record.reads?.own ? record.reads.sources[0]!.index : undefined;
-  if (index !== undefined && isOfStore(index)) for (const tag of tags) record.dependSinceStart(index, tagGroup(tag));
+/** Refuses tags that aren't text. */
+export function checkTags(tags: unknown[]): void {
+  if (!isStringList(tags)) throw invalidArgument("addTags() takes strings, as in addTags('a', 'b').");
 }
 
 /**
@@ -38,20 +29,16 @@ function tagInStore(record: LoadRecord, tags: readonly string[]): void {
  * ```
  */
 export function addTags(...tags: string[]): void {
-  if (!isStringList(tags)) throw invalidArgument("addTags() takes strings, as in addTags('a', 'b').");
+  checkTags(tags);
   const frame = currentFrame();
   const record = recordIn(frame);
   // From now on, a load that awaits is told apart from the others.
   recording.needsFrames = true;
-  if (record !== undefined) for (const entry of entriesOf(record)) tagInStore(entry, tags);
+  const entries = record?.entryRecords() ?? [];
+  for (const entry of entries) if (entry.isOpen) entry.tag(tags);
   // A body may outlast its load, as after a timeout.
-  if (
-    record?.tag(tags) ||
-    settings.caching === false ||
-    recording.bypassing > 0 ||
-    (record === undefined && frame?.record !== undefined)
-  )
-    return;
+  const hasEnded = record === undefined && frame?.record !== undefined;
+  if (entries.length > 0 || hasEnded || settings.caching === false || uncached.running > 0) return;
   const fix = 'Call it in the body of a @Cached member, or in what that calls';
   throw new ProxyweaveError(
     'NO_LOAD',

@@ -1,113 +1,100 @@
-import { invalidArgument } from '../base/errors';
 import { hasOwnThen, isPromise, observe } from '../base/promises';
-import { findCacheNote } from '../runtime/cache-note';
-import { runEvictions } from '../tracking/evicting';
 import { currentFrame } from '../context/frame';
-import { recording } from '../tracking/recording';
-import { mode } from '../runtime/mode';
-import type { CacheControls } from '../registry/caches';
 import type { ObjectState } from '../registry/object-state';
+import { mode } from '../runtime/mode';
 import { settings } from '../runtime/settings';
+import { ensureStack, nesting } from '../runtime/stack';
+import { outOfLine } from '../base/out-of-line';
 import type { Hint, Invoke, Site } from '../weaver/aspect';
-import { type Backend, keyFor } from './backend';
+import { uncached } from './add-tags';
 import { Call } from './call';
+import { controlsOf } from './controls';
 import type { Entry } from './entry';
-import { hitsFirst, ifFresh, isOrdinary, ownEntry } from './hit';
 import { inMemory } from './in-memory';
-import { inStore } from './store/in-store';
+import type { Load } from './load';
 import type { CacheOptions } from './options';
 import { Plan } from './plan';
-import { QuickLoader } from './quick-load';
-import { Reader } from './read';
-import type { RefreshMark } from './refresh';
+import { plainHit } from './plain-hit';
+import { Reader, type Reading } from './read';
+import { inStore } from './store/in-store';
 import type { Table } from './table';
+import { findByPrimitives } from './tree';
 
 /** Keeps count of a body that runs with caching off, whose `addTags` is no misuse even if that is switched on again. */
 function bypassed(result: unknown): unknown {
   if (!isPromise(result) || hasOwnThen(result)) return result;
-  const end = (): void => void recording.bypassing--;
-  recording.bypassing++;
+  const end = (): void => void uncached.running--;
+  uncached.running++;
   return observe(result, end, end);
 }
 
-const EVERY_OBJECT = { self: undefined, prototype: Object.prototype };
-
-function controlsOf(plan: Plan, backend: Backend): CacheControls {
-  return {
-    gauges: backend.gauges,
-    evictionOf: backend.evictionOf,
-    keyFor: plan.options.key && ((subject, args) => keyFor(plan, subject, args)),
-    verifies: plan.verifies,
-    retire() {
-      if (plan.options.store === undefined) void runEvictions([backend.evictionOf(EVERY_OBJECT, undefined)]);
-    },
-    has(subject, args) {
-      const { scope, store } = plan.options;
-      const key = subject.self !== undefined || scope === 'class' || store ? keyFor(plan, subject, args) : undefined;
-      if (key === undefined)
-        throw invalidArgument(`registry.has(): the entries of ${plan.name} go by object. Pass an instance.`);
-      const isHeld = (table: Table): boolean => {
-        const path = plan.pathOf(key);
-        const entry = ifFresh(table.catchUp().find(path, undefined)) ?? ownEntry(plan, table, path, currentFrame());
-        return entry !== undefined && !entry.details?.sharing?.isSpent;
-      };
-      return settings.caching !== false && backend.tablesOf(subject).some(isHeld);
-    },
-    refreshOf: (self, args): RefreshMark => ({
-      table: backend.tableOf(self),
-      path: plan.pathOf(plan.keyOf(self, args)),
-    }),
-  };
-}
-
-/** Weaves one cache. */
+/** Weaves one cache: returns the link that every call of the member passes. */
 export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
   const plan = new Plan(next, site);
-  const { options, countHit, observed, name } = plan;
+  const { options, events } = plan;
   const backend = options.store === undefined ? inMemory(plan, site) : inStore(plan, site);
-  const { tableOf } = backend;
   const reader = new Reader(backend);
-  const quick = new QuickLoader(plan);
-  const isUncopied = plan.copy === undefined;
-  const hasShortcut = isUncopied && !observed && options.key === undefined && options.store === undefined;
+  const hasPlainHits = plan.copy === undefined && options.store === undefined;
+  const hasShortcut = hasPlainHits && !events.isObserved && options.key === undefined;
   site.expose(controlsOf(plan, backend));
 
-  function hit(entry: Entry, self: object, args: unknown[], hint: Hint | undefined): unknown {
-    entry.touch();
-    countHit(self, hint);
-    const note = observed ? findCacheNote(name, args) : undefined;
-    if (note !== undefined) note.cache = 'hit';
-    return entry.value;
+  const read = outOfLine((self: object, args: unknown[], hint: Hint | undefined): Reading => {
+    if (settings.caching === false) return { value: bypassed(next(self, args, hint)) };
+    const own = hint as ObjectState | undefined;
+    const key = plan.keyOf(self, args);
+    const table = backend.tableOf(self, hint).catchUp();
+    if (hasShortcut && own !== undefined) own.shortcut = table;
+    const path = plan.pathOf(key);
+    const frame = currentFrame();
+    const entry = hasPlainHits && own !== undefined ? plainHit(plan, table, path, frame, args, own) : undefined;
+    if (entry !== undefined) return entry;
+    ensureStack(plan.isAsync);
+    plan.notePadding(key);
+    return reader.begin(new Call(plan, table, self, args, hint, key, path, frame));
+  });
+
+  function enter(load: Load): Invoke {
+    load.call.count('miss', load);
+    nesting.depth++;
+    return load.run.enter(next);
   }
 
-  /** Any call. One that needs nothing but the value is answered without the reader. */
-  function read(self: object, args: unknown[], hint: Hint | undefined): unknown {
-    if (settings.caching === false) return bypassed(next(self, args, hint));
-    const key = plan.keyOf(self, args);
-    const own = hasShortcut ? (hint as ObjectState | undefined) : undefined;
-    const table = (
-      own === undefined ? tableOf(self, hint) : ((own.shortcut ??= tableOf(self, hint)) as Table)
-    ).catchUp();
-    const path = plan.pathOf(key);
-    const shared = table.find(path, undefined);
-    const isShared = isUncopied && shared?.isReady === true;
-    if (isShared && mode.alert === 0) return hit(shared!, self, args, hint);
-    const frame = currentFrame();
-    if ((isShared || (isUncopied && table.personal !== undefined)) && isOrdinary(frame)) {
-      const entry = ifFresh(shared) ?? ownEntry(plan, table, path, frame);
-      if (entry?.isReady) return hit(entry, self, args, hint);
-    }
-    plan.notePadding(key);
-    if (
-      plan.isSimple &&
-      shared === undefined &&
-      table.personal === undefined &&
-      !plan.isPersonal &&
-      QuickLoader.mayRun(frame)
-    ) {
-      return quick.load(table, self, args, hint, key, path);
-    }
-    return reader.begin(new Call(plan, table, self, args, hint, key, path, frame));
+  function returned(load: Load, result: unknown): unknown {
+    nesting.depth--;
+    load.run.leave();
+    load.returned(result);
+    return reader.answerOf(load);
   }
-  return hasShortcut ? hitsFirst(read) : read;
+
+  function threw(load: Load, error: unknown): unknown {
+    nesting.depth--;
+    load.run.leave();
+    load.threw(error);
+    return reader.answerOf(load);
+  }
+
+  return (self, args, hint) => {
+    // The commonest hits, those under primitive keys, need only the table that `read` has left in the object's state.
+    const own = hint as ObjectState | undefined;
+    const table = own?.shortcut as Table | undefined;
+    if (table !== undefined && !mode.hitsCheckContext) {
+      const entry = findByPrimitives(table, args) as Entry | undefined;
+      if (entry !== undefined && table.isCurrent && entry.isReady) {
+        entry.touch();
+        own!.countHit();
+        return entry.value;
+      }
+    }
+    const copy = args.length === 0 ? [] : [args[0]];
+    for (let i = 1; i < args.length; i++) copy[i] = args[i];
+    const { toRun, value } = read(self, hasShortcut ? copy : args, hint);
+    if (toRun === undefined) return value;
+    let result: unknown;
+    try {
+      result = enter(toRun)(self, toRun.call.args, hint);
+    } catch (error) {
+      return threw(toRun, error);
+    }
+    return returned(toRun, result);
+  };
 }

@@ -11,7 +11,7 @@ import {
   orFunction,
   someStrings,
 } from '../base/rules';
-import { recording } from '../tracking/recording';
+import { recording } from '../context/recording';
 import { mode } from '../runtime/mode';
 import type { Serializer } from '../runtime/store';
 import type { Declared } from '../weaver/aspect';
@@ -27,9 +27,9 @@ import type {
 } from '../weaver/decorator-types';
 import { defineBuiltIn } from '../weaver/define-aspect';
 import { cache } from './cache';
+import type { RemovalCause } from './events';
 import { checkFunctions } from './option-errors';
 import type { CacheOptions } from './options';
-import type { RemovalCause } from './table';
 
 /** The options of `@Cached`. */
 export interface CachedOptions<
@@ -75,12 +75,14 @@ export interface CachedOptions<
   name?: string | ((self: Self) => string) | undefined;
   /** The name of a configured store, to share the cache between processes. It needs `name` and `ttl`. */
   store?: string | undefined;
+  /** With `store`: versions of one `name` hold separate entries, and share every eviction. Raise it when the result's shape changes. */
+  version?: string | number | undefined;
   /** With `store`: how results become text, in place of the store's own way. */
   serializer?: Serializer | undefined;
 }
 
 /** A call of the imported function, as written or as compiled, and not of a method with that name. */
-const CALLS_ADD_TAGS = /[^.\w$]addTags\(|\.addTags\)\(/;
+const CALLS_ADD_TAGS = /[^.\w$](addTags|currentLoad)\(|\.(addTags|currentLoad)\)\(/;
 
 const storedNames = /* @__PURE__ */ new Set<string>();
 
@@ -99,10 +101,13 @@ function check(options: CacheOptions, declared: Declared): void {
   if (options.sizeOf !== undefined && options.maxSize === undefined) fail('`sizeOf` measures for `maxSize`. Add it.');
   // Or the loads that are running at its first call couldn't be told apart, and would all get the tags.
   if (CALLS_ADD_TAGS.test(String(declared.body))) recording.needsFrames = true;
-  if (options.per === 'tenant') mode.hasTenants = true;
+  // These must know exactly what their loads read: each guard, or each entry's expiry.
+  if (options.per === 'tenant') recording.needsFrames = mode.hasTenants = true;
+  if (ttl === 'inherit') recording.needsFrames = mode.hitsCheckContext = true;
   if (store === undefined) {
     if (typeof name === 'function') fail('`name` may be a function only with `store`. Make it a string.');
     if (options.serializer !== undefined) fail('`serializer` is for a cache with a `store`. Add one, or remove it.');
+    if (options.version !== undefined) fail('`version` is for a cache with a `store`. Add one, or remove it.');
     return;
   }
   // Two caches of one name may call each other, and the inner load must know whose lease it would wait for.
@@ -150,6 +155,7 @@ export const Cached = defineBuiltIn<CacheOptions>({
     copy: orFunction(aBoolean),
     name: orFunction(aName),
     store: aName,
+    version: optional('a non-empty string or a number', (given) => aName(given) === true || Number.isFinite(given)),
     serializer: aSerializer,
   },
   waits: ({ store }) => store !== undefined,

@@ -1,24 +1,37 @@
-import { type CacheNote, findCacheNote } from '../runtime/cache-note';
-import { identityIn } from '../context/caller-identity';
-import { currentScope } from '../tracking/evicting';
+import { identityIn } from '../context/caller';
 import type { Frame } from '../context/frame';
-import type { LoadRecord } from '../tracking/record';
-import { recordIn } from '../tracking/recording';
-import type { Scope } from '../tracking/scope';
 import type { Path } from '../keys/path';
+import type { CacheNote } from '../runtime/cache-note';
 import { mode } from '../runtime/mode';
+import { currentScope } from '../tracking/evicting';
+import type { LoadRecord } from '../tracking/record';
+import type { Scope } from '../tracking/scope';
+import { recordIn } from '../tracking/track';
 import type { Hint } from '../weaver/aspect';
+import type { CallFacts, LoadFacts, Outcome } from './events';
 import type { Plan } from './plan';
 import type { Table } from './table';
 import { unknownGuardsOf } from './unknown-guards';
 
-/** One call of a cached member. It counts as one hit or one miss, however often it has to look. */
-export class Call {
+/** A call's wait for a load, under `staleIfSlow`. */
+export interface Patience {
+  /** The latest `Load` that it has waited for. */
+  load: object | undefined;
+  /** True if its time had passed before it began, in waiting for another principal's load. */
+  readonly isOverdue: boolean;
+  /** True once it has been given a stale value, while its load goes on. */
+  isAnswered: boolean;
+  /** Takes back the locks that it has lent to the load. */
+  takeBack?: () => void;
+}
+
+/** One call of a cached member. It counts as one hit or one miss, however often it has to read the table. */
+export class Call implements CallFacts {
   /** The record of the load that made the call. */
   readonly outer: LoadRecord | undefined;
-  /** The write, transaction or verification that it is made in. */
+  /** The write, transaction or run of `verify` that it is made in. */
   readonly scope: Scope | undefined;
-  /** The identity whose own entry it last looked at; `undefined` for the shared one. */
+  readonly note: CacheNote | undefined;
   identity: string | undefined = undefined;
   /** Set once it has found that another principal's outcome can't be shared. */
   wantsOwn = false;
@@ -26,17 +39,8 @@ export class Call {
   passed: LoadRecord | undefined = undefined;
   /** How often it has waited in vain. */
   waits = 0;
-  /** Under `staleIfSlow`: the latest load that it has waited for. */
-  waitsFor: object | undefined = undefined;
-  /** Under `staleIfSlow`: true if its time has passed already, in waiting for another principal's load. */
-  isOverdue = false;
-  /** True once it has been given a stale value, while its load goes on. */
-  isAnswered = false;
-  /** Takes back the locks that it has lent to the load which it waits for. */
-  takeBack: (() => void) | undefined = undefined;
-  private readonly isAsOther: boolean;
-  private counted = false;
-  private readonly note: CacheNote | undefined;
+  patience: Patience | undefined = undefined;
+  private isCounted = false;
 
   constructor(
     readonly plan: Plan,
@@ -44,7 +48,6 @@ export class Call {
     readonly self: object,
     readonly args: unknown[],
     readonly hint: Hint | undefined,
-    /** The values that it is keyed on. */
     readonly key: unknown[],
     readonly path: Path,
     /** The caller's frame. It may be pinned anew after a wait. */
@@ -52,27 +55,14 @@ export class Call {
   ) {
     this.outer = recordIn(frame);
     this.scope = currentScope(frame);
-    this.isAsOther = frame?.asOther ?? false;
-    this.note = plan.observed ? findCacheNote(plan.name, args) : undefined;
+    this.note = plan.events.noteFor(args);
   }
 
-  /** A call to make in this one's place, once that has waited its whole time for a load that is another principal's. */
-  apart(): Call {
-    const { plan, table, self, args, hint, key, path, frame } = this;
-    return Object.assign(new Call(plan, table, self, args, hint, key, path, frame), {
-      wantsOwn: true,
-      isOverdue: true,
-    });
-  }
-
-  count(outcome: 'hit' | 'joined' | 'miss'): void {
-    if (this.counted) return;
-    this.counted = true;
-    const { plan, self, hint } = this;
-    if (this.note !== undefined) this.note.cache = outcome === 'miss' ? 'miss' : 'hit';
-    if (outcome === 'miss') return plan.countMiss(self, hint);
-    plan.countHit(self, hint);
-    if (outcome === 'joined') plan.countJoined(self, hint);
+  /** Says how the call is answered, unless that has been said. */
+  count(outcome: Outcome, load?: LoadFacts): void {
+    if (this.isCounted) return;
+    this.isCounted = true;
+    this.plan.events.called(this, outcome, load);
   }
 
   /** False if the arguments have been changed since the call, so that a load started now would not match its key. */
@@ -85,27 +75,23 @@ export class Call {
     }
   }
 
-  /** The load around the call, if it is still running and the call is made as its caller. */
-  get listener(): LoadRecord | undefined {
-    return this.outer?.isOpen && !this.isAsOther ? this.outer : undefined;
+  /** The load around the call, if that is still running and makes the call as its own caller, not inside a `runAs`. */
+  get outerOfCaller(): LoadRecord | undefined {
+    return this.outer?.isOpen && !this.frame?.asOther ? this.outer : undefined;
   }
 
   /** Tells the load around the call that the answer depends on who asks. */
-  look(): void {
-    const { listener } = this;
-    if (listener === undefined) return;
+  tellPersonal(): void {
+    const outer = this.outerOfCaller;
+    if (outer === undefined) return;
     const identity = identityIn(this.frame);
-    listener.saw(identity);
-    if (mode.hasTenants && !this.table.knowsGuards) listener.asked(unknownGuardsOf(identity));
+    outer.saw(identity);
+    if (mode.hasTenants && !this.table.knowsGuards) outer.asked(unknownGuardsOf(identity));
   }
 
-  /** Hands the load around the call what is known of the value that it gets, apart from its sources. */
-  receive(record: LoadRecord | undefined, expires: number): void {
-    const { outer } = this;
-    if (outer === undefined || !outer.isOpen) return;
-    outer.endsBy(expires);
-    if (record === undefined) return;
-    outer.isExempt ||= record.isExempt;
-    this.listener?.takeChecks(record);
+  /** Tells the load around the call what is known of the value that it gets, apart from its sources. */
+  tellOuter(record: LoadRecord | undefined, expires: number): void {
+    if (this.outer?.isOpen) this.outer.takeLimits(record, expires);
+    if (record !== undefined) this.outerOfCaller?.takeChecks(record);
   }
 }

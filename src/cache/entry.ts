@@ -1,8 +1,9 @@
+import type { Sharing } from '../results/read-once';
+import { now } from '../runtime/clock';
 import type { Check } from '../tracking/checks';
+import type { LateWait } from '../tracking/late/wait';
 import type { LoadRecord } from '../tracking/record';
 import { Resident } from './eviction/resident';
-import type { Sharing } from '../results/read-once';
-import type { Settling } from './settling';
 import type { Branch, Leaf } from './tree';
 
 /** What an entry holds besides its value. Most entries need none of it. */
@@ -22,20 +23,12 @@ export class Details {
     readonly record: LoadRecord | undefined,
     readonly size: number = 0,
     readonly sharing: Sharing | undefined = undefined,
-    readonly settling: Settling | undefined = undefined,
+    readonly lateWait: LateWait | undefined = undefined,
   ) {}
 }
 
 /** The details of an entry that has no value. */
 export const EMPTY: Details = /* @__PURE__ */ new Details(undefined, undefined);
-
-/** What an entry knows of its load. One that is still on the stack may be no more than this. */
-export interface Loading {
-  readonly record: LoadRecord;
-}
-
-// Times count from here, so that they are small integers, which take no memory of their own.
-const ORIGIN = /* @__PURE__ */ Date.now();
 
 /** A cached value, or the place kept for one while it loads. Only its table changes it. */
 export class Entry extends Resident implements Leaf {
@@ -45,8 +38,8 @@ export class Entry extends Resident implements Leaf {
   /** When a plain value expires, if it does. It is `null` for any other entry, so that a hit needn't read the details. */
   private end: number | undefined | null = null;
   details: Details | undefined = EMPTY;
-  /** The load that may write here. */
-  load: Loading | undefined = undefined;
+  /** The one `Load` that may write here. An eviction takes it away, and its result is then thrown away. */
+  load: { readonly record: LoadRecord } | undefined = undefined;
   parent: Branch | undefined = undefined;
   key: unknown = undefined;
 
@@ -56,24 +49,23 @@ export class Entry extends Resident implements Leaf {
 
   /** True if it has a fresh value, and a hit needs nothing else. */
   get isReady(): boolean {
-    return this.end === undefined || (this.end !== null && Date.now() - ORIGIN < this.end);
+    return this.end === undefined || (this.end !== null && now() < this.end);
   }
 
-  /** True if it has a value that hasn't expired. */
   get isFresh(): boolean {
-    return this.end === null ? this.overdue < 0 : this.isReady;
+    return this.overdue < 0;
   }
 
   get expires(): number {
-    return this.end === null ? this.details!.expires : this.end === undefined ? Infinity : this.end + ORIGIN;
+    return this.end === null ? this.details!.expires : (this.end ?? Infinity);
   }
 
   /** Set it after the details, and again whenever they turn plain or stop being so. */
   set expires(time: number) {
     const { details } = this;
     if (details === undefined || details.isPlain) {
-      const end = time - ORIGIN;
-      this.end = time === Infinity ? undefined : (end | 0) === end ? end | 0 : end;
+      // `| 0` makes it a small integer, which takes no memory of its own.
+      this.end = time === Infinity ? undefined : (time | 0) === time ? time | 0 : time;
     } else {
       this.end = null;
       details.expires = time;
@@ -84,7 +76,7 @@ export class Entry extends Resident implements Leaf {
   get overdue(): number {
     if (!this.hasValue) return Infinity;
     const { expires } = this;
-    return expires === Infinity ? -1 : Date.now() - expires;
+    return expires === Infinity ? -1 : now() - expires;
   }
 
   /** Takes the value away. */

@@ -1,23 +1,23 @@
-import type { Keeper, LoadRecord } from '../tracking/record';
-import type { Follower } from '../tracking/sources';
+import type { LoadRecord, RecordHolder } from '../tracking/record';
+import type { Follower, Source } from '../tracking/sources';
 import type { Entry } from './entry';
 
 /** What a table does when the sources of a value have news. */
 export interface Reactions {
-  onOutdated(entry: Entry, at: number): void;
+  onOutdated(entry: Entry, source: Source | undefined): void;
   onAmended(entry: Entry): void;
 }
 
-/** What sources hold of a table. It must not keep the table alive, for a table holds values, and they their instance. */
-class Contact implements Keeper {
+/** How sources reach a table. They must not keep it alive, for a table holds values, and those their instance. */
+class WeakLink implements RecordHolder {
   readonly followers = new Set<Follower>();
 
   constructor(private readonly followed: WeakRef<Followed>) {}
 
-  outdate(at: number, follower: Follower): void {
+  outdate(at: number, follower: Follower, source?: Source): void {
     const followed = this.followed.deref();
     const entry = followed?.entries.get(follower);
-    if (entry !== undefined && !entry.details!.record!.isSpared(at)) followed!.table.onOutdated(entry, at);
+    if (entry !== undefined && entry.details!.record!.ownEvictionAt !== at) followed!.table.onOutdated(entry, source);
   }
 
   amend(change: (record: LoadRecord) => void, follower: Follower): void {
@@ -29,28 +29,28 @@ class Contact implements Keeper {
   }
 }
 
-const collected = /* @__PURE__ */ new FinalizationRegistry<Contact>(({ followers }) =>
+const collected = /* @__PURE__ */ new FinalizationRegistry<WeakLink>(({ followers }) =>
   followers.forEach((follower) => follower.release()),
 );
 
 /** The entries of one table that have sources. */
 export class Followed {
   readonly entries = new Map<Follower, Entry>();
-  private readonly contact: Contact = new Contact(new WeakRef(this));
+  private readonly link: WeakLink = new WeakLink(new WeakRef(this));
 
   constructor(readonly table: Reactions) {
-    collected.register(this, this.contact);
+    collected.register(this, this.link);
   }
 
   add(follower: Follower, entry: Entry): void {
-    follower.listener = this.contact;
+    follower.listener = this.link;
     this.entries.set(follower, entry);
-    this.contact.followers.add(follower);
+    this.link.followers.add(follower);
   }
 
   delete(follower: Follower): void {
     this.entries.delete(follower);
-    this.contact.followers.delete(follower);
+    this.link.followers.delete(follower);
     follower.release();
   }
 }

@@ -1,7 +1,7 @@
 import { ensure } from '../base/values';
 import { allPending } from '../tracking/evicting';
 import type { Eviction } from '../tracking/scope';
-import { ALL, userTags } from '../tracking/sources';
+import { ALL, clock, userTags } from '../tracking/sources';
 import { keyText } from '../keys/key-text';
 import { pathOf } from '../keys/path';
 import { mode } from '../runtime/mode';
@@ -12,7 +12,7 @@ import type { Call } from './call';
 import { Load } from './load';
 import { tagsFor } from './options';
 import type { Plan } from './plan';
-import { catchUpListed, listForRemoval } from './removal';
+import { TablesToEmpty } from './removal';
 import { Table } from './table';
 
 /** The name of a key among its table's sources. Text is marked, so that no string can pose as it. */
@@ -23,23 +23,16 @@ function nameOf(plan: Plan, key: readonly unknown[]): unknown {
   return values.length === 1 && isOwnName ? first : `\0${keyText(values, plan.name)}`;
 }
 
-/** A load in memory. A refresh evicts what was made from the value that it replaces. */
-class MemoryRefresh extends Load {
-  protected override replacement(): Eviction | undefined {
-    const { plan, table, key } = this.call;
-    return table.sources && sourceEviction(table.sources, nameOf(plan, key), plan.name);
-  }
-}
-
 /** Keeps values in this process: a table for each object, or for each concrete class. */
 export function inMemory(plan: Plan, site: Site<unknown>): Backend {
   const { scope, tags } = plan.options;
   const byClass = new WeakMap<object, Table>();
+  const toEmpty = plan.options.onRemove && new TablesToEmpty();
   let classes: WeakRef<object>[] = [];
 
   function openTable(owner: object): Table {
     const table = new Table(plan, owner);
-    return plan.removed === undefined ? table : listForRemoval(table);
+    return toEmpty?.add(table) ?? table;
   }
 
   function openClass(kind: object): Table {
@@ -87,7 +80,8 @@ export function inMemory(plan: Plan, site: Site<unknown>): Backend {
       run() {
         plan.epoch++;
         mode.changes++;
-        if (plan.removed !== undefined) catchUpListed();
+        plan.emptiedBy = { cause: clock.cause };
+        toEmpty?.catchUp();
         return followers.run();
       },
     };
@@ -105,6 +99,10 @@ export function inMemory(plan: Plan, site: Site<unknown>): Backend {
     };
   }
 
+  function replacementOf({ table, key }: Call): () => Eviction | undefined {
+    return () => table.sources && sourceEviction(table.sources, nameOf(plan, key), plan.name);
+  }
+
   const sourceOf = ({ table, key }: Call): ReturnType<Backend['sourceOf']> => ({
     index: table.openSources(),
     name: nameOf(plan, key),
@@ -116,7 +114,11 @@ export function inMemory(plan: Plan, site: Site<unknown>): Backend {
     sourceOf,
     labelsOf: ({ self, args }) =>
       tags === undefined ? undefined : { index: userTags, names: tagsFor(tags, self, args, plan.name) },
-    makeLoad: (call, labels, purpose) => new (purpose === 'refresh' ? MemoryRefresh : Load)(call, labels, purpose),
+    makeLoad(call, labels, purpose) {
+      const load = new Load(call, labels, purpose);
+      if (purpose === 'refresh') load.replacement = replacementOf(call);
+      return load;
+    },
     gauges({ self, prototype }): Record<string, number> {
       if (self !== undefined) return { size: tableOf(self).size };
       return scope === 'class' ? { size: tablesBelow(prototype).reduce((sum, table) => sum + table.size, 0) } : {};

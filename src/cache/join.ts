@@ -1,19 +1,20 @@
-import { isCallersAbort } from '../runtime/abort';
 import { isPromise } from '../base/promises';
-import { startTimer } from '../base/timers';
 import { peekPrincipal, rememberCaller } from '../context/caller';
-import { type Check, verdictsHold } from '../tracking/checks';
 import { currentFrame } from '../context/frame';
+import { isCallersAbort } from '../runtime/abort';
+import { mode } from '../runtime/mode';
+import { type Check, verdictsHold } from '../tracking/checks';
 import { lendTo } from '../tracking/lending';
 import { clock } from '../tracking/sources';
-import { mode } from '../runtime/mode';
-import { report } from '../runtime/settings';
 import type { Call } from './call';
 import { watchForCycle } from './cycles';
 import type { Load } from './load';
 
-/** Why a call can't have the outcome of the load that it joined. */
-export type Obstacle = 'foreign' | 'spent' | 'outdated';
+/**
+ * Why a call can't have the outcome of the load that it joined: that is another principal's, it is `outdated`, or it
+ * is for `one` call only, as a stream is.
+ */
+export type Obstacle = 'personal' | 'outdated' | 'one';
 
 /** Makes the function that goes on with a call after a wait, as the caller who made it. */
 export function resumer(call: Call, goOn: (answer?: unknown) => unknown): (answer?: unknown) => unknown {
@@ -32,48 +33,55 @@ export function askAgain(checks: readonly Check[], mayWait: boolean): boolean | 
 }
 
 function obstacleTo(call: Call, load: Load, isOwner: boolean, joinedAt: number): Obstacle | undefined {
-  const { audience, record, outcome } = load;
-  if (audience === 'nobody' && load.isWithheld && load.call.scope !== undefined) return 'outdated';
-  if (audience === 'nobody' || (audience === 'owner' && !isOwner)) return 'foreign';
-  // The load may learn only at its end that it was overtaken before this call was made.
+  const { sharedWith, record, outcome, whyNotShared } = load;
+  if (whyNotShared !== undefined && record.dontKeep !== undefined) return 'one';
+  if (whyNotShared !== undefined && load.call.scope !== undefined) return 'outdated';
+  if (sharedWith === 'nobody' || (sharedWith === 'owner' && !isOwner)) return 'personal';
+  // The load may learn only at its end of an eviction that came before this call was made.
   if ((record.outdatedAt ?? Infinity) <= joinedAt || call.scope?.namesAny(record.reads?.sources)) return 'outdated';
-  if (load.failed && isCallersAbort(outcome, load.call.args) && !isCallersAbort(outcome, call.args)) return 'outdated';
+  const wasAborted = load.state === 'threw' && isCallersAbort(outcome, load.call.args);
+  if (wasAborted && !isCallersAbort(outcome, call.args)) return 'outdated';
   if (!load.sharing?.isSpent) return undefined;
   call.plan.tellOfSpent(load.sharing);
-  return 'spent';
+  return 'one';
 }
 
 /** Notes that a call waits for a load which it didn't start. Call the function that it returns when that is over. */
-export function waitFor({ outer, frame }: Call, { record, ended, hasEnded }: Load): () => void {
+export function waitFor({ outer, frame }: Call, { record, ended, state }: Load): () => void {
   if (outer?.isOpen) {
-    if (mode.follow && !hasEnded) watchForCycle(record, outer, ended!);
+    if (mode.follow && state === 'running') watchForCycle(record, outer, ended!);
     record.joinedBy(outer);
   }
   return lendTo(record, frame?.locks);
 }
 
+const isObjectLike = (value: unknown): boolean => typeof value === 'object' && value !== null;
+
 /** Waits for another call's load, and gives its outcome, or what `otherwise` does if that isn't for this caller. */
 export function joinLoad(call: Call, load: Load, otherwise: (obstacle: Obstacle) => unknown): Promise<unknown> {
-  const { plan } = call;
+  const { plan, patience } = call;
   const { record } = load;
   const isOwner = load.identity !== undefined && load.identity === (call.identity ?? plan.identityIn(call.frame));
   const joinedAt = clock.now;
+  // Counted now if nothing is likely to stand in its way, so that a test sees it before the load has ended.
   if (isOwner && !record.follows && call.scope === undefined && !call.args.some(isObjectLike)) call.count('joined');
-  const takeBack = (call.takeBack = waitFor(call, load));
+  const takeBack = waitFor(call, load);
+  if (patience !== undefined) patience.takeBack = takeBack;
 
   const share = (): unknown => {
     call.count('joined');
     return load.deliver(call);
   };
-  const settle = resumer(call, (): unknown => {
+  const whenEnded = resumer(call, (): unknown => {
     takeBack();
-    if (call.isAnswered) return undefined;
+    if (patience?.isAnswered) return undefined;
     const obstacle = obstacleTo(call, load, isOwner, joinedAt);
     if (obstacle !== undefined) return otherwise(obstacle);
-    if (load.settling?.holdsBack(call.frame)) {
-      // A value that isn't kept no longer hears of the looks of the promises that it has from other loads.
-      if (record.hasLateLooks && record.reads!.isReleased) return otherwise(isOwner ? 'outdated' : 'foreign');
-      if (!load.settling.isOver) return load.settling.wait().then(settle);
+    const { lateWait } = load;
+    if (lateWait?.isFor(call.frame)) {
+      // A value that isn't kept no longer hears what the promises that it has from other loads go on to do.
+      if (record.usedLateWork && record.reads!.isReleased) return otherwise(isOwner ? 'outdated' : 'personal');
+      if (!lateWait.isOver) return lateWait.wait()?.then(whenEnded) ?? whenEnded();
     }
     const checks = call.passed === record ? undefined : plan.checksOf(record);
     if (checks === undefined) return share();
@@ -81,45 +89,9 @@ export function joinLoad(call: Call, load: Load, otherwise: (obstacle: Obstacle)
     const conclude = (answer: unknown): unknown => {
       if (!answer) return otherwise('outdated');
       call.passed = record;
-      return settle();
+      return whenEnded();
     };
     return isPromise(holds) ? holds.then(resumer(call, conclude)) : conclude(holds);
   });
-  return load.ended!.then(settle);
-}
-
-const isObjectLike = (value: unknown): boolean => typeof value === 'object' && value !== null;
-
-const SHORTEST_WAIT = 10;
-
-/** The answer, or once `staleIfSlow` has passed, the stale value that `findStale` gives. The load goes on. */
-export function orStale(
-  call: Call,
-  answer: Promise<unknown>,
-  findStale: () => { value: unknown } | undefined,
-): Promise<unknown> {
-  const { plan } = call;
-  const awaited = (): Load => call.waitsFor as Load;
-  return new Promise((resolve, reject) => {
-    const offerStale = resumer(call, () => {
-      const load = awaited();
-      const stale = load.hasEnded ? undefined : findStale();
-      if (stale === undefined) {
-        // A store may have the caller's own old value, which is asked for if the load turns out to be another's.
-        const mayTurnForeign =
-          load.looked && load.audience === 'everyone' && load.identity !== plan.identityIn(call.frame);
-        if (mayTurnForeign && !load.hasEnded) stop = startTimer(Math.max(plan.ifSlow!, SHORTEST_WAIT), onTime);
-        return;
-      }
-      call.isAnswered = true;
-      call.takeBack?.();
-      if (load.call === call) load.isUnattended = true;
-      resolve(stale.value);
-    });
-    const onTime = (): void => void Promise.allSettled([awaited().looked]).then(offerStale).catch(reject);
-    let stop = startTimer(call.isOverdue ? 0 : plan.ifSlow!, onTime);
-    answer
-      .finally(() => stop())
-      .then(resolve, (error: unknown) => (call.isAnswered ? report(error, plan.name) : reject(error)));
-  });
+  return load.ended!.then(whenEnded);
 }

@@ -1,22 +1,21 @@
-import { isCallersAbort } from '../runtime/abort';
-import { AccessDeniedError } from '../base/errors';
-import { isPromise, isThenable } from '../base/promises';
-import { identityIn } from '../context/caller-identity';
-import { runEvictions } from '../tracking/evicting';
+import { isThenable } from '../base/promises';
+import { identityIn } from '../context/caller';
 import { outsideAnyRequest } from '../context/frame';
-import { type Audience, LoadRecord } from '../tracking/record';
-import { RecordedRun } from '../tracking/recorded-run';
-import type { Inheritance } from '../tracking/recording';
-import type { Eviction } from '../tracking/scope';
-import type { SourceIndex } from '../tracking/sources';
+import { type Sharing, sharingOf } from '../results/read-once';
 import { holdingCallbacks, runCallbacks } from '../runtime/callbacks';
-import { mode } from '../runtime/mode';
+import { now } from '../runtime/clock';
 import { report } from '../runtime/settings';
+import { canAsk } from '../tracking/checks';
+import { runEvictions } from '../tracking/evicting';
+import { comingGuardsOf, LateWait, userIn } from '../tracking/late/wait';
+import type { LoadRecord, SharedWith } from '../tracking/record';
+import type { Eviction } from '../tracking/scope';
+import { clock, type SourceIndex } from '../tracking/sources';
+import { type Inherited, type Run, track } from '../tracking/track';
 import type { Call } from './call';
 import { Details, type Entry } from './entry';
-import { type Sharing, sharingOf } from '../results/read-once';
-import { comingGuardsOf, Settling, userIn } from './settling';
-import { canAsk } from './table';
+import type { LoadFacts } from './events';
+import { isRefusal, oldValueCovers } from './stale/on-error';
 
 /** The tags of an entry in memory, or its groups in a store. */
 export interface Labels {
@@ -30,289 +29,295 @@ export interface Labels {
  */
 export type Purpose = 'miss' | 'revalidate' | 'refresh' | 'alone';
 
-const INHERITANCE: Record<Purpose, Inheritance> = {
-  miss: 'no signal',
-  refresh: 'no signal',
-  revalidate: 'principal only',
-  alone: 'everything',
-};
-
-/** True for an error that is an answer, so that an old value must not stand in for it. */
-export function isRefusal(error: unknown): boolean {
-  if (error instanceof AccessDeniedError) return true;
-  if (!mode.strict || typeof error !== 'object' || error === null) return false;
-  const { status, statusCode } = error as { status?: unknown; statusCode?: unknown };
-  return [status, statusCode].some(
-    (code) => typeof code === 'number' && code >= 400 && code < 500 && code !== 408 && code !== 429,
-  );
+/** Gets a load's result in place of a plain run of the body. A cache with a store hands one in. */
+export interface Fetcher {
+  /** Gives the result. If that is to be kept, it has set the load's `expires` and `size`. */
+  fetch(): Promise<unknown>;
+  /** Resolves when a stale value from elsewhere, if there is one, is in the table. */
+  readonly firstRead: Promise<unknown> | undefined;
+  /** True once the store holds the result. */
+  readonly isStored: boolean;
 }
 
-/** One attempt to fill an entry. It may write only while the entry still names it, and nothing that it read is evicted. */
-export class Load {
+const inheritedFor = (purpose: Purpose): Inherited =>
+  purpose === 'alone' ? 'everything' : purpose === 'revalidate' ? 'principal only' : 'no signal';
+
+/**
+ * One attempt to fill an entry. Its life is `begin`, a run of the body, and `returned` or `threw`; then each caller
+ * takes the outcome with `deliver`. It may write only while the entry still names it, and nothing that it read is evicted.
+ */
+export class Load implements LoadFacts {
+  readonly run: Run;
   readonly record: LoadRecord;
   /** The identity whose own entry it fills, if its result is personal. */
   readonly identity: string | undefined;
+  state: 'running' | 'returned' | 'threw' = 'running';
+  /** The result, or the error. */
+  outcome: unknown = undefined;
   /** Resolves when an async load has ended, however it did. */
   ended: Promise<void> | undefined = undefined;
-  /** The result, or with `failed` the error. */
-  outcome: unknown = undefined;
-  failed = false;
-  hasEnded = false;
+  entry: Entry | undefined = undefined;
+  /** The value that its entry had when it began. */
+  oldValue: unknown = undefined;
   /** Until when the result is fresh; `undefined` if it isn't to be kept. */
   expires: number | undefined = undefined;
+  size = 0;
   sharing: Sharing | undefined = undefined;
-  settling: Settling | undefined = undefined;
-  /** True if the outcome is for the first caller alone, whoever they are. */
-  isWithheld: boolean;
-  /** True once the first caller has had an answer, and is free to reuse the arguments that the body still reads. */
-  isUnattended: boolean;
+  lateWait: LateWait | undefined = undefined;
+  /** If the outcome is for the first call alone, so that joiners must load for themselves: why. */
+  whyNotShared: string | undefined = undefined;
+  whyNotKept: string | undefined = undefined;
+  fetcher: Fetcher | undefined = undefined;
+  /** For a refresh: gives what evicts all that was made from the old value. */
+  replacement: (() => Eviction | undefined) | undefined = undefined;
   /** Who started it. */
   private readonly user: string | undefined;
-  protected entry: Entry | undefined = undefined;
-  protected readonly run: RecordedRun;
-  protected size = 0;
-  /** The value that its entry had when it began. */
-  private oldValue: unknown = undefined;
 
   constructor(
     readonly call: Call,
     labels: Labels | undefined,
     readonly purpose: Purpose,
-    /** The run, if the body has begun already. */
-    begun?: RecordedRun,
   ) {
     const { plan, frame } = call;
-    const { per } = plan;
-    const owner = per === undefined || per === 'principal' ? (call.identity ?? identityIn(frame)) : identityIn(frame);
-    this.identity = per === 'tenant' ? plan.identityIn(frame) : owner;
-    this.record = begun?.record ?? new LoadRecord(plan.name, owner, plan.follows, per === 'everyone');
-    if (labels !== undefined) this.record.label(labels.index, labels.names);
+    const isForTenant = plan.per === 'tenant';
+    const owner = (isForTenant ? undefined : call.identity) ?? identityIn(frame);
+    this.identity = isForTenant ? plan.identityIn(frame) : owner;
     this.user = userIn(frame, owner);
-    this.isWithheld = purpose === 'alone';
-    this.isUnattended = purpose === 'revalidate';
-    this.run = begun ?? new RecordedRun(this.record, frame, INHERITANCE[purpose], plan.inherits);
+    this.run = track(plan, frame, inheritedFor(purpose), owner);
+    this.record = this.run.record;
+    if (labels !== undefined) this.record.label(labels.index, labels.names);
   }
 
   /** Who may share the outcome, by what the load has done so far. */
-  get audience(): Audience {
-    if (this.isWithheld) return 'nobody';
-    const { audience } = this.record;
-    return audience === 'everyone' && this.call.plan.isPersonal ? 'owner' : audience;
-  }
-
-  /** Resolves when a stale value from elsewhere, if there is one, is in the table. */
-  get looked(): Promise<unknown> | undefined {
-    return undefined;
-  }
-
-  /** Runs the load for an entry, or with none for its caller alone. It never throws. */
-  start(entry: Entry | undefined): void {
-    const { call, record } = this;
-    this.entry = entry;
-    this.oldValue = entry?.value;
-    if (entry !== undefined) call.table.beginLoad(entry, this);
-    if (call.outer !== undefined && this.purpose !== 'revalidate') record.startedBy(call.outer);
-    let result: unknown;
-    try {
-      result = this.fetch();
-      if (!isThenable(result)) return this.succeed(result, false);
-    } catch (error) {
-      return this.fail(error);
-    }
-    this.run.goesOn();
-    this.ended = Promise.resolve(result).then(
-      (value) => this.succeed(value, true),
-      (error) => this.fail(error),
-    );
-  }
-
-  /** Runs a load that no caller waits for. */
-  startUnattended(entry: Entry): void {
-    const { plan, args } = this.call;
-    const tell = (): void => {
-      if (this.failed && !isCallersAbort(this.outcome, args)) report(this.outcome, plan.name);
-    };
-    this.start(entry);
-    if (this.ended === undefined) tell();
-    else void this.ended.then(tell);
-  }
-
-  /** Gets the result. */
-  protected fetch(): unknown {
-    return this.run.run(this.execute);
-  }
-
-  /** Runs the rest of the chain. */
-  protected readonly execute = (): unknown => {
-    const { call } = this;
-    call.count('miss');
-    const outcome = call.plan.next(call.self, call.args, call.hint);
-    // A query builder does its work in `then`, which must be recorded as the body is.
-    return isThenable(outcome) ? Promise.resolve(outcome) : outcome;
-  };
-
-  /** Works out how long the result is kept, and what room it takes. */
-  protected measure(result: unknown): void {
-    const { plan, self, args } = this.call;
-    try {
-      this.expires = plan.expiryOf(result, self, args, this.record);
-      if (this.expires !== undefined) this.size = plan.sizeOf(result, self, args);
-    } catch (error) {
-      this.expires = undefined;
-      report(error, plan.name);
-    }
-  }
-
-  /** Keeps the outcome from others if it may be another key's, or shows what a write has yet to announce. */
-  protected withholdIfDue(): void {
-    const { call, record } = this;
-    if (this.isUnattended && !call.keyStillHolds) this.isWithheld = true;
-    if (this.purpose !== 'revalidate' && call.scope?.namesAny(record.reads?.sources)) this.isWithheld = true;
-  }
-
-  /** For a refresh: what evicts all that was made from the old value. */
-  protected replacement(): Eviction | undefined {
-    return undefined;
+  get sharedWith(): SharedWith {
+    if (this.whyNotShared !== undefined) return 'nobody';
+    const { sharedWith } = this.record;
+    return sharedWith === 'everyone' && this.call.plan.isPersonal ? 'owner' : sharedWith;
   }
 
   /** True until an eviction takes the entry away, or another load takes it over. */
-  protected get holdsEntry(): boolean {
+  get holdsEntry(): boolean {
     this.call.table.catchUp();
     return this.entry?.load === this;
   }
 
-  /** True until an eviction overtakes the load. */
-  protected get mayWrite(): boolean {
+  /** True until its key, or anything that it read, is evicted. */
+  get mayWrite(): boolean {
     return this.holdsEntry && this.record.outdatedAt === undefined;
   }
 
-  /** True if callers are spared this failure by the entry's old value, now or until a refresh is over. */
-  protected isHidden(error: unknown): boolean {
-    const { plan, args } = this.call;
-    // Another load, such as a refresh, may have taken the entry over and left its value as it was.
-    const hasOld = this.holdsEntry || (this.oldValue !== undefined && this.entry!.value === this.oldValue);
-    if (this.purpose === 'refresh' || !hasOld || this.entry!.overdue >= plan.grace) return false;
-    return !isRefusal(error) && !isCallersAbort(error, args);
+  /** Takes the right to fill an entry, if it is given one, and has the load around the call wait for it. */
+  begin(entry: Entry | undefined): this {
+    const { table, outer } = this.call;
+    this.entry = entry;
+    this.oldValue = entry?.value;
+    if (entry !== undefined) table.beginLoad(entry, this);
+    if (outer !== undefined && this.purpose !== 'revalidate') this.record.joinedBy((this.record.parent = outer));
+    return this;
   }
 
-  /** Puts a value where the load's audience will find it. */
-  protected write(result: unknown, expires: number, details: Details | undefined, isAsync: boolean): void {
-    const { table, path, self, identity } = this.call;
-    const entry = this.entry!;
-    const wanted = this.audience === 'everyone' ? undefined : this.identity;
-    // An entry moves while its load runs only if that turns out to be personal.
-    if (wanted !== undefined || identity !== undefined) table.move(entry, path, wanted);
-    const value = isAsync ? outsideAnyRequest(() => Promise.resolve(result)) : result;
-    table.fill(entry, value, expires, details, self, this.hasEnded);
-  }
-
-  private succeed(result: unknown, isAsync: boolean): void {
-    const { call, record, run } = this;
-    const { plan } = call;
-    const sharing = (this.sharing ??= sharingOf(result, plan.tellOfSpent));
+  /** Runs the body, or has the fetcher get the result. It never throws. */
+  start(): void {
+    let result: unknown;
     try {
-      // The body may hold on to what it returned, and change it later. Copying runs getters, which may look too.
-      this.outcome = plan.copy === undefined || sharing !== undefined ? result : run.run(() => plan.copy!(result));
+      result = this.fetcher === undefined ? this.runBody() : this.fetcher.fetch();
     } catch (error) {
-      return this.fail(error);
+      return this.threw(error);
     }
-    if (this.entry !== undefined) this.measure(result);
-    this.withholdIfDue();
-    run.end(this.outcome);
-    this.hasEnded = true;
-    if (run.lateWork !== undefined && !record.isSealed) {
-      if (plan.looksLate && this.audience === 'everyone') record.saw(record.owner);
-      // Colleagues share an entry whatever it looks at, and only its guards keep them apart.
-      const hasColleagues = plan.per === 'tenant' || this.user !== record.owner;
-      if (hasColleagues) record.asked(comingGuardsOf(record, this.user));
-      if (isAsync && (hasColleagues || this.audience === 'everyone'))
-        this.settling = new Settling(run.lateWork, this.user);
-    }
-    if (this.purpose === 'refresh') holdingCallbacks(() => this.replace(isAsync));
-    else this.keep(isAsync);
+    this.returned(result);
   }
 
-  private replace(isAsync: boolean): void {
-    const replacement = this.isWithheld ? undefined : this.replacement();
-    this.keep(isAsync);
-    if (replacement === undefined) return;
-    void runEvictions([{ targets: replacement.targets, run: () => (this.record.spare(), replacement.run()) }]);
+  /** Counts the miss and runs the rest of the chain, as the caller of `frame`. */
+  runBody(frame = this.call.frame): unknown {
+    const { call } = this;
+    call.count('miss', this);
+    return this.run.run(() => {
+      const result = call.plan.next(call.self, call.args, call.hint);
+      return isThenable(result) ? Promise.resolve(result) : result;
+    }, frame);
   }
 
-  private keep(isAsync: boolean): void {
-    const { record, expires, size, sharing, settling, outcome, entry } = this;
-    const { plan, table } = this.call;
-    if (!this.mayWrite || this.isWithheld) return this.giveUp();
-    const isKept =
-      expires !== undefined &&
-      size <= plan.maxSize &&
-      this.audience !== 'nobody' &&
-      !record.unwatched &&
-      canAsk(record.checks && plan.checksOf(record), isAsync);
-    if (!isKept) {
-      table.dropValue(entry!, 'replaced');
-      return this.giveUp();
+  /** Takes what the body returned. The load ends now, or for a promise, when that settles. It never throws. */
+  returned(result: unknown): void {
+    let promise: Promise<unknown>;
+    try {
+      if (!isThenable(result)) return this.succeed(result, false);
+      // A query builder does its work in `then`, which must be recorded as the body is.
+      promise =
+        result.constructor === Promise ? (result as Promise<unknown>) : this.run.run(() => Promise.resolve(result));
+    } catch (error) {
+      return this.threw(error);
     }
-    const isBare = record.isBlank && !sharing && size === 0 && plan.removed === undefined;
-    this.beforeKeeping();
-    this.write(
-      outcome,
-      expires,
-      isBare ? undefined : new Details(outcome, record.isBlank ? undefined : record, size, sharing, settling),
-      isAsync,
+    this.run.continuesLater();
+    this.ended = promise.then(
+      (value) => this.succeed(value, true),
+      (error) => this.threw(error),
     );
   }
 
-  /** A value in memory may outlive the versions that its sources had in their store. */
-  protected beforeKeeping(): void {
-    if (this.record.reads !== undefined) this.record.reads.versions = undefined;
-  }
-
-  private giveUp(): void {
-    this.record.reads?.release();
-    if (this.holdsEntry) this.call.table.endLoad(this.entry!);
-    runCallbacks();
-  }
-
-  private fail(error: unknown): void {
+  /** Ends the load with an error. Under `staleIfError`, the entry's old value becomes the outcome instead. */
+  threw(error: unknown): void {
     const { entry, record } = this;
     const { plan, table } = this.call;
-    const isHidden = this.isHidden(error);
-    const standsIn = isHidden && entry!.overdue < plan.ifError && entry!.details?.sharing === undefined;
+    const isCovered = oldValueCovers(this, error);
+    const givesOld = isCovered && entry!.overdue < plan.ifError && entry!.details?.sharing === undefined;
     const old = entry?.details?.record;
-    if (standsIn && old !== undefined) {
+    if (givesOld && old !== undefined) {
       record.takeSources(old);
       record.takeChecks(old);
+      record.takeLimits(old, undefined);
     }
-    this.withholdIfDue();
+    this.decideSharing();
     this.run.end();
-    this.hasEnded = true;
-    this.failed = !standsIn;
-    this.outcome = standsIn ? entry!.value : error;
-    if (standsIn) this.expires = entry!.expires;
-    if (isHidden && plan.pause > 0) table.pause(entry!, Date.now() + plan.pause);
-    if (this.holdsEntry && (isRefusal(error) || plan.isDead(entry!))) table.dropValue(entry!, 'evicted');
-    this.giveUp();
-    if (standsIn) report(error, plan.name);
-  }
-
-  /** What one caller gets: at once, or as a promise if the load is async. */
-  answer(call: Call): unknown {
-    return this.ended === undefined ? this.deliver(call) : this.ended.then(() => this.deliver(call));
+    this.state = givesOld ? 'returned' : 'threw';
+    this.outcome = givesOld ? entry!.value : error;
+    if (givesOld) this.expires = entry!.expires;
+    if (isCovered && plan.pause > 0) table.pause(entry!, plan.pause);
+    if (this.holdsEntry && (isRefusal(error) || plan.isDead(entry!))) table.dropValue(entry!, 'unusable');
+    this.finish('it failed');
+    if (givesOld) report(error, plan.name);
   }
 
   /** What one caller gets, once the load has ended. The load around the call learns what that depends on. */
   deliver(call: Call): unknown {
     const { record, outcome, sharing } = this;
-    if (record.audience === 'owner') call.look();
-    else if (record.audience === 'nobody') call.listener?.saw(undefined);
-    // A result that isn't kept ends now, or has ended with what it inherits from.
-    const inherited = call.plan.inherits ? record.expires : undefined;
-    if (call.outer !== undefined) call.receive(record, this.expires ?? Math.min(Date.now(), inherited ?? Infinity));
-    if (this.failed) throw outcome;
-    if (sharing !== undefined) return sharing.take();
-    const { copy } = call.plan;
-    if (copy === undefined) return outcome;
-    return isPromise(outcome) ? outcome.then((result) => copy(result)) : copy(outcome);
+    if (call.outer !== undefined) {
+      if (record.sharedWith === 'owner') call.tellPersonal();
+      else if (record.sharedWith === 'nobody') call.outerOfCaller?.saw(undefined);
+      // A result that isn't kept ends now, or has ended with what it inherits from.
+      const inherited = call.plan.inherits ? record.expires : undefined;
+      call.tellOuter(record, this.expires ?? Math.min(now(), inherited ?? Infinity));
+    }
+    if (this.state === 'threw') throw outcome;
+    return sharing === undefined ? call.plan.copyOf(outcome) : sharing.take();
   }
+
+  /** The same: at once, or as a promise if the load is async. */
+  answer(call: Call): unknown {
+    return this.ended === undefined ? this.deliver(call) : this.ended.then(() => this.deliver(call));
+  }
+
+  /** Works out how long the result is kept, and what room it takes. */
+  measure(result: unknown, expires?: number): void {
+    const { plan, self, args } = this.call;
+    try {
+      this.expires = expires ?? plan.expiryOf(result, self, args, this.record);
+      if (this.expires !== undefined) this.size = plan.sizeOf(result, self, args);
+    } catch (error) {
+      this.expires = undefined;
+      this.whyNotKept = "an option's function failed";
+      report(error, plan.name);
+    }
+  }
+
+  /** Keeps the outcome to the first call if it may be another key's, or shows what a write has yet to announce. */
+  decideSharing(): void {
+    const { call, record, purpose } = this;
+    // A caller who has had an answer is free to reuse the arguments that the body still reads.
+    const isAnswered = purpose === 'revalidate' || call.patience?.isAnswered;
+    if (isAnswered && !call.keyStillHolds) this.whyNotShared ??= 'its arguments were changed while it ran';
+    if (purpose !== 'revalidate' && call.scope?.namesAny(record.reads?.sources))
+      this.whyNotShared ??= 'it read what the write around it evicts';
+    if (record.dontKeep !== undefined) this.whyNotShared ??= call.plan.reasonNotToKeep(record);
+  }
+
+  /** Puts a value where those who may share it will find it. */
+  write(result: unknown, expires: number, details: Details | undefined, isAsync: boolean): void {
+    const { table, path, self, identity } = this.call;
+    const entry = this.entry!;
+    const wanted = this.sharedWith === 'everyone' ? undefined : this.identity;
+    // An entry moves while its load runs only if that turns out to be personal.
+    if (wanted !== undefined || identity !== undefined) table.move(entry, path, wanted);
+    const value = isAsync ? outsideAnyRequest(() => Promise.resolve(result)) : result;
+    table.fill(entry, value, expires, details, self);
+  }
+
+  private succeed(result: unknown, isAsync: boolean): void {
+    const { record, run } = this;
+    const { plan } = this.call;
+    const sharing = (this.sharing ??= sharingOf(result, plan.tellOfSpent));
+    try {
+      // The body may hold on to what it returned, and change it later. Copying runs getters, whose work counts too.
+      this.outcome = plan.copy === undefined || sharing !== undefined ? result : run.run(() => plan.copy!(result));
+    } catch (error) {
+      return this.threw(error);
+    }
+    if (this.entry !== undefined && this.fetcher === undefined) this.measure(result);
+    this.decideSharing();
+    run.end(this.outcome);
+    this.state = 'returned';
+    if ((run.lateWork ?? record.searchRest) !== undefined && !plan.ignoresCaller) this.guardLateWork(isAsync);
+    if (this.replacement === undefined) this.keep(isAsync);
+    else holdingCallbacks(() => this.replace(isAsync));
+  }
+
+  /** Keeps other users from a result whose pending promises may yet ask who is calling, or meet a guard. */
+  private guardLateWork(isAsync: boolean): void {
+    const { record, user } = this;
+    const { lateWork } = this.run;
+    const { plan } = this.call;
+    // The users of one tenant, or of one `principalKey`, share an entry whatever it asks. Only guards keep them apart.
+    const isForSeveral = plan.per === 'tenant' || user !== record.owner;
+    if (lateWork !== undefined && plan.isPersonalLate && this.sharedWith === 'everyone') record.saw(record.owner);
+    if (lateWork !== undefined && isForSeveral) record.asked(comingGuardsOf(record, user));
+    if ((isAsync || lateWork === undefined) && (isForSeveral || this.sharedWith === 'everyone'))
+      this.lateWait = new LateWait(record, lateWork, user);
+  }
+
+  private replace(isAsync: boolean): void {
+    const eviction = this.whyNotShared === undefined ? this.replacement!() : undefined;
+    this.keep(isAsync);
+    if (eviction === undefined) return;
+    const run = (): Promise<void> | undefined => {
+      this.record.ownEvictionAt = clock.now;
+      return eviction.run();
+    };
+    void runEvictions([{ targets: eviction.targets, run }], `a refresh of ${this.record.name}`);
+  }
+
+  /** Stores the result, if nothing stands against that. */
+  private keep(isAsync: boolean): void {
+    const { record, size, sharing, outcome } = this;
+    const { plan, table } = this.call;
+    if (this.whyNotShared !== undefined) return this.finish(this.whyNotShared);
+    if (!this.mayWrite) return this.finish('it was evicted while it ran');
+    const objection = this.objectionToKeeping(isAsync);
+    if (objection !== undefined) {
+      table.dropValue(this.entry!, 'replaced');
+      return this.finish(objection);
+    }
+    // A value that is only in memory may outlive the versions that its sources had in their store.
+    if (record.reads !== undefined && !this.fetcher?.isStored) record.reads.versions = undefined;
+    const kept = record.isBlank ? undefined : record;
+    const isBare = kept === undefined && sharing === undefined && size === 0 && plan.events.onRemove === undefined;
+    const details = isBare ? undefined : new Details(outcome, kept, size, sharing, this.lateWait);
+    this.write(outcome, this.expires!, details, isAsync);
+    this.finish(undefined);
+  }
+
+  private objectionToKeeping(isAsync: boolean): string | undefined {
+    const { record } = this;
+    const { plan } = this.call;
+    if (this.expires === undefined) return this.whyNotKept ?? '`when` or `ttl` ruled its result out';
+    if (this.size > plan.maxSize) return 'its result is larger than `maxSize`';
+    if (this.sharedWith === 'nobody') return "it depends on a principal who is malformed, or isn't its caller";
+    if (record.mayMissEvictions) return "the store's evictions couldn't be heard";
+    if (record.checks && !canAsk(plan.checksOf(record), isAsync)) return "its policies can't all be asked on a hit";
+    return undefined;
+  }
+
+  private finish(whyNotKept: string | undefined): void {
+    const { table, plan } = this.call;
+    this.whyNotKept = whyNotKept;
+    if (whyNotKept !== undefined) this.record.reads?.release();
+    if (this.holdsEntry) table.endLoad(this.entry!);
+    plan.events.loaded(this);
+    runCallbacks();
+  }
+}
+
+/** The entry's load, unless something that it read has been evicted. */
+export function loadOf(entry: Entry | undefined): Load | undefined {
+  const load = entry?.load as Load | undefined;
+  return load?.record.outdatedAt === undefined ? load : undefined;
 }

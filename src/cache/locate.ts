@@ -1,17 +1,15 @@
 import type { Call } from './call';
 import type { Entry } from './entry';
-import type { Load } from './load';
+import { loadOf } from './load';
 
 /** What `locate` gives for a caller who can have no entry: a malformed principal, where entries are personal. */
 export const NOWHERE = 'nowhere';
 
-/** The entry's load, unless an eviction has overtaken it. */
-export function loadOf(entry: Entry | undefined): Load | undefined {
-  const load = entry?.load as Load | undefined;
-  return load?.record.outdatedAt === undefined ? load : undefined;
-}
-
-/** Finds the entry that a call is about, the shared one or the caller's own, and notes which in `call.identity`. */
+/**
+ * Finds the entry that a call is about, and notes in `call.identity` whose it is. A key can have one entry that
+ * everyone shares, and one for each principal. Under `strict` or `per` there are only the personal ones. Otherwise a
+ * load starts in the shared place, and moves to its caller's own if it asks who is calling.
+ */
 export function locate(call: Call): Entry | undefined | typeof NOWHERE {
   const { plan, table, path } = call;
   const { isPersonal } = plan;
@@ -20,8 +18,8 @@ export function locate(call: Call): Entry | undefined | typeof NOWHERE {
   if (shared !== undefined && shared.overdue < plan.whileRevalidating) return shared;
 
   const running = loadOf(shared);
-  // A load that has already looked at the principal is of no use to anybody else, so nobody else waits for it.
-  if (running?.audience === 'owner') {
+  // A load that has turned personal is of no use to anybody else, so it makes room for theirs.
+  if (running?.sharedWith === 'owner') {
     table.move(shared!, path, running.identity);
     shared = undefined;
   }
@@ -33,9 +31,8 @@ export function locate(call: Call): Entry | undefined | typeof NOWHERE {
   // Others' own entries don't take a stale shared value away from a caller who has none.
   if (own === undefined && !call.wantsOwn && shared !== undefined && shared.overdue < plan.grace) return shared;
   call.identity = identity;
-  if (isPersonal || own?.hasValue) call.look();
+  if (isPersonal || own?.hasValue) call.tellPersonal();
   if (identity === undefined) return NOWHERE;
-  if (own !== undefined || shared === undefined || running?.identity !== identity) return own;
-  // The caller's own load stays in the shared place for as long as it hasn't looked at the principal.
-  return shared;
+  // The caller's own load may still be in the shared place.
+  return own === undefined && running?.identity === identity ? shared : own;
 }

@@ -24,6 +24,7 @@ export interface CacheOptions {
   onRemove?: Callable;
   name?: string | Callable;
   store?: string;
+  version?: string | number;
   serializer?: Serializer;
 }
 
@@ -31,10 +32,16 @@ export interface CacheOptions {
 export type Tags = string | readonly string[] | Callable;
 
 /** The tags that an option gives for one call of the member called `name`. */
-export function tagsFor(option: Tags | undefined, self: object, args: unknown[], name: string): readonly string[] {
+export function tagsFor(
+  option: Tags | undefined,
+  self: object,
+  args: unknown[],
+  name: string,
+  optionName = 'tags',
+): readonly string[] {
   if (typeof option !== 'function') return listOf(option);
   const given = option.apply(self, args);
   if (typeof given === 'string') return [given];
   if (isStringList(given)) return [...given];
-  throw badAnswer(name, 'tags', given, 'a string or a list of strings');
+  throw badAnswer(name, optionName, given, 'a string or a list of strings');
 }

@@ -1,34 +1,40 @@
 import { DURATION_FORMS, toMilliseconds } from '../base/duration';
-import { isThenable } from '../base/promises';
-import type { Check } from '../tracking/checks';
+import { ProxyweaveError } from '../base/errors';
+import { isPromise, isThenable } from '../base/promises';
+import { identityIn } from '../context/caller';
 import type { Frame } from '../context/frame';
-import { identityIn } from '../context/caller-identity';
-import { tenantIdentityOf } from '../context/identity';
-import type { LoadRecord } from '../tracking/record';
-import { everything, SourceIndex } from '../tracking/sources';
+import { ANONYMOUS, tenantIdentityOf } from '../context/identity';
 import { isOneStep, type Path, pathOf } from '../keys/path';
 import { type KeyRules, undefinedKey } from '../keys/refusals';
-import { mode } from '../runtime/mode';
-import { report } from '../runtime/settings';
-import type { Hint, Invoke, Site } from '../weaver/aspect';
-import { badAnswer } from './option-errors';
 import { deepCopy } from '../results/copy';
-import type { Entry } from './entry';
-import type { CacheOptions } from './options';
-import { removalQueue } from './removal';
 import { type Sharing, spentError } from '../results/read-once';
 import { naturalSize } from '../results/size';
+import { now } from '../runtime/clock';
+import { mode } from '../runtime/mode';
+import { report } from '../runtime/settings';
+import type { Check } from '../tracking/checks';
+import type { LoadRecord } from '../tracking/record';
+import { everything, SourceIndex } from '../tracking/sources';
+import type { TrackRules } from '../tracking/track';
+import type { Invoke, Site } from '../weaver/aspect';
+import type { Entry } from './entry';
+import { CacheEvents, type EvictedBy } from './events';
+import { badAnswer } from './option-errors';
+import type { CacheOptions } from './options';
 import type { TableRules } from './table';
 
-type Counter = (self: object, hint?: Hint) => void;
-
-/** One cached member: its options in working form, its counters, and the rest of its chain. */
-export class Plan implements TableRules {
+/** One cached member: its options in working form, its events, and the rest of its chain. */
+export class Plan implements TableRules, TrackRules {
   epoch = 0;
-  looksLate = false;
+  emptiedBy: EvictedBy = { cause: 'a change of settings' };
+  isPersonalLate = false;
   /** The most arguments of a call that ended with `undefined`, which an eviction of the shorter list must reach. */
   longestPadded = 0;
-  readonly sources: SourceIndex = new SourceIndex(everything);
+  readonly sources: SourceIndex;
+  readonly events: CacheEvents;
+  readonly ignoresCaller: boolean;
+  readonly optsOut: boolean;
+  readonly needsExpiry: boolean;
   readonly options: CacheOptions;
   readonly name: string;
   readonly isAsync: boolean;
@@ -42,26 +48,19 @@ export class Plan implements TableRules {
   readonly ifSlow: number | undefined;
   readonly pause: number;
   readonly copy: ((value: unknown) => unknown) | undefined;
-  readonly removed: TableRules['removed'];
   /** A second run of a body that opens a resource would leave that open. */
   readonly verifies: boolean;
-  /** Whether an aspect further out wants to know of hits and misses. */
-  readonly observed: boolean;
-  /** True if it is sync, and no option asks for more than a value under a key. */
-  readonly isSimple: boolean;
-  readonly countHit: Counter;
-  readonly countMiss: Counter;
-  readonly countJoined: Counter;
-  readonly countEviction: Counter;
-  readonly counter: (name: string) => Counter;
   // Copied from the options, which have too many shapes for V8 to read quickly.
   private readonly givenPer: CacheOptions['per'];
   private readonly isKeyedOnArguments: boolean;
-  private readonly ttl: number;
+  private readonly isSized: boolean;
+  /** The lifetime of every result, unless an option's function or an inner entry decides it. */
+  private readonly fixedTtl: number | undefined;
   private readonly keyRules: { readonly strict: KeyRules; readonly lax: KeyRules };
   /** Set if the options stand on a class, whose members must not share one name. */
   private readonly member: string | undefined;
-  private hasToldOfSpent = false;
+  /** The codes that `onError` has heard, each of which it hears once for a member. */
+  private told: Set<string> | undefined = undefined;
 
   constructor(
     readonly next: Invoke,
@@ -75,33 +74,25 @@ export class Plan implements TableRules {
     this.max = options.max ?? 1000;
     this.maxSize = options.maxSize ?? Infinity;
     this.timed = ttl !== undefined && ttl !== Infinity;
-    this.inherits = ttl === 'inherit';
-    this.ttl = toMilliseconds(ttl ?? Infinity);
+    this.inherits = this.needsExpiry = ttl === 'inherit';
+    const varies = this.inherits || typeof ttl === 'function' || options.when !== undefined;
+    this.fixedTtl = varies ? undefined : toMilliseconds(ttl ?? Infinity);
     this.whileRevalidating = toMilliseconds(options.staleWhileRevalidate ?? 0);
     this.ifError = toMilliseconds(options.staleIfError ?? 0);
     this.ifSlow = staleIfSlow === undefined ? undefined : toMilliseconds(staleIfSlow);
     this.pause = toMilliseconds(options.refreshPause ?? 0);
     this.grace = Math.max(this.whileRevalidating, this.ifError);
     this.copy = copy === true ? deepCopy : copy || undefined;
-    this.removed = options.onRemove && removalQueue(options.onRemove, site.name);
+    this.sources = new SourceIndex(everything, { member: site.name });
+    this.events = new CacheEvents(site, options.onRemove);
+    this.ignoresCaller = options.per === 'everyone';
+    this.optsOut = options.follow === false;
     this.verifies = options.verify ?? options.onRemove === undefined;
     const hasKey = options.key !== undefined;
     this.givenPer = options.per;
+    this.isSized = options.maxSize !== undefined;
     this.isKeyedOnArguments = !hasKey && typeof options.name !== 'function';
     this.keyRules = { strict: { strict: true, hasKey }, lax: { hasKey } };
-    this.observed = site.stages.includes('observe');
-    const extras = [options.when, options.tags, options.maxSize, options.store, this.copy, this.removed];
-    this.isSimple =
-      !site.isAsync &&
-      !this.observed &&
-      !this.inherits &&
-      typeof ttl !== 'function' &&
-      extras.every((extra) => extra === undefined);
-    this.counter = site.counter;
-    this.countHit = site.counter('hits');
-    this.countMiss = site.counter('misses');
-    this.countJoined = site.counter('joined');
-    this.countEviction = site.counter('evictions');
   }
 
   /** Who shares a result; `undefined` if that goes by whether its load looks at the principal. */
@@ -116,7 +107,7 @@ export class Plan implements TableRules {
   }
 
   get follows(): boolean {
-    return mode.follow && this.options.follow !== false;
+    return mode.follow && !this.optsOut;
   }
 
   /** The rules that a call's key must meet. */
@@ -124,7 +115,6 @@ export class Plan implements TableRules {
     return mode.strict ? this.keyRules.strict : this.keyRules.lax;
   }
 
-  /** True once an entry's value is of no more use. */
   readonly isDead = (entry: Entry): boolean => this.timed && entry.overdue >= this.grace;
 
   /** Whose own entry the caller would use. */
@@ -160,7 +150,7 @@ export class Plan implements TableRules {
   }
 
   checksOf({ checks, follows }: LoadRecord): readonly Check[] | undefined {
-    const isForTenant = this.options.per === 'tenant';
+    const isForTenant = this.givenPer === 'tenant';
     if (checks === undefined || !(follows || isForTenant)) return undefined;
     const due = [...checks].filter((check) => isForTenant || !check.isFixed);
     return due.length === 0 ? undefined : due;
@@ -168,35 +158,58 @@ export class Plan implements TableRules {
 
   /** Until when a result is fresh; `undefined` if it isn't to be kept. It throws if an option's function fails. */
   expiryOf(result: unknown, self: object, args: unknown[], record: LoadRecord): number | undefined {
-    if (this.isSimple && !this.timed) return Infinity;
-    const { when, ttl } = this.options;
+    const lifetime = this.fixedTtl ?? this.lifetimeOf(result, self, args, record);
+    return lifetime === Infinity ? Infinity : lifetime >= 0 && lifetime + this.grace > 0 ? now() + lifetime : undefined;
+  }
+
+  /** How long a result stays fresh; below 0 if it isn't to be kept. */
+  private lifetimeOf(result: unknown, self: object, args: unknown[], record: LoadRecord): number {
+    const { when, ttl = Infinity } = this.options;
     const wanted = when === undefined || when.call(self, result, ...args);
     if (isThenable(wanted)) throw badAnswer(this.name, 'when', wanted, 'true or false');
-    if (!wanted) return undefined;
-    if (!this.timed) return Infinity;
-    const now = Date.now();
-    const inherited = this.inherits ? (record.expires ?? Infinity) - now : this.ttl;
-    const given = typeof ttl === 'function' ? ttl.call(self, result, ...args) : inherited;
+    if (!wanted) return -1;
+    if (this.inherits) return (record.expires ?? Infinity) - now();
+    const given = typeof ttl === 'function' ? ttl.call(self, result, ...args) : ttl;
     // A lifetime that is worked out from a deadline goes below zero once that has passed.
-    if (typeof given === 'number' && given < 0) return undefined;
-    const lifetime = toMilliseconds(given);
-    if (lifetime >= 0) return lifetime + this.grace > 0 ? now + lifetime : undefined;
-    throw badAnswer(this.name, 'ttl', given, DURATION_FORMS);
+    const lifetime = typeof given === 'number' ? given : toMilliseconds(given);
+    if (Number.isNaN(lifetime)) throw badAnswer(this.name, 'ttl', given, DURATION_FORMS);
+    return lifetime;
   }
 
   /** What a result counts toward `maxSize`. It throws if that can't be told. */
   sizeOf(result: unknown, self: object, args: unknown[]): number {
-    const { sizeOf, maxSize } = this.options;
-    if (maxSize === undefined) return 0;
+    if (!this.isSized) return 0;
+    const { sizeOf } = this.options;
     if (sizeOf === undefined) return naturalSize(result, this.name);
     const size = sizeOf.call(self, result, ...args);
     if (typeof size === 'number' && size >= 0) return size;
     throw badAnswer(this.name, 'sizeOf', size, 'a number from 0');
   }
 
-  /** Tells `onError`, once, that the member's results can't be shared. */
-  readonly tellOfSpent = (sharing: Sharing): void => {
-    if (!this.hasToldOfSpent) report(spentError(this.name, sharing), this.name);
-    this.hasToldOfSpent = true;
-  };
+  /** A value as one caller gets it: itself, or under `copy`, a copy. */
+  copyOf(value: unknown): unknown {
+    const { copy } = this;
+    return copy === undefined ? value : isPromise(value) ? value.then((result) => copy(result)) : copy(value);
+  }
+
+  /** The first of the reasons given to `dontKeep` whose exception doesn't cover this cache. */
+  reasonNotToKeep({ dontKeep = {}, owner }: LoadRecord): string | undefined {
+    const isPerCaller = this.givenPer !== undefined || (mode.strict && owner !== ANONYMOUS);
+    const perCaller = isPerCaller ? undefined : dontKeep.perCaller;
+    if (perCaller !== undefined) {
+      const fix = 'Call it as a principal under `strict`, or say who shares its results with `per`';
+      this.tellOnce(new ProxyweaveError('CACHE_NOT_KEPT', `${this.name} isn't cached: ${perCaller}. ${fix}.`));
+    }
+    return dontKeep.always ?? perCaller ?? (this.timed && !this.inherits ? undefined : dontKeep.ttl);
+  }
+
+  /** Tells `onError` that the member's results can't be shared. */
+  readonly tellOfSpent = (sharing: Sharing): void => this.tellOnce(spentError(this.name, sharing));
+
+  /** Tells `onError` of a fault in the member, unless it has heard of one with that code. */
+  tellOnce(error: ProxyweaveError): void {
+    if (this.told?.has(error.code)) return;
+    (this.told ??= new Set()).add(error.code);
+    report(error, this.name);
+  }
 }

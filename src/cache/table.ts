@@ -1,17 +1,17 @@
 import { isPromise } from '../base/promises';
-import { type Check, MOST_CHECKS } from '../tracking/checks';
-import type { LoadRecord } from '../tracking/record';
-import { clock, SourceIndex } from '../tracking/sources';
+import { rememberUsers } from '../context/identity';
 import type { Path } from '../keys/path';
 import { runCallbacks } from '../runtime/callbacks';
+import { now } from '../runtime/clock';
 import { mode } from '../runtime/mode';
-import { Details, EMPTY, Entry, type Loading } from './entry';
+import { canAsk, type Check } from '../tracking/checks';
+import type { LoadRecord } from '../tracking/record';
+import { clock, type Source, SourceIndex } from '../tracking/sources';
+import { Details, EMPTY, Entry } from './entry';
+import type { CacheEvents, Departure, EvictedBy } from './events';
 import { Policy } from './eviction/policy';
 import { Followed, type Reactions } from './followed';
 import { Branch, pathTo } from './tree';
-
-/** Why a value left its cache. */
-export type RemovalCause = 'evicted' | 'expired' | 'replaced' | 'full';
 
 /** What all the tables of one member have in common. */
 export interface TableRules {
@@ -24,24 +24,18 @@ export interface TableRules {
   /** How long past its expiry a value may still be of use. */
   readonly grace: number;
   /** Raised to empty every table of the member, which can't be listed without keeping their objects alive. */
-  epoch: number;
-  /** Set once a promise in a result has looked at the principal. */
-  looksLate: boolean;
+  readonly epoch: number;
+  /** What last raised it. */
+  readonly emptiedBy: EvictedBy;
+  /** Set once a promise in a result has asked who is calling. Later results with promises are then personal at once. */
+  isPersonalLate: boolean;
   /** The index above those of the tables. */
   readonly sources: SourceIndex;
-  /** Queues the member's `onRemove`, if it has one. */
-  readonly removed: ((value: unknown, cause: RemovalCause) => void) | undefined;
-  countEviction(self: object): void;
+  readonly events: CacheEvents;
   /** The policies that a hit on a value with this record must ask. */
   checksOf(record: LoadRecord): readonly Check[] | undefined;
+  /** True once an entry's value is too old to be served even as a stale one. */
   isDead(entry: Entry): boolean;
-}
-
-const FIRST_SWEEP = 32;
-
-/** Whether the policies can be asked on a hit: not too many, and none that is async under a sync member. */
-export function canAsk(checks: readonly Check[] | undefined, isAsync: boolean): boolean {
-  return checks === undefined || (checks.length <= MOST_CHECKS && (isAsync || !checks.some((check) => check.wasAsync)));
 }
 
 /** One cache, and the only one to change its entries. It is the root of the tree of those that everyone shares. */
@@ -55,7 +49,7 @@ export class Table extends Branch implements Reactions {
   readonly knowsGuards: boolean = mode.hasTenants;
   private epoch: number;
   private readonly policy: Policy<Entry>;
-  private untilSweep = FIRST_SWEEP;
+  private untilSweep = 1;
   private totalSize = 0;
   private followed: Followed | undefined = undefined;
 
@@ -76,7 +70,7 @@ export class Table extends Branch implements Reactions {
 
   /** The number of values that can still be served. */
   get size(): number {
-    this.catchUp().sweep();
+    if (this.catchUp().rules.timed) this.sweep();
     runCallbacks();
     return this.policy.size;
   }
@@ -85,14 +79,14 @@ export class Table extends Branch implements Reactions {
     return (this.sources ??= new SourceIndex(this.rules.sources));
   }
 
-  /** Carries out an eviction of the whole class, if there has been one. */
+  /** Carries out an eviction of the whole class, or a change of settings, if there has been one. */
   catchUp(): this {
     if (this.isCurrent) return this;
     this.changesSeen = mode.changes;
     const epoch = this.rules.epoch + mode.epoch;
     if (this.epoch === epoch) return this;
     this.epoch = epoch;
-    for (const entry of this.everyEntry()) this.evictEntry(entry, this.owner);
+    for (const entry of this.everyEntry()) this.evictEntry(entry, this.owner, this.rules.emptiedBy, false);
     runCallbacks();
     return this;
   }
@@ -114,7 +108,7 @@ export class Table extends Branch implements Reactions {
   }
 
   /** Gives a load the right to write, which any earlier one loses. */
-  beginLoad(entry: Entry, load: Loading): void {
+  beginLoad(entry: Entry, load: NonNullable<Entry['load']>): void {
     entry.load = load;
   }
 
@@ -136,51 +130,41 @@ export class Table extends Branch implements Reactions {
     this.put(entry, path, identity);
   }
 
-  /** Gives an entry a value, and makes room for it. With `isLoaded`, that ends its load. */
-  fill(
-    entry: Entry,
-    value: unknown,
-    expires: number,
-    details: Details | undefined,
-    self: object,
-    isLoaded: boolean,
-  ): void {
+  /** Gives an entry a value, and makes room for it. `self` is the object whose counters take the evictions. */
+  fill(entry: Entry, value: unknown, expires: number, details: Details | undefined, self: object): void {
     const { rules, policy } = this;
     const isNew = !entry.hasValue;
-    if (!isNew) this.forgetValue(entry, 'replaced', details);
-    if (isLoaded) entry.load = undefined;
+    if (!isNew) this.forgetValue(entry, 'replaced', self, undefined, details);
     entry.value = value;
     entry.details = details;
     entry.expires = expires;
     if (details !== undefined) this.addDetails(entry, details);
     if (isNew) {
-      // One sweep for as many new entries as survived the last keeps the cost constant, and needs no timer.
-      if (rules.timed && --this.untilSweep <= 0) this.sweep(entry);
+      if (rules.timed) this.dropDead(entry);
       const victim = policy.admit(entry, rules.isDead);
-      if (victim !== undefined) this.displace(victim, self);
+      if (victim !== undefined) this.dropValue(victim, 'full', self);
     }
     while (this.totalSize > rules.maxSize) {
       const victim = policy.evictOne(rules.isDead, entry);
       if (victim === undefined) break;
-      this.displace(victim, self);
+      this.dropValue(victim, 'full', self);
     }
-    if (rules.removed !== undefined) runCallbacks();
   }
 
   /** Takes an entry's value away. The entry itself stays only if a load is on its way. */
-  dropValue(entry: Entry, cause: RemovalCause): void {
+  dropValue(entry: Entry, departure: Departure, self = this.owner, by?: EvictedBy): void {
     if (entry.hasValue) {
-      this.forgetValue(entry, cause);
+      this.forgetValue(entry, departure, self, by, undefined);
       this.policy.remove(entry);
       entry.empty();
     }
     if (entry.load === undefined) entry.parent?.detach(entry);
   }
 
-  /** Keeps loads of an entry from starting for a while. */
-  pause(entry: Entry, until: number): void {
+  /** Keeps loads of an entry from starting for this long. */
+  pause(entry: Entry, ms: number): void {
     if (!entry.hasValue) return;
-    (entry.details ??= new Details(undefined, undefined)).pausedUntil = until;
+    (entry.details ??= new Details(undefined, undefined)).pausedUntil = now() + ms;
     this.reassess(entry);
   }
 
@@ -188,7 +172,7 @@ export class Table extends Branch implements Reactions {
   reassess(entry: Entry): void {
     const { details, expires } = entry;
     if (details === undefined || details === EMPTY) return;
-    details.isPlain = !details.checks && !details.sharing && (details.settling?.isOver ?? true);
+    details.isPlain = !details.checks && !details.sharing && (details.lateWait?.isOver ?? true);
     entry.expires = expires;
   }
 
@@ -196,38 +180,42 @@ export class Table extends Branch implements Reactions {
   evict(path: Path | undefined, self = this.owner): void {
     const entries = path === undefined ? this.everyEntry() : ((this.personalAt(path)?.entries() ?? []) as Entry[]);
     const shared = path && this.find(path, undefined);
+    const by = { cause: clock.cause };
     for (const entry of shared === undefined ? entries : [shared, ...entries]) {
-      this.evictEntry(entry, self, entry.load?.record.isSpared(clock.now));
+      this.evictEntry(entry, self, by, entry.load?.record.ownEvictionAt === clock.now);
     }
   }
 
-  onOutdated(entry: Entry): void {
-    // A load that follows has sources of its own, and is overtaken by those.
-    this.evictEntry(entry, this.owner, entry.load?.record.follows);
+  /** Something that the entry's value was made from has been evicted. */
+  onOutdated(entry: Entry, source: Source | undefined): void {
+    // A load that follows has sources of its own, and hears from those if it is outdated too.
+    this.evictEntry(entry, this.owner, { cause: clock.cause, source }, entry.load?.record.follows === true);
     runCallbacks();
   }
 
+  /** Late work has added to the entry's record. */
   onAmended(entry: Entry): void {
     const { rules } = this;
     const details = entry.details!;
     const record = details.record!;
     const { root, path } = pathTo(entry);
-    const isWithdrawn = root === this && record.audience !== 'everyone';
-    rules.looksLate ||= isWithdrawn && record.isLate;
+    const turnsPersonal = root === this && record.sharedWith !== 'everyone';
+    rules.isPersonalLate ||= turnsPersonal && record.isLate;
     details.checks = rules.checksOf(record);
     this.reassess(entry);
     if (rules.inherits) entry.expires = Math.min(entry.expires, record.expires ?? Infinity);
-    if (record.audience === 'nobody' || record.unwatched || !canAsk(details.checks, isPromise(entry.value))) {
-      this.dropValue(entry, 'evicted');
-    } else if (isWithdrawn) {
+    if (record.sharedWith === 'nobody' || record.mayMissEvictions || !canAsk(details.checks, isPromise(entry.value))) {
+      this.dropValue(entry, 'unusable');
+    } else if (turnsPersonal) {
       this.move(entry, path, record.owner);
     }
     runCallbacks();
   }
 
   private put(entry: Entry, path: Path, identity: string | undefined): void {
-    if (identity === undefined) this.attach(entry, path);
-    else (this.personal ??= new Branch()).attach(entry, [...path, identity]);
+    if (identity === undefined) return this.attach(entry, path);
+    (this.personal ??= new Branch()).attach(entry, [...path, identity]);
+    rememberUsers(this.policy.size);
   }
 
   private everyEntry(): Entry[] {
@@ -242,38 +230,43 @@ export class Table extends Branch implements Reactions {
     if (record?.reads !== undefined) (this.followed ??= new Followed(this)).add(record.reads, entry);
   }
 
-  /** Lets go of all that an entry's value has a share in. */
-  private forgetValue(entry: Entry, cause: RemovalCause, successor?: Details): void {
+  /** Says that a value leaves, and lets go of all that it has a share in. */
+  private forgetValue(
+    entry: Entry,
+    departure: Departure,
+    self: object,
+    by: EvictedBy | undefined,
+    successor: Details | undefined,
+  ): void {
+    const { rules } = this;
     const { details } = entry;
-    if (details === undefined) return;
-    const { rules } = this;
-    const { record, result } = details;
-    this.totalSize -= details.size;
-    if (record?.reads !== undefined) this.followed!.delete(record.reads);
     // A body that gives the same resource again hasn't let go of it.
-    if (typeof result === 'object' && result !== null && result === successor?.result) return;
-    rules.removed?.(result, rules.isDead(entry) ? 'expired' : cause);
+    const stays =
+      typeof details?.result === 'object' && details.result !== null && details.result === successor?.result;
+    if (!stays) rules.events.left(entry, rules.timed && rules.isDead(entry) ? 'expired' : departure, self, by);
+    if (details === undefined) return;
+    this.totalSize -= details.size;
+    if (details.record?.reads !== undefined) this.followed!.delete(details.record.reads);
   }
 
-  private displace(victim: Entry, self: object): void {
-    const { rules } = this;
-    if (!rules.timed || !rules.isDead(victim)) rules.countEviction(self);
-    this.dropValue(victim, 'full');
+  private evictEntry(entry: Entry, self: object, by: EvictedBy, loadMayGoOn: boolean): void {
+    if (!loadMayGoOn) entry.load = undefined;
+    this.dropValue(entry, 'evicted', self, by);
   }
 
-  /** Evicts an entry. Unless its load is spared, that loses the right to write. */
-  private evictEntry(entry: Entry, self: object, sparesLoad = false): void {
-    if (entry.hasValue && !this.rules.isDead(entry)) this.rules.countEviction(self);
-    if (!sparesLoad) entry.load = undefined;
-    this.dropValue(entry, 'evicted');
+  /** Lets expired values go as a new one arrives, so that no timer is needed. */
+  private dropDead(arriving: Entry): void {
+    // The oldest and the newest are the likeliest, and cost nothing to find.
+    for (let dead; (dead = this.policy.findAtEnds(this.rules.isDead));) this.dropValue(dead, 'expired');
+    // One sweep for as many new entries as survived the last finds the rest, at a constant cost for each.
+    if (--this.untilSweep <= 0) this.sweep(arriving);
   }
 
-  private sweep(spared?: Entry): void {
-    if (!this.rules.timed) return;
-    const deadBy = Date.now() - this.rules.grace;
+  private sweep(except?: Entry): void {
+    const deadBy = now() - this.rules.grace;
     for (const entry of this.everyEntry()) {
-      if (entry.hasValue && entry.expires <= deadBy && entry !== spared) this.dropValue(entry, 'expired');
+      if (entry.hasValue && entry.expires <= deadBy && entry !== except) this.dropValue(entry, 'expired');
     }
-    this.untilSweep = Math.max(FIRST_SWEEP, this.policy.size);
+    this.untilSweep = Math.max(8, this.policy.size);
   }
 }

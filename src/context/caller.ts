@@ -6,12 +6,12 @@ import { mode } from '../runtime/mode';
 import { settings } from '../runtime/settings';
 import { currentFrame, type Frame, framesCrossAwaits, runInFrame } from './frame';
 import type { Principal } from '../base/principal';
-import { muting, unrecorded } from './muting';
-import { callersRecordIn, recording } from '../tracking/recording';
+import { identityOf } from './identity';
+import { recorderIn, recording, unrecorded } from './recording';
 
 const callers = /* @__PURE__ */ shared('callers', () => ({ inSource: false, unfinishedRuns: 0 }));
 
-/** The principal of a frame, read in a way that no load counts as a look. */
+/** The principal of a frame, read in a way that no load records. */
 export function principalIn(frame: Frame | undefined): Principal | undefined {
   if (frame !== undefined && frame.pinned) return frame.principal;
   // Code that a `runAs` lost at an await must not go on with the configured principal, who may have more rights.
@@ -53,28 +53,37 @@ export function runAs<T>(principal: Principal | null | undefined, body: () => T)
 /** Who is calling, or `undefined` for an anonymous caller. A cached load that asks is kept for that principal alone. */
 export function currentPrincipal(): Principal | undefined {
   const frame = currentFrame();
-  return frame !== undefined && frame.asOther ? frame.principal : look(frame);
+  return frame !== undefined && frame.asOther ? frame.principal : recordedPrincipalIn(frame);
 }
 
-function look(frame: Frame | undefined): Principal | undefined {
-  if (!muting.isOn) recording.needsFrames = true;
-  const record = callersRecordIn(frame);
+function recordedPrincipalIn(frame: Frame | undefined): Principal | undefined {
+  if (recording.onStack !== null) recording.needsFrames = true;
+  const record = recorderIn(frame);
   if (record === undefined) return principalIn(frame);
   let principal: Principal | undefined;
   try {
     principal = principalIn(frame);
   } catch (error) {
-    // Even a failed look tells the load something about its caller.
+    // Even a failure tells the load something about its caller.
     record.saw(undefined);
     throw error;
   }
-  record.lookedAt(principal);
+  record.sawPrincipal(principal);
   return principal;
 }
 
 /** The principal, read in a way that no cache counts as consulting it. */
 export function peekPrincipal(): Principal | undefined {
   return principalIn(currentFrame());
+}
+
+/** The identity of a frame's caller, unrecorded; `undefined` if the principal is malformed or can't be read. */
+export function identityIn(frame: Frame | undefined, rule = identityOf): string | undefined {
+  try {
+    return rule(principalIn(frame));
+  } catch {
+    return undefined;
+  }
 }
 
 /** True if the caller is still `principal`, although the configured function may make a new object each time. */

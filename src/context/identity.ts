@@ -7,13 +7,12 @@ import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
 import { report, settings } from '../runtime/settings';
 import { isWellFormed, type Principal } from '../base/principal';
-import { unrecorded } from './muting';
+import { unrecorded } from './recording';
 
 /** The identity of every caller who has no principal. */
 export const ANONYMOUS = 'anonymous';
 
 const NONE: readonly string[] = [];
-const MOST_REMEMBERED = 4096;
 
 /** A principal as it was when its identity was worked out. An application may change one in place. */
 interface Snapshot {
@@ -28,11 +27,18 @@ interface Snapshot {
 
 const recent = {
   epoch: 0,
+  /** How many users are remembered. */
+  room: 4096,
   byId: new Map<unknown, Snapshot>(),
   last: undefined as Snapshot | undefined,
   hasWarned: false,
   isInKey: false,
 };
+
+/** Makes room to remember this many users, since a cache holds that many entries, and each may be another's. */
+export function rememberUsers(count: number): void {
+  if (count >= recent.room) recent.room = 2 * count;
+}
 
 /** Sets this process's names for things apart from every other's. */
 export function processMark(): string {
@@ -165,7 +171,7 @@ function matches(known: Snapshot, principal: Principal, more: readonly unknown[]
 
 function findSnapshot(principal: Principal, more: readonly unknown[]): Snapshot | undefined {
   const { byId } = recent;
-  if (recent.epoch !== mode.epoch || byId.size >= MOST_REMEMBERED) byId.clear();
+  if (recent.epoch !== mode.epoch || byId.size >= recent.room) byId.clear();
   recent.epoch = mode.epoch;
   const known = byId.get(principal.id);
   if (known !== undefined && matches(known, principal, more)) return known;

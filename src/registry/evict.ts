@@ -2,6 +2,7 @@ import type { Eviction } from '../tracking/scope';
 import { userTags } from '../tracking/sources';
 import { keyText } from '../keys/key-text';
 import { settings } from '../runtime/settings';
+import { withViews } from '../runtime/views';
 import { type CacheControls, isCache } from './caches';
 import { storeEviction, tagGroup } from '../tracking/groups';
 import type { Match } from './look-up';
@@ -37,21 +38,25 @@ function formsOf(
 }
 
 /** What drops a member's entry for `args`, or all of them. It throws if `args` make no key. */
-export function evictionsOf(match: Match, args: unknown[] | undefined): Eviction[] {
-  const { listing, subject } = match;
-  return listing
-    .open()
-    .controls.flatMap((control) =>
-      isCache(control)
-        ? formsOf(control, match, args).map((list) => control.evictionOf(subject, list))
-        : { targets: () => [], run: () => control.evict?.(subject, args) },
-    );
+export function evictionsOf({ listing, subject }: Match, args: unknown[] | undefined): Eviction[] {
+  const subjects = subject.self ? withViews(subject.self).map((self) => ({ ...subject, self })) : [subject];
+  const [first, ...rest] = subjects.flatMap((each) =>
+    listing
+      .open()
+      .controls.flatMap((control): Eviction | Eviction[] =>
+        isCache(control)
+          ? formsOf(control, { listing, subject: each }, args).map((list) => control.evictionOf(each, list))
+          : { targets: () => [], run: () => control.evict?.(each, args) },
+      ),
+  );
+  return first === undefined ? [] : [{ ...first, aim: { member: listing.name, args } }, ...rest];
 }
 
 /** What drops the entries that have any of the tags, here and in every store. */
 export function evictionsOfTags(tags: readonly string[]): Eviction[] {
   if (tags.length === 0) return [];
   const here: Eviction = {
+    aim: { tags },
     targets: () => tags.map((name) => ({ index: userTags, name })),
     run: () => void tags.forEach((tag) => userTags.evict(tag)),
   };

@@ -1,5 +1,6 @@
 import { outOfLine } from '../base/out-of-line';
 import { isObject, parentOf } from '../base/values';
+import { noteView } from '../runtime/views';
 import { BASE_COUNTERS, Counters } from './counters';
 import { Carried, ObjectState } from './object-state';
 
@@ -59,6 +60,7 @@ export class MemberState {
     const hasMany = this.objectCount === FEW_OBJECTS;
     const carried = hasMany ? Carried.find(self, this) : undefined;
     if (carried !== undefined) return carried;
+    noteView(self);
     const kind = this.isStatic ? self : (parentOf(self) ?? this);
     const own = new ObjectState(this, this.totalsByClass.get(kind) ?? this.openClass(kind));
     if (!hasMany) this.objectCount++;

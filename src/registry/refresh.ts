@@ -52,11 +52,8 @@ export function refresh(target: object, matches: readonly Match[], args: unknown
     return listing.open().controls.flatMap((control) => (isCache(control) ? [control.refreshOf(self, args)] : []));
   });
   const wanted = new Set(marks);
-  mode.alert++;
+  mode.hitsCheckContext = true;
   return new Promise((resolve) =>
     resolve(runInFrame({ refresh: wanted }, () => callMember(target, key, args))),
-  ).finally(() => {
-    wanted.clear();
-    mode.alert--;
-  });
+  ).finally(() => wanted.clear());
 }

@@ -45,6 +45,8 @@ export interface Registry {
     member?: MemberName<Target> | HiddenName<Target, Name>,
     args?: readonly unknown[],
   ): Promise<void>;
+  /** Drops the entries that have any of the tags. The history of `proxyweave/inspect` gives `reason` as the cause. */
+  evictTags(tags: readonly string[], options: { reason: string }): Promise<void>;
   /** Drops the entries that have any of the tags, in every cache, with the same timing as `evict`. */
   evictTags(...tags: string[]): Promise<void>;
   /** Whether this process holds a fresh entry for `args` that the caller would get. It loads and counts nothing. */
@@ -105,12 +107,16 @@ export const registry: Registry = {
     const matches = requireMatches(caller, target, member);
     if (member !== undefined && !matches.some(isEvictable)) throw notCached(caller, matches[0]);
     const everywhere = [...matches, ...matchesInSubclasses(matches[0].subject, member)];
-    return runEvictions(everywhere.flatMap((match) => evictionsOf(match, args && [...args]))) ?? Promise.resolve();
+    const evictions = everywhere.flatMap((match) => evictionsOf(match, args && [...args]));
+    return runEvictions(evictions, caller) ?? Promise.resolve();
   },
 
-  evictTags(...tags) {
+  evictTags(...given: unknown[]) {
+    const { reason } = Object(given[1]) as { reason?: unknown };
+    const hasReason = typeof reason === 'string';
+    const tags = hasReason ? given[0] : given;
     if (!isStringList(tags)) throw invalidArgument("registry.evictTags() takes strings, as in evictTags('a', 'b').");
-    return runEvictions(evictionsOfTags(tags)) ?? Promise.resolve();
+    return runEvictions(evictionsOfTags([...tags]), hasReason ? reason : 'registry.evictTags()') ?? Promise.resolve();
   },
 
   has(target, member, args = []) {

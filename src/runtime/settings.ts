@@ -65,8 +65,6 @@ export const settings: Settings = /* @__PURE__ */ shared('settings', () => ({
   onError: undefined,
 }));
 
-const alertsHits = (): number => Number(settings.caching === false || mode.verify > 0);
-
 /**
  * Merges settings into those in force.
  *
@@ -78,20 +76,34 @@ const alertsHits = (): number => Number(settings.caching === false || mode.verif
 export function configure(changes: Settings): void {
   const fault = findOptionFault(changes, RULES);
   if (fault !== undefined) throw invalidArgument(`configure(): ${fault}`);
+  if (changes.follow === false && mode.followNeededBy !== undefined) throw followIsNeeded(mode.followNeededBy);
   const stores = changes.stores && (Object.assign(Object.create(null), settings.stores, changes.stores) as object);
-  const before = { ...mode, principalKey: settings.principalKey, alertsHits: alertsHits() };
+  const before = { ...mode, principalKey: settings.principalKey };
   Object.assign(settings, changes, stores && { stores });
   mode.strict = settings.strict ?? false;
-  mode.follow = settings.follow ?? mode.strict;
+  mode.follow = settings.follow ?? (mode.strict || mode.followNeededBy !== undefined);
   mode.verify = Number(settings.verify ?? 0);
-  mode.alert += alertsHits() - before.alertsHits;
+  mode.hitsCheckContext ||= mode.follow || mode.verify > 0 || settings.caching === false;
   if (mode.strict === before.strict && mode.follow === before.follow && settings.principalKey === before.principalKey)
     return;
   mode.epoch++;
   mode.changes++;
 }
 
-/** Hands `onError` a failure that has no caller. It never throws. */
+function followIsNeeded(who: string): Error {
+  return invalidArgument(
+    `${who} needs \`follow\`, which configure() turns off. Remove that setting, and give \`follow: false\` to each cache that needs it.`,
+  );
+}
+
+/** For an adapter that can't work without `follow`: turns it on, and refuses `configure({ follow: false })`. */
+export function requireFollow(who: string): void {
+  if (settings.follow === false) throw followIsNeeded(who);
+  mode.followNeededBy = who;
+  configure({});
+}
+
+/** Hands `onError` a failure that has no caller, with the name of the member, store or adapter. It never throws. */
 export function report(error: unknown, name: string): void {
   try {
     if (settings.onError === undefined) return console.warn(oneLine(`proxyweave: ${name}: ${describeError(error)}`));

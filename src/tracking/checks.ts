@@ -1,7 +1,7 @@
 import { ignore, isThenable } from '../base/promises';
 import type { Callable } from '../base/values';
 import { holdArguments } from './held-arguments';
-import type { Principal } from '../base/principal';
+import { type AccessRule, objectionTo, type Principal } from '../base/principal';
 
 /** A load that meets more policies than this isn't kept. */
 export const MOST_CHECKS = 10_000;
@@ -14,6 +14,18 @@ export interface Check {
   readonly wasAsync: boolean;
   /** True if it goes by roles and permissions alone, so that it can't differ for one principal. */
   readonly isFixed: boolean;
+  /** For such a guard: what it asks for, as plain data. */
+  readonly rule?: AccessRule;
+}
+
+/** Whether the policies can be asked on a hit: not too many, and none that is async under a sync member. */
+export function canAsk(checks: readonly Check[] | undefined, isAsync: boolean): boolean {
+  return checks === undefined || (checks.length <= MOST_CHECKS && (isAsync || !checks.some((check) => check.wasAsync)));
+}
+
+/** The check for a guard's roles and permissions, which gave this answer. */
+export function checkOfRule(rule: AccessRule, admitted: boolean): Check {
+  return { ask: (principal) => !objectionTo(principal, rule), admitted, wasAsync: false, isFixed: true, rule };
 }
 
 /**

@@ -2,16 +2,16 @@ import { ignore } from '../base/promises';
 import { holdingCallbacks } from '../runtime/callbacks';
 import { shared } from '../runtime/copies';
 import { currentFrame, type Frame, framesCrossAwaits, runInFrame } from '../context/frame';
-import { recordIn } from './recording';
+import { recordIn } from './track';
 import type { Eviction, Scope } from './scope';
-import { clock } from './sources';
+import { clock, nextEviction } from './sources';
 
 /** The write or transaction that every caller is taken to be in, where frames end at an await. */
 const openScopes = /* @__PURE__ */ shared('scopes', () => ({ frameless: undefined as Scope | undefined }));
 
 /** The innermost write, transaction or verification that is still under way. */
 export function currentScope(frame: Frame | undefined): Scope | undefined {
-  return (frame?.scope ?? openScopes.frameless)?.innermostOpen();
+  return ((frame?.scope as Scope | undefined) ?? openScopes.frameless)?.innermostOpen();
 }
 
 /** Runs `body` in a write or a transaction. With no way to tell who is inside after an await, everybody is. */
@@ -26,11 +26,12 @@ export function allPending(results: readonly (Promise<void> | undefined)[]): Pro
   return pending.length === 0 ? undefined : Promise.all(pending).then(ignore);
 }
 
-/** Makes evictions as the running code's own. They take effect in this process at once, and as one. */
-export function runEvictions(evictions: readonly Eviction[]): Promise<void> | undefined {
+/** Makes evictions as the running code's own. They take effect in this process at once, and as one. `cause` says who makes them. */
+export function runEvictions(evictions: readonly Eviction[], cause: string): Promise<void> | undefined {
   const frame = currentFrame();
-  clock.now++;
-  recordIn(frame)?.ownEviction();
+  const record = recordIn(frame);
+  nextEviction(cause);
+  record?.ownEviction();
   const scopes = currentScope(frame)?.chain() ?? [];
   for (const scope of scopes) scope.evictedAt = clock.now;
   const transactions = scopes.filter(({ kind }) => kind === 'transaction');
@@ -39,7 +40,11 @@ export function runEvictions(evictions: readonly Eviction[]): Promise<void> | un
     for (const transaction of transactions) transaction.name(targets);
     transactions[0]!.afterwards.evictions.push(eviction);
   }
-  return holdingCallbacks(() => allPending(evictions.map((eviction) => eviction.run())));
+  const run = (eviction: Eviction): Promise<void> | undefined => {
+    if (eviction.aim !== undefined) clock.onAim?.(eviction.aim);
+    return eviction.run();
+  };
+  return holdingCallbacks(() => allPending(evictions.map(run)));
 }
 
 /** Runs a task now, or if the caller is in a transaction, once that has settled. */

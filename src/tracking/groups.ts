@@ -2,7 +2,7 @@ import { ensure } from '../base/values';
 import { allPending } from './evicting';
 import { processMark } from '../context/identity';
 import type { Eviction, Target } from './scope';
-import { ALL, clock, everything, SourceIndex, userTags } from './sources';
+import { ALL, everything, nextEviction, SourceIndex, userTags } from './sources';
 import { keyText } from '../keys/key-text';
 import { holdingCallbacks } from '../runtime/callbacks';
 import { shared } from '../runtime/copies';
@@ -29,7 +29,6 @@ export const SHORT = '#';
 
 const known = /* @__PURE__ */ shared('groups', () => ({
   indexes: new WeakMap<Store, SourceIndex>(),
-  ofStores: new WeakSet<SourceIndex>(),
   /** For an index of this process's own: its group, and the stores that hold something made from it. */
   exported: new WeakMap<SourceIndex, { group: string; stores: Set<Store> }>(),
   lastId: 0,
@@ -56,10 +55,9 @@ function dropTags(groups?: readonly string[]): void {
 /** A store's groups, as sources in this process. The index hears what other processes evict. */
 export function sourcesIn(store: Store): SourceIndex {
   return ensure(known.indexes, store, () => {
-    const index = new SourceIndex(everything, { remembers: true });
-    known.ofStores.add(index);
+    const index = new SourceIndex(everything, { remembers: true, nameOfTag: tagGroup });
     store.subscribe((groups) => {
-      clock.now++;
+      nextEviction(groups === undefined ? 'a lost connection to the store' : 'another process');
       holdingCallbacks(() => {
         dropLocally(store, groups);
         dropTags(groups);
@@ -72,12 +70,12 @@ export function sourcesIn(store: Store): SourceIndex {
 /** For a store that has just begun to hear. Its own loads have waited for that, but those in memory can't. */
 export function dropUnheardTags(): void {
   if (userTags.sources.size === 0) return;
-  clock.now++;
+  nextEviction('a new connection to the store');
   holdingCallbacks(dropTags);
 }
 
 /** True for the index of a store's groups. */
-export const isOfStore = (index: SourceIndex): boolean => known.ofStores.has(index);
+export const isOfStore = (index: SourceIndex): boolean => index.nameOfTag !== undefined;
 
 /** Drops this process's copies of the groups' entries, and what it has made from them. */
 export function copyEviction(store: Store, groups: readonly string[]): Eviction {

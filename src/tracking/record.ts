@@ -1,90 +1,89 @@
+import type { Principal } from '../base/principal';
 import { ignore } from '../base/promises';
 import type { Callable } from '../base/values';
-import { shared } from '../runtime/copies';
+import type { Recorder } from '../context/frame';
+import { identityOf } from '../context/identity';
 import { mode } from '../runtime/mode';
 import { beginCheck, type Check, MOST_CHECKS } from './checks';
-import { identityOf } from '../context/identity';
-import type { Principal } from '../base/principal';
-import { ALL, clock, everything, Follower, type Listener, type Source, SourceIndex, userTags } from './sources';
+import { isPending, late, nameLateWork } from './late/sources';
+import { clock, Follower, type Listener, nextEviction, type SourceIndex, userTags } from './sources';
 
-/** Who may be given the result of a load, besides the caller who started it. */
-export type Audience = 'everyone' | 'owner' | 'nobody';
+/** Who may be given the result of a load: anybody, only the principal who started it, or no other call at all. */
+export type SharedWith = 'everyone' | 'owner' | 'nobody';
 
-/** Who holds a record after its load, and so hears of late work in its place. */
-export interface Keeper extends Listener {
-  /** Applies a change to the follower's record, and draws the consequences. */
+/** Holds a record, and acts on what late work adds to it. That is the record itself, until a table stores its value. */
+export interface RecordHolder extends Listener {
   amend(change: (record: LoadRecord) => void, follower: Follower): void;
 }
 
-/**
- * A record whose result still holds pending promises is itself a source, in two parts, since a load may take on what
- * another reads and not whom it looks at, or the reverse. Late work is passed on to the followers of each.
- */
-const late = /* @__PURE__ */ shared('late work', () => ({
-  reads: new SourceIndex(everything),
-  looks: new SourceIndex(everything),
-  open: new Set<number>(),
-  lastId: 0,
-}));
-
-function endLateWork(id: number): void {
-  if (late.open.delete(id)) mode.alert--;
+/** What one kind of load records. */
+export interface RecordRules {
+  /** The member that loads. */
+  readonly name: string;
+  /** Whether it takes on the sources and policies of what it uses. */
+  readonly follows: boolean;
+  /** True if it is declared that the result is the same for every caller. */
+  readonly ignoresCaller?: boolean;
+  /** True for a cache that has its own `follow: false`. */
+  readonly optsOut?: boolean;
 }
 
-/** Ends the late work whose promises were dropped without ever settling. */
-const abandoned = /* @__PURE__ */ new FinalizationRegistry(endLateWork);
-
-/** True for a source that stands for late work, and can't be evicted. */
-export function isLateWork({ index }: Source): boolean {
-  return index === late.reads || index === late.looks;
-}
+/** The reasons given to `dontKeep`, each by the exception that came with it. */
+export type ReasonsNotToKeep = Readonly<Partial<Record<'always' | 'ttl' | 'perCaller', string>>>;
 
 /** What one load used. It is kept with the value, and handed to each load that uses the value. */
-export class LoadRecord implements Keeper {
-  audience: Audience = 'everyone';
+export class LoadRecord implements Recorder, RecordHolder {
+  readonly follows: boolean;
+  sharedWith: SharedWith = 'everyone';
+  /** Its sources. */
   reads: Follower | undefined = undefined;
   /** The policies that were asked. */
   checks: Set<Check> | undefined = undefined;
   /** When the first of the entries that it read expires. */
   expires: number | undefined = undefined;
-  /** The time of the first eviction of something that it read. */
+  /** The time, by the clock of evictions, when something that it read was first evicted. */
   outdatedAt: number | undefined = undefined;
-  /** Whether the load did what `verify` must not do again: it evicted, or took a lock that can refuse others. */
-  isExempt = false;
-  /** Whether the value came from a store, which doesn't say so. */
+  /** True if the load evicted, or took a lock that can refuse others. `verify` must not run such a body again. */
+  hasSideEffects = false;
+  /** True if the value came from a store, which doesn't say whether its load had side effects. */
   isFromStore = false;
-  /** Whether it used a stored value whose eviction this process might not hear of. */
-  unwatched = false;
-  /** True while the load runs, and while promises in its result are pending. */
+  /** True if it used a stored value while this process couldn't hear the store's evictions. */
+  mayMissEvictions = false;
+  dontKeep: ReasonsNotToKeep | undefined = undefined;
   isOpen = true;
+  searchRest: (() => void) | undefined = undefined;
   /** While it runs: the load that started it. */
   parent: LoadRecord | undefined = undefined;
-  /** While it runs: the loads that wait for it. */
+  /** While it runs, under `follow`: the loads that wait for it. */
   waiters: Set<LoadRecord> | undefined = undefined;
+  /** Set for work that fills no entry itself, such as a batch: the loads that it runs for. */
+  callers: Iterable<LoadRecord> | undefined = undefined;
   /** While it runs inside a write: the unshared loads of the outermost cached call. */
   memo: { readonly scope: object; readonly loads: Map<string, object> } | undefined = undefined;
-  /** Whether it has used another load's value while a promise in that might still look. */
-  hasLateLooks = false;
-  private sparedAt = -1;
+  /** True if it has used a value whose pending promises might yet ask who is calling. */
+  usedLateWork = false;
+  /** The time of the latest eviction that the load made itself, which doesn't outdate it. */
+  ownEvictionAt = -1;
   private heardAt = -1;
-  /** While promises in its result are pending: its name as a source. */
+  /** While promises in its result are pending: the name of that work as a source. */
   private lateId = 0;
 
   constructor(
-    /** The member that loads. */
-    readonly name: string,
+    readonly rules: RecordRules,
     /** The identity of the caller who started the load. */
     readonly owner: string | undefined,
-    /** Whether it takes on the sources and policies of what it uses. */
-    readonly follows: boolean,
-    /** Whether it is declared that the caller doesn't matter. */
-    readonly isSealed: boolean,
-    public began: number = clock.now,
-  ) {}
+    readonly began: number = clock.now,
+  ) {
+    this.follows = rules.follows;
+  }
+
+  get name(): string {
+    return this.rules.name;
+  }
 
   /** True if the load used nothing that a hit would have to pass on. */
   get isBlank(): boolean {
-    return this.reads === undefined && this.checks === undefined && !this.isExempt && !this.isOpen;
+    return !(this.reads || this.checks || this.dontKeep || this.hasSideEffects || this.isOpen);
   }
 
   /** True while promises in its result are pending. */
@@ -92,28 +91,33 @@ export class LoadRecord implements Keeper {
     return this.lateId !== 0;
   }
 
-  /** Notes a look at the principal. */
-  lookedAt(principal: Principal | undefined): void {
+  /** The records of the entries that this work ends up in. Some may have ended, as after a timeout. */
+  entryRecords(): LoadRecord[] {
+    if (this.callers === undefined) return [this];
+    const records = [...this.callers].flatMap((caller) => (caller.isOpen ? caller.entryRecords() : [caller]));
+    // Late work also counts for whatever has been made from the result since.
+    return this.isLate ? [this, ...records] : records;
+  }
+
+  sawPrincipal(principal: Principal | undefined): void {
     let identity: string | undefined;
     try {
-      if (!this.isSealed) identity = identityOf(principal);
+      if (!this.rules.ignoresCaller) identity = identityOf(principal);
     } finally {
       this.saw(identity);
     }
   }
 
-  /** The same by the principal's identity, which is `undefined` if they have none. */
   saw(identity: string | undefined): void {
-    if (this.isSealed || this.audience === 'nobody') return;
-    const audience = identity !== undefined && identity === this.owner ? 'owner' : 'nobody';
-    if (audience === this.audience) return;
-    this.audience = audience;
-    if (this.isLate) this.passOn(late.looks, (record) => record.saw(identity));
+    if (this.rules.ignoresCaller || this.sharedWith === 'nobody') return;
+    const sharedWith = identity !== undefined && identity === this.owner ? 'owner' : 'nobody';
+    if (sharedWith === this.sharedWith) return;
+    this.sharedWith = sharedWith;
+    if (this.isLate) this.passOn(late.principals, (record) => record.saw(identity));
   }
 
-  /** True if it takes note of the policies that its load meets. */
   private get keepsChecks(): boolean {
-    return !this.isSealed && (this.follows || mode.hasTenants);
+    return !this.rules.ignoresCaller && (this.follows || mode.hasTenants);
   }
 
   /** Notes that a policy is about to be asked. The function that it gives takes the verdict. */
@@ -129,7 +133,7 @@ export class LoadRecord implements Keeper {
     const checks = (this.checks ??= new Set());
     if (checks.has(check) || checks.size > MOST_CHECKS) return;
     checks.add(check);
-    if (this.isLate) this.passOn(late.looks, (record) => record.asked(check));
+    if (this.isLate) this.passOn(late.principals, (record) => record.asked(check));
   }
 
   /** Notes a source of something that the load used. */
@@ -150,33 +154,22 @@ export class LoadRecord implements Keeper {
     if (at !== undefined) this.outdate(at);
   }
 
-  /** Gives the value its own tags, or its groups in a store. */
+  /** Gives the value its declared tags, or its groups in a store. */
   label(index: SourceIndex, names: readonly string[]): void {
     if (names.length > 0) (this.reads ??= new Follower(this)).addOwn(index, names);
   }
 
-  /** Notes the versions that a store has for the value's own groups. */
-  stamp(versions: readonly string[] | undefined): void {
-    const { reads } = this;
-    versions?.forEach((version, at) => (reads!.versions ??= new Map()).set(reads!.sources[at]!, version));
-  }
-
-  /** Tags the value by what its body found. It gives false if there is no entry to tag. */
-  tag(tags: readonly string[]): boolean {
+  /** Tags the value by what its body found. A stored cache's value follows the tag in its store as well. */
+  tag(tags: readonly string[]): void {
+    const own = this.reads?.own ? this.reads.sources[0]!.index : undefined;
+    for (const tag of tags) if (own?.nameOfTag) this.dependSinceStart(own, own.nameOfTag(tag));
     for (const tag of tags) this.dependSinceStart(userTags, tag);
-    return true;
   }
 
-  /** Notes the load that started this one. */
-  startedBy(outer: LoadRecord): void {
-    this.parent = outer;
-    this.joinedBy(outer);
-  }
-
-  /** Notes a load that waits for this one. It is overtaken when this one is, and takes on its sources at the end. */
-  joinedBy(outer: LoadRecord): void {
-    if (!this.isOpen || this.isLate) outer.takeSources(this);
-    else if (mode.follow) (this.waiters ??= new Set()).add(outer);
+  /** Notes reasons not to keep the value. One that is kept already, since this is late work, is evicted. */
+  ruleOut(reasons: ReasonsNotToKeep): void {
+    this.dontKeep = { ...reasons, ...this.dontKeep };
+    if (this.isLate) this.outdate(nextEviction(Object.values(reasons)[0]!));
   }
 
   /** Notes when an entry that the load used expires. */
@@ -186,61 +179,69 @@ export class LoadRecord implements Keeper {
     if (this.isLate) this.passOn(late.reads, (record) => record.endsBy(expires));
   }
 
+  /** Notes a load that waits for this one. It is outdated when this one is, and takes on its sources at the end. */
+  joinedBy(outer: LoadRecord): void {
+    if (!this.isOpen || this.isLate) outer.takeSources(this);
+    else if (mode.follow) (this.waiters ??= new Set()).add(outer);
+  }
+
   /** Takes on what a value was made from. */
   takeSources(inner: LoadRecord): void {
     if (!this.follows) return;
-    this.unwatched ||= inner.unwatched;
+    this.mayMissEvictions ||= inner.mayMissEvictions;
     if (inner.outdatedAt !== undefined) this.outdate(inner.outdatedAt);
     for (const source of inner.reads?.sources ?? []) {
-      if (source.index === late.looks || (source.index === late.reads && !isPending(source))) continue;
+      if (source.index === late.principals || (source.index === late.reads && !isPending(source))) continue;
       this.dependOn(source.index, source.name, inner.reads!.versions?.get(source));
     }
   }
 
-  /** Takes on how a value depends on its caller, other than by a look that has been made already. */
-  takeChecks(inner: LoadRecord): void {
-    if (this.isSealed) return;
-    inner.checks?.forEach((check) => this.asked(check));
-    this.takeLateLooks(inner);
+  /** Takes on what limits the keeping of a value that the load has used: when it expires, and what its own load did. */
+  takeLimits(inner: LoadRecord | undefined, expires: number | undefined): void {
+    this.endsBy(expires);
+    if (inner === undefined) return;
+    this.hasSideEffects ||= inner.hasSideEffects;
+    if (inner.dontKeep !== undefined) for (const record of this.reachedRecords()) record.ruleOut(inner.dontKeep);
   }
 
-  /** Has the looks of a value's pending promises count here too. */
-  takeLateLooks(inner: LoadRecord): void {
-    if (this.isSealed || late.open.size === 0) return;
+  /** Those of `entryRecords` that are open, and haven't opted out of following what they use. */
+  reachedRecords(): LoadRecord[] {
+    return this.entryRecords().filter(({ isOpen, rules }) => isOpen && !rules.optsOut);
+  }
+
+  /** Takes on the policies that a value's load met, and those that its pending promises will. */
+  takeChecks(inner: LoadRecord): void {
+    inner.checks?.forEach((check) => this.asked(check));
+    this.takeLateWork(inner);
+  }
+
+  /** If a value's pending promises ask who is calling, has that count here too. */
+  takeLateWork(inner: LoadRecord): void {
+    if (this.rules.ignoresCaller || late.principals.sources.size === 0) return;
     for (const source of inner.reads?.sources ?? []) {
-      if (source.index !== late.looks || !isPending(source)) continue;
-      this.hasLateLooks = true;
-      this.dependOn(late.looks, source.name);
+      if (source.index !== late.principals || !isPending(source)) continue;
+      this.usedLateWork ||= typeof source.name !== 'string';
+      this.dependOn(late.principals, source.name);
     }
   }
 
   /** Notes that the eviction which is under way is the load's own, and that of the loads around it. */
   ownEviction(): void {
     for (let record: LoadRecord | undefined = this as LoadRecord; record !== undefined; record = record.parent) {
-      record.isExempt = true;
+      record.hasSideEffects = true;
       if (!record.follows || record.isLate) continue;
-      record.spare();
+      record.ownEvictionAt = clock.now;
       // The store may hold newer versions now, which are as good.
       if (record.reads !== undefined) record.reads.versions = undefined;
     }
-  }
-
-  /** Keeps the eviction that is under way from reaching this record's value. */
-  spare(): void {
-    this.sparedAt = clock.now;
-  }
-
-  /** True if the eviction at this time was the load's own, and so doesn't overtake it. */
-  isSpared(at: number): boolean {
-    return this.sparedAt === at;
   }
 
   outdate(at: number): void {
     // A list, since a chain of waiting loads may be longer than the stack.
     const records: LoadRecord[] = [this];
     for (const record of records) {
-      if (record.isSpared(at) || record.heardAt === at) continue;
-      // One that is outdated already passes it on too, since a waiter may have been spared the earlier eviction.
+      if (record.ownEvictionAt === at || record.heardAt === at) continue;
+      // One that is outdated already passes it on too, since the earlier eviction may have been a waiter's own.
       record.heardAt = at;
       record.outdatedAt = Math.min(at, record.outdatedAt ?? Infinity);
       // Its value has been handed on already, and may be kept, as may others that were made from it.
@@ -258,42 +259,42 @@ export class LoadRecord implements Keeper {
     return [this];
   }
 
+  /** Has the value, and all that is made from it, hear of the late work that has this name. */
+  followLateWork(name: number | string): void {
+    this.dependOn(late.reads, name);
+    if (!this.rules.ignoresCaller) this.dependOn(late.principals, name);
+  }
+
   /** Ends the load. With `lateWork`, the record stays open until `close`. */
   end(lateWork?: Promise<unknown>): void {
-    if (lateWork !== undefined) {
-      const id = ++late.lastId;
-      abandoned.register(lateWork, id);
-      late.open.add(id);
-      mode.alert++;
-      this.dependOn(late.reads, id);
-      if (!this.isSealed) this.dependOn(late.looks, id);
+    if (lateWork === undefined) {
+      this.close();
+    } else {
+      const id = nameLateWork(lateWork);
+      this.followLateWork(id);
       this.lateId = id;
     }
-    this.isOpen = lateWork !== undefined;
     const { waiters } = this;
     this.parent = this.waiters = this.memo = undefined;
     waiters?.forEach((waiter) => waiter.isOpen && waiter.takeSources(this));
   }
 
-  /** Ends the late work. */
+  /** Stops recording. */
   close(): void {
-    endLateWork(this.lateId);
+    if (this.isLate) late.pending.delete(this.lateId);
     this.lateId = 0;
     this.isOpen = false;
+    this.callers &&= [];
   }
 
-  /** Tells the records of all that was made from this one, and this one's own keeper. */
+  /** Applies what late work has done to this record's holder, and to the records of all that was made from its value. */
   private passOn(index: SourceIndex, change: (record: LoadRecord) => void, outdatedAt?: number): void {
     for (const follower of [...(index.find(this.lateId)?.followers ?? [])]) {
       if (outdatedAt !== undefined) follower.listener.outdate(outdatedAt, follower);
-      else (follower.listener as Keeper).amend(change, follower);
+      else (follower.listener as RecordHolder).amend(change, follower);
     }
-    // Those who read too much to tell whose late work this is.
-    clock.now++;
+    // A value with very many sources follows this index as a whole. It may be one of those, so it has to go.
+    nextEviction(`the late work of ${this.name}`);
     index.evictWhole();
   }
-}
-
-function isPending({ name }: Source): boolean {
-  return name === ALL || late.open.has(name as number);
 }

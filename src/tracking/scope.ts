@@ -1,13 +1,14 @@
 import { ensure } from '../base/values';
 import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
-import { ALL, type Source, type SourceIndex } from './sources';
+import { ALL, type EvictionAim, type Source, type SourceIndex } from './sources';
 
 /** A source, or with `ALL` for its name, a whole index. */
 export type Target = Pick<Source, 'index' | 'name'>;
 
 /** An eviction that has been worked out, and can be made any number of times. */
 export interface Eviction {
+  readonly aim?: EvictionAim | undefined;
   /** The sources that it reaches. */
   targets(): readonly Target[];
   /** It returns a promise if other processes must be told. */
@@ -39,7 +40,7 @@ export class Scope {
     parent: Scope | undefined,
   ) {
     this.parent = parent?.innermostOpen();
-    mode.alert++;
+    mode.hitsCheckContext = true;
     if (kind !== 'verification') openWrites.add(this);
   }
 
@@ -83,7 +84,6 @@ export class Scope {
     this.isOpen = false;
     this.named.clear();
     this.parent = this.parent?.innermostOpen();
-    mode.alert--;
     openWrites.delete(this);
   }
 }

@@ -1,4 +1,5 @@
 import { ensure } from '../base/values';
+import { digestOf } from '../keys/digest';
 import { shared } from '../runtime/copies';
 
 /** In place of a name: all that an index has, and as a source, any eviction from it. */
@@ -9,13 +10,33 @@ const MOST_SOURCES = 1000;
 const MOST_REMEMBERED = 10_000;
 const LONGEST_REMEMBERED = 1000;
 
+/** An eviction, as it was asked for. */
+export interface EvictionAim {
+  /** The member whose entries go, and the arguments if it is one entry. */
+  readonly member?: string;
+  readonly args?: readonly unknown[] | undefined;
+  readonly tags?: readonly string[];
+}
+
 /** Counts evictions, so that any two moments can be told apart by whether one came between. */
-export const clock = /* @__PURE__ */ shared('clock', () => ({ now: 0 }));
+export const clock = /* @__PURE__ */ shared('clock', () => ({
+  now: 0,
+  /** Who or what made the latest eviction, in words. */
+  cause: '',
+  /** Hears what that eviction is aimed at, just before it reaches anything. */
+  onAim: undefined as ((aim: EvictionAim) => void) | undefined,
+}));
+
+/** Moves the clock on for an eviction that is about to be made, and gives its time. */
+export function nextEviction(cause: string): number {
+  clock.cause = cause;
+  return ++clock.now;
+}
 
 /** Who is told of the evictions that a follower hears. */
 export interface Listener {
-  /** `at` is the time of the eviction, by the clock. */
-  outdate(at: number, follower: Follower): void;
+  /** `at` is the time of the eviction, by the clock, and `source` what it came through. */
+  outdate(at: number, follower: Follower, source?: Source): void;
 }
 
 /** Something that can be evicted, and that values are made from. It exists only while it has followers. */
@@ -28,31 +49,47 @@ export class Source {
   ) {}
 }
 
+interface IndexOptions {
+  /** Whether it remembers its recent evictions, for a load that learns of a source only after reading it. */
+  readonly remembers?: boolean;
+  readonly nameOfTag?: (tag: string) => string;
+  readonly member?: string;
+}
+
+/** A Map hashes very long text by its length alone, so that such names would all collide. */
+const slotOf = (name: unknown): unknown => (typeof name === 'string' && name.length > 16_000 ? digestOf(name) : name);
+
 /** Sources by name: the keys of one cache, the tags, or the groups of one store. It holds no value and no instance. */
 export class SourceIndex {
   readonly sources: Map<unknown, Source> = new Map();
   /** The indexes below this one that have sources. */
   private children: Set<SourceIndex> | undefined = undefined;
+  /** For the index of a store's groups: the name that a tag has there. */
+  readonly nameOfTag: ((tag: string) => string) | undefined;
+  /** For the index above a cache's tables: the name of its member. */
+  readonly member: string | undefined;
   private history: { names: Map<unknown, { last: number; before: number }>; forgotten: number } | undefined;
 
   constructor(
     readonly parent: SourceIndex | undefined,
-    { remembers = false } = {},
+    { remembers, nameOfTag, member }: IndexOptions = {},
   ) {
+    this.nameOfTag = nameOfTag;
+    this.member = member;
     this.history = remembers ? { names: new Map(), forgotten: 0 } : undefined;
   }
 
   find(name: unknown): Source | undefined {
-    return this.sources.get(name);
+    return this.sources.get(slotOf(name));
   }
 
   open(name: unknown): Source {
     if (this.sources.size === 0 && this.parent !== undefined) (this.parent.children ??= new Set()).add(this);
-    return ensure(this.sources, name, () => new Source(this, name));
+    return ensure(this.sources, slotOf(name), () => new Source(this, name));
   }
 
   close(source: Source): void {
-    this.sources.delete(source.name);
+    this.sources.delete(slotOf(source.name));
     if (this.sources.size === 0) this.parent?.children?.delete(this);
   }
 
@@ -65,7 +102,7 @@ export class SourceIndex {
   evict(name: unknown): void {
     this.remember(name);
     if (name === ALL) for (const index of [this, ...(this.children ?? [])]) index.sources.forEach(outdateFollowers);
-    else outdateFollowers(this.sources.get(name));
+    else outdateFollowers(this.find(name));
     this.evictWhole();
   }
 
@@ -99,7 +136,8 @@ export class SourceIndex {
 }
 
 function outdateFollowers(source: Source | undefined): void {
-  if (source !== undefined) for (const follower of source.followers) follower.listener.outdate(clock.now, follower);
+  if (source !== undefined)
+    for (const follower of source.followers) follower.listener.outdate(clock.now, follower, source);
 }
 
 /** The index above all others. */
@@ -141,6 +179,11 @@ export class Follower {
   addOwn(index: SourceIndex, names: readonly string[]): void {
     for (const name of names) if (!index.find(name)?.followers.has(this)) this.subscribe(index, name);
     this.own = this.sources.length;
+  }
+
+  /** Notes the versions that a store has for the value's own groups. */
+  stamp(versions: readonly string[] | undefined): void {
+    versions?.forEach((version, at) => (this.versions ??= new Map()).set(this.sources[at]!, version));
   }
 
   /** Stops following. The list stays, for those who come to read it. */

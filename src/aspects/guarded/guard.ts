@@ -1,10 +1,10 @@
 import { currentPrincipal, rememberCaller } from '../../context/caller';
-import type { Check } from '../../tracking/checks';
+import { checkOfRule } from '../../tracking/checks';
 import { currentFrame } from '../../context/frame';
-import { callersRecordIn } from '../../tracking/recording';
+import { callersRecordIn } from '../../tracking/track';
 import { mode } from '../../runtime/mode';
 import { AccessDeniedError } from '../../base/errors';
-import { isWellFormed, type Principal } from '../../base/principal';
+import { type AccessRule, objectionTo, type Principal } from '../../base/principal';
 import { outOfLine } from '../../base/out-of-line';
 import { ignore, isThenable } from '../../base/promises';
 import type { Callable } from '../../base/values';
@@ -19,12 +19,6 @@ export interface Policy {
   anonymous?: boolean;
 }
 
-function holdsAny(held: readonly string[] | undefined, wanted: readonly string[]): boolean {
-  if (!held) return false;
-  for (let i = 0; i < held.length; i++) for (let j = 0; j < wanted.length; j++) if (held[i] === wanted[j]) return true;
-  return false;
-}
-
 /** A refusal on its way to the caller. `instanceof` is slow for our errors, which every copy of the package must know. */
 class Refusal {
   constructor(readonly error: AccessDeniedError) {}
@@ -34,7 +28,7 @@ class Refusal {
 export function guard(next: Invoke, site: Site<Policy>): Invoke {
   const { allow, anonymous, permissions } = site.options;
   // Copied, since V8 reads a frozen list more slowly.
-  const roles = site.options.roles && [...site.options.roles];
+  const rule: AccessRule = { roles: site.options.roles && [...site.options.roles], permissions, anonymous };
   const result = site.kind === 'setter' ? undefined : site.options.result;
   const hasPolicies = allow !== undefined || result !== undefined;
   const countDenied = site.counter('denied');
@@ -50,27 +44,7 @@ export function guard(next: Invoke, site: Site<Policy>): Invoke {
     return new AccessDeniedError(code, `Access to ${site.name} is denied: ${why}.`, details);
   }
 
-  /** Why the principal fails the declared requirements, if it does. */
-  function objection(principal: Principal | undefined): string | undefined {
-    if (principal === undefined) {
-      const mayBeJudged = anonymous && roles === undefined && permissions === undefined;
-      return mayBeJudged ? undefined : 'there is no principal. Call it inside runAs(), or set configure({ principal })';
-    }
-    if (!isWellFormed(principal)) {
-      return 'the principal is malformed. It needs an `id`, and `roles` and `permissions` must be lists of strings';
-    }
-    if (roles !== undefined && !holdsAny(principal.roles, roles))
-      return `it needs one of the roles ${roles.join(', ')}`;
-    const missing = permissions?.find((permission) => !principal.permissions?.includes(permission));
-    return missing === undefined ? undefined : `it needs the permission ${missing}`;
-  }
-
-  const [refused, admitted] = [false, true].map((admitted): Check => ({
-    ask: (principal) => objection(principal) === undefined,
-    admitted,
-    wasAsync: false,
-    isFixed: true,
-  }));
+  const [refused, admitted] = [checkOfRule(rule, false), checkOfRule(rule, true)];
 
   /** Asks a policy, and goes on with `admit` only if it answers `true`. */
   function ask(
@@ -125,12 +99,12 @@ export function guard(next: Invoke, site: Site<Policy>): Invoke {
     let why: string | undefined;
     try {
       principal = currentPrincipal();
-      why = objection(principal);
+      why = objectionTo(principal, rule);
     } catch (cause) {
       return new Refusal(denial(self, principal, "the principal couldn't be read", { cause }));
     }
     // A tenant's users share entries, but not their rights.
-    if (mode.hasTenants) callersRecordIn(currentFrame())?.asked(why === undefined ? admitted! : refused!);
+    if (mode.hasTenants) callersRecordIn(currentFrame())?.asked(why === undefined ? admitted : refused);
     return why === undefined ? principal : new Refusal(denial(self, principal, why));
   }
 

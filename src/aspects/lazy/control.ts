@@ -1,6 +1,7 @@
 import { matchesOf } from '../../registry/look-up';
 import { invalidArgument, ProxyweaveError } from '../../base/errors';
 import { Shell, shellOf } from '../../runtime/stand-in';
+import { withViews } from '../../runtime/views';
 import { show } from '../../base/text';
 import { type Callable, isObject } from '../../base/values';
 import type { Member } from '../../weaver/member';
@@ -81,8 +82,10 @@ export function unload<T extends object>(target: T, member?: keyof T): void {
   if (member !== undefined) {
     if (isUnbuiltFactory(target)) return;
     for (const { slots, self } of placesOf('unload', target, member)) {
-      slots.delete(self);
-      evictFollowers(String(member), slots, self);
+      for (const view of withViews(self)) {
+        slots.delete(view);
+        evictFollowers(String(member), slots, view);
+      }
     }
     return;
   }

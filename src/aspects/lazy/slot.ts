@@ -1,12 +1,10 @@
 import { isPromise, isThenable } from '../../base/promises';
-import { identityIn } from '../../context/caller-identity';
-import { runEvictions } from '../../tracking/evicting';
+import { identityIn } from '../../context/caller';
 import { currentFrame } from '../../context/frame';
+import { runEvictions } from '../../tracking/evicting';
 import { lendTo } from '../../tracking/lending';
-import { PassingRecord } from '../../tracking/passing-record';
 import type { LoadRecord } from '../../tracking/record';
-import { RecordedRun } from '../../tracking/recorded-run';
-import { callersRecordIn, recordIn } from '../../tracking/recording';
+import { callersRecordIn, recordIn, trackInside } from '../../tracking/track';
 import { everything, SourceIndex } from '../../tracking/sources';
 import { idOf } from '../../keys/identity';
 import { shared } from '../../runtime/copies';
@@ -21,7 +19,8 @@ const sourceName = (declaration: object, owner: object): string => `${idOf(decla
 
 /** Evicts what was made from the value that a declaration has for one object. */
 export function evictFollowers(name: string, declaration: object, owner: object): void {
-  if (mode.follow) void runEvictions([sourceEviction(lazyValues, sourceName(declaration, owner), name)]);
+  if (mode.follow)
+    void runEvictions([sourceEviction(lazyValues, sourceName(declaration, owner), name)], `the unloading of ${name}`);
 }
 
 /** One lazy value. It follows nothing, but a load that uses it must learn whether it depends on the caller. */
@@ -44,23 +43,21 @@ export class Slot implements Watcher {
 
   /** True if no load needs to know of a read. */
   get isNeutral(): boolean {
-    return this.record === undefined && mode.alert === 0;
+    return this.record === undefined && !mode.follow;
   }
 
   /** Runs the load. Any thenable but a promise is a value, unless `awaits`: awaiting a query builder would run it. */
   load(body: () => unknown, awaits: boolean): void {
     const frame = currentFrame();
-    const outer = recordIn(frame);
-    const record = (this.record = new PassingRecord(this.name, identityIn(frame), false, false));
-    if (outer !== undefined) record.runFor(outer);
     // The value outlives a run of `verify`, which so must not keep anything from its load.
     const own = frame?.verifying === undefined ? frame : { ...frame, scope: undefined, verifying: undefined };
-    const run = new RecordedRun(record, own, 'everything');
+    const run = trackInside({ name: this.name, follows: false, searchesAll: true }, own, 'everything');
+    const record = (this.record = run.record);
     const end = (result?: unknown): void => {
       run.end(result);
       record.reads?.release();
       this.loading = false;
-      if (record.audience === 'everyone' && !record.isOpen) this.record = undefined;
+      if (record.sharedWith === 'everyone' && !record.isOpen) this.record = undefined;
     };
     try {
       this.value = run.run(() => {
@@ -74,7 +71,7 @@ export class Slot implements Watcher {
     }
     if (!isPromise(this.value)) return end(this.value);
     this.loading = true;
-    run.goesOn();
+    run.continuesLater();
     this.value.then(end, () => {
       this.wasAborted = frame?.signal?.().aborted ?? false;
       end();
@@ -94,7 +91,7 @@ export class Slot implements Watcher {
     });
   }
 
-  /** Tells the running load that it has used the value. A look counts for the principal who was looked at. */
+  /** Tells the running load that it has used the value. If the value depends on who loaded it, that counts for them alone. */
   noteRead({ isFirst = false } = {}): void {
     const frame = currentFrame();
     const outer = recordIn(frame);
@@ -103,8 +100,8 @@ export class Slot implements Watcher {
     const { record } = this;
     const listener = callersRecordIn(frame);
     if (record === undefined || listener === undefined || (!isFirst && record.owner !== identityIn(frame))) return;
-    if (record.audience !== 'everyone') listener.saw(record.audience === 'owner' ? record.owner : undefined);
-    listener.takeLateLooks(record);
+    if (record.sharedWith !== 'everyone') listener.saw(record.sharedWith === 'owner' ? record.owner : undefined);
+    listener.takeLateWork(record);
   }
 
   used(): void {

@@ -1,6 +1,6 @@
 import { type CacheNote, cacheNoteFor, callWithCacheNote } from '../../runtime/cache-note';
 import { peekPrincipal } from '../../context/caller';
-import { unrecorded } from '../../context/muting';
+import { unrecorded } from '../../context/recording';
 import { AccessDeniedError } from '../../base/errors';
 import type { Logger, LogLevel, LogRecord } from '../../runtime/log-record';
 import { isPromise, isThenable, keepHandles } from '../../base/promises';

@@ -2,11 +2,8 @@ import type { ComputedRef } from '@vue/reactivity';
 import { findCacheNote } from '../../runtime/cache-note';
 import { ignore, isPromise, keepHandles } from '../../base/promises';
 import { mode } from '../../runtime/mode';
-import { identityIn } from '../../context/caller-identity';
 import { currentFrame } from '../../context/frame';
-import { PassingRecord } from '../../tracking/passing-record';
-import { RecordedRun, takeCaller } from '../../tracking/recorded-run';
-import { callersRecordIn, recordIn } from '../../tracking/recording';
+import { callersRecordIn, takeCaller, trackInside } from '../../tracking/track';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { BareDecorator, Decorator } from '../../weaver/decorator-types';
 import { defineBuiltIn } from '../../weaver/define-aspect';
@@ -50,10 +47,8 @@ class Cell {
   private run(): unknown {
     this.runs++;
     const frame = currentFrame();
-    const outer = recordIn(frame);
-    const record = new PassingRecord('a computed getter', identityIn(frame), mode.follow, false);
-    if (outer !== undefined) record.runFor(outer);
-    const run = new RecordedRun(record, frame, 'no signal');
+    const run = trackInside({ name: 'a computed getter', follows: mode.follow }, frame, 'no signal');
+    const { record } = run;
     let result: unknown;
     try {
       result = run.run(this.getter);
@@ -68,7 +63,7 @@ class Cell {
     // Vue may run the getter only to see whether it has changed, and then nobody gets this promise.
     if (isPromise(result)) result.catch(ignore);
     // A promise may yet reject, or look at the principal.
-    const isKept = result instanceof SingleUse || (record.audience === 'everyone' && !isPromise(result));
+    const isKept = result instanceof SingleUse || (record.sharedWith === 'everyone' && !isPromise(result));
     return isKept ? result : new SingleUse(false, result);
   }
 }

@@ -3,8 +3,7 @@ import { tagOf } from '../../base/values';
 import { currentFrame } from '../../context/frame';
 import { lateWorkIn } from '../../tracking/late/search';
 import type { LoadRecord } from '../../tracking/record';
-import { type RecordedRun, takeCaller } from '../../tracking/recorded-run';
-import { callersRecordIn, recordIn } from '../../tracking/recording';
+import { callersRecordIn, recordIn, type Run, takeCaller } from '../../tracking/track';
 import { sharingOf } from '../../results/read-once';
 
 /** How a batch ended for one id, and what it used. */
@@ -30,7 +29,7 @@ export class Answers {
   private hasEnded = false;
 
   constructor(
-    private readonly run: RecordedRun,
+    private readonly run: Run,
     private readonly isRepeated: (at: number) => boolean,
   ) {}
 
@@ -72,7 +71,7 @@ export class Answers {
   private endFor(leaving: readonly unknown[]): void {
     if (this.hasEnded || (this.pending > 0 && lateWorkIn(leaving, -1) === undefined)) return;
     this.hasEnded = true;
-    this.run.end(this.values, { depth: -1 });
+    this.run.end(this.values, -1);
     this.run.record.reads?.release();
   }
 }
@@ -85,8 +84,7 @@ export function deliver({ failed, value, record }: Answer): unknown {
   const outer = recordIn(frame);
   // A batch hands its sources on when it ends, which may be too late for this item.
   if (record.isOpen && !record.isLate) outer?.takeSources(record);
-  outer?.endsBy(record.expires);
-  if (outer !== undefined) outer.isExempt ||= record.isExempt;
+  outer?.takeLimits(record, record.expires);
   if (failed) throw value;
   return value;
 }

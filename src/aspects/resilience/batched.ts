@@ -1,16 +1,13 @@
 import DataLoader from 'dataloader';
-import { rememberCaller } from '../../context/caller';
-import { identityIn, peekIdentity } from '../../context/caller-identity';
+import { identityIn, rememberCaller } from '../../context/caller';
 import { currentFrame, runInFrame } from '../../context/frame';
 import { DeclarationError, invalidArgument, ProxyweaveError } from '../../base/errors';
 import { aCount, optional, required } from '../../base/rules';
 import { show } from '../../base/text';
 import { type Callable, isObject, tagOf } from '../../base/values';
 import { currentScope } from '../../tracking/evicting';
-import { PassingRecord } from '../../tracking/passing-record';
 import type { LoadRecord } from '../../tracking/record';
-import { RecordedRun } from '../../tracking/recorded-run';
-import { recordIn } from '../../tracking/recording';
+import { recordIn, trackFor } from '../../tracking/track';
 import type { Scope } from '../../tracking/scope';
 import { idOf } from '../../keys/identity';
 import { keyText } from '../../keys/key-text';
@@ -53,6 +50,8 @@ interface Group {
   readonly callers: Set<LoadRecord>;
   /** The write or transaction that they were made in. */
   readonly scope: Scope | undefined;
+  /** The refresh that one of them was made in. */
+  reloading?: object | undefined;
 }
 
 function callVia({ via }: BatchedOptions, name: string): Callable {
@@ -99,20 +98,17 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
   const countBatch = site.counter('batches');
 
   async function load(self: object, wanted: readonly Wanted[], group: Group): Promise<Pending[]> {
-    const { locks, callers, scope, repeated } = group;
+    const { locks, callers, scope, repeated, reloading } = group;
     countBatch(self);
-    const frame = currentFrame();
-    const record = new PassingRecord(site.name, identityIn(frame), mode.follow, false);
-    record.callers = callers;
-    for (const caller of callers) if (caller.isOpen) record.joinedBy(caller);
-    const run = new RecordedRun(record, frame, 'principal only');
+    const rules = { name: site.name, follows: mode.follow, needsExpiry: true };
+    const run = trackFor(callers, rules, currentFrame(), 'principal only');
     const answers = new Answers(run, (at) => repeated.has(wanted[at]!.key));
     const call = async (): Promise<Pending[]> =>
       answers.of(inOrder(await next(self, [wanted.map(({ id }) => id)]), wanted, site));
     try {
-      const isBare = locks.size === 0 && scope === undefined;
-      const running = run.run(isBare ? call : () => runInFrame({ locks: [...locks], scope }, call));
-      run.goesOn();
+      const isBare = locks.size === 0 && scope === undefined && reloading === undefined;
+      const running = run.run(isBare ? call : () => runInFrame({ locks: [...locks], scope, reloading }, call));
+      run.continuesLater();
       return await running;
     } catch (error) {
       return answers.failing(wanted.length, error);
@@ -158,7 +154,7 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
     const wanted = { id: args[0], key: mapKey(args[0], site.name) };
     const frame = currentFrame();
     const scope = currentScope(frame);
-    const caller = peekIdentity();
+    const caller = identityIn(frame);
     // A batch enters the locks that any caller holds, and would take the other callers' ids past the queue.
     const held = mode.follow && frame?.locks ? holdsInTheWay(frame.locks, self, site).map(idOf) : [];
     const isApart = caller !== undefined && (scope !== undefined || held.length > 0);
@@ -167,6 +163,7 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
     const group = groups.get(identity) ?? openGroup(self, identity, scope, groups);
     const { loader, locks, callers } = group;
     frame?.locks?.forEach((held) => locks.add(held));
+    group.reloading ??= frame?.reloading;
     const outer = recordIn(frame);
     if (outer !== undefined) callers.add(outer);
     if (!group.asked.has(wanted.key)) return loader.load(wanted).then(deliver);

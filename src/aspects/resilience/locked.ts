@@ -1,6 +1,6 @@
 import { rememberCaller } from '../../context/caller';
 import { currentFrame, runInFrame } from '../../context/frame';
-import { currentRecord } from '../../tracking/recording';
+import { recordIn } from '../../tracking/track';
 import { type Duration, toMilliseconds } from '../../base/duration';
 import { ignore } from '../../base/promises';
 import { aCount, aDuration, aFunction, aName, optional, orFunction } from '../../base/rules';
@@ -107,7 +107,7 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
       const leave = (): void => (stopWaiting(), gate.giveUp(place));
       const giveUp = (error: unknown): void => (leave(), reject(error));
       const accept = (locks: readonly object[]): void => (leave(), resolve(locks));
-      const load = currentRecord();
+      const load = recordIn(currentFrame());
       const isDirect = isShared && load?.name === site.name;
       // Letting in a call that nobody may be awaiting could change a right program, so that takes the setting.
       const stopAsking = load && (isDirect || mode.follow) ? Loans.at(gate).ask({ load, isDirect, accept }) : ignore;
@@ -171,8 +171,8 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
 
   function enter(self: object, args: unknown[], hint?: Hint): unknown {
     // A run of `verify` that held this lock could have a real call refused.
-    const load = mayRefuse && mode.verify > 0 ? currentRecord() : undefined;
-    if (load !== undefined) load.isExempt = true;
+    const load = mayRefuse && mode.verify > 0 ? recordIn(currentFrame()) : undefined;
+    if (load !== undefined) load.hasSideEffects = true;
     const wholeKey = keyOf(self, args);
     const key = heldKey(wholeKey);
     const table = tableOf(self);

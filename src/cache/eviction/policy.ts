@@ -60,17 +60,25 @@ export class Policy<Entry extends Resident> {
     return victim;
   }
 
-  /** Takes out the next victim other than `spared`, for a cache that is bounded by size. `undefined` if there is none. */
-  evictOne(isDead: IsDead<Entry>, spared?: Entry): Entry | undefined {
-    const isQueued = spared?.newer !== undefined;
+  /** Takes out the next victim other than `except`, for a cache that is bounded by size. `undefined` if there is none. */
+  evictOne(isDead: IsDead<Entry>, except?: Entry): Entry | undefined {
+    const isQueued = except?.newer !== undefined;
     if (this.size === (isQueued ? 1 : 0)) return undefined;
     let { ghosts } = this;
     // Such a cache is full at any number of entries, as its values grow and shrink.
     if (!ghosts || this.size > 2 * ghosts.capacity || 2 * this.size < ghosts.capacity) ghosts = this.measure();
-    if (isQueued) this.remove(spared);
+    if (isQueued) this.remove(except);
     const victim = this.takeVictim(ghosts, isDead);
-    if (isQueued) this.add(spared, spared.standing);
+    if (isQueued) this.add(except, except.standing);
     return victim;
+  }
+
+  /** An entry that passes the test, if the oldest or the newest of either queue does. */
+  findAtEnds(test: IsDead<Entry>): Entry | undefined {
+    const { small, main } = this;
+    return [small, small?.older, main, main?.older].find(
+      (end): end is Entry => end !== undefined && test(end as Entry),
+    );
   }
 
   /** Forgets an entry that leaves for another reason. */

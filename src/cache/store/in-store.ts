@@ -1,6 +1,7 @@
 import { DeclarationError } from '../../base/errors';
 import { keyText } from '../../keys/key-text';
 import { cacheGroup, keyGroup, memberGroup, sourcesIn, storeEviction, tagGroup } from '../../tracking/groups';
+import { mode } from '../../runtime/mode';
 import { settings } from '../../runtime/settings';
 import type { Store } from '../../runtime/store';
 import { storeNamed } from '../../runtime/stores';
@@ -8,8 +9,12 @@ import type { Hint, Site } from '../../weaver/aspect';
 import { type Backend, classOf, keyFor, paddings, unpadded } from '../backend';
 import { tagsFor } from '../options';
 import type { Plan } from '../plan';
-import { listForRemoval } from '../removal';
-import { StoredLoad } from './stored-load';
+import { TablesToEmpty } from '../removal';
+import { Load, loadOf } from '../load';
+import { locate, NOWHERE } from '../locate';
+import { revalidate } from '../stale/revalidate';
+import { verify } from '../verify/verify';
+import { isInsideOwnEntry, StoreFetcher } from './fetcher';
 import { Table } from '../table';
 
 /** An eviction names this many forms of a key with `undefined` at the end. A longer one follows the shortest. */
@@ -20,12 +25,13 @@ export function inStore(plan: Plan, site: Site<unknown>): Backend {
   const { tags, name, store: storeName } = plan.options;
   const namedByObject = typeof name === 'function';
   const first = site.shared((): { kind?: WeakRef<object> } => ({}));
+  const toEmpty = plan.options.onRemove && new TablesToEmpty();
   let bound: { stores: object | undefined; store: Store; table: Table } | undefined;
 
   function openTable(): Table {
     const kind = first.kind?.deref() ?? null;
     const table = new Table(plan, typeof kind === 'function' ? kind : (Object.create(kind) as object));
-    return plan.removed === undefined ? table : listForRemoval(table);
+    return toEmpty?.add(table) ?? table;
   }
 
   /** The store in force, which `configure` may replace, and the copies of its entries. */
@@ -55,7 +61,19 @@ export function inStore(plan: Plan, site: Site<unknown>): Backend {
     return keyGroup(cache, keyText(namedByObject ? key.slice(1) : key, plan.name, true, plan.rules));
   }
 
-  return {
+  /** Does for a value that came from the store what a hit in memory does at once. */
+  function afterStoreHit({ call, fetcher, outcome, purpose }: Load): void {
+    const { found } = fetcher as StoreFetcher;
+    if (found === undefined || (found.freshMs > 0 && mode.verify === 0)) return;
+    const entry = locate(call);
+    if (entry === NOWHERE || entry?.details === undefined || entry.details.result !== outcome) return;
+    if (found.pausedMs !== undefined) call.table.pause(entry, found.pausedMs);
+    else if (purpose !== 'miss') return;
+    else if (found.freshMs > 0) verify(call, entry, backend.sourceOf);
+    else if (loadOf(entry) === undefined && call.keyStillHolds) revalidate(call, entry, backend);
+  }
+
+  const backend: Backend = {
     tableOf(self: object, hint?: Hint) {
       admit(self, hint);
       return bind().table;
@@ -70,11 +88,16 @@ export function inStore(plan: Plan, site: Site<unknown>): Backend {
       return { index: sourcesIn(bind().store), names };
     },
     makeLoad(call, labels, purpose) {
-      const load = new StoredLoad(call, labels!, purpose, bind().store);
+      const load = new Load(call, labels, purpose);
+      const fetcher = (load.fetcher = new StoreFetcher(load, labels!, bind().store));
+      if (purpose === 'refresh') load.replacement = () => fetcher.replacement();
       const shortest = unpadded(plan, call.key);
       if (call.key.length > shortest.length + PADDINGS) load.record.dependOn(labels!.index, groupOf(shortest));
       return load;
     },
+    afterLoad: (load) => void load.ended!.then(() => afterStoreHit(load)),
+    // It may be waiting for the lease of a load around this call.
+    waitsForCall: (running, call) => isInsideOwnEntry(call, running.record),
     gauges: () => ({ size: bound?.table.size ?? 0 }),
     evictionOf(subject, args) {
       const { self } = subject;
@@ -84,4 +107,5 @@ export function inStore(plan: Plan, site: Site<unknown>): Backend {
       return storeEviction(storeNamed(storeName!, plan.name), groups, plan.name);
     },
   };
+  return backend;
 }

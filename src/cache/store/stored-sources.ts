@@ -1,4 +1,5 @@
-import { isLateWork, type LoadRecord } from '../../tracking/record';
+import { isLateWork } from '../../tracking/late/sources';
+import type { LoadRecord } from '../../tracking/record';
 import { ALL, userTags } from '../../tracking/sources';
 import { exportSource, isOfStore, SHORT, sourcesIn, tagGroup } from '../../tracking/groups';
 import type { Store, StoredValue } from '../../runtime/store';
@@ -18,7 +19,7 @@ function sourcesToStore(record: LoadRecord, store: Store): Map<string, string | 
     if (store.sourceOf === undefined || source.name === ALL || (!isHere && isOfStore(source.index))) return undefined;
     const version = reads!.versions?.get(source);
     // With no version to go by, only this process's hearing shows that a source hasn't been evicted since it was read.
-    if (isHere && version === undefined && record.unwatched) return undefined;
+    if (isHere && version === undefined && record.mayMissEvictions) return undefined;
     const name = source.name as string;
     const groups = isHere ? [name] : source.index === userTags ? [tagGroup(name)] : exportSource(store, source);
     for (const group of groups) {
@@ -31,16 +32,16 @@ function sourcesToStore(record: LoadRecord, store: Store): Map<string, string | 
 
 /** What the store must be told of a load's result; `undefined` if that has to stay out of the store. */
 export function factsToStore(
-  { call, record, audience }: Load,
+  { call, record, sharedWith }: Load,
   store: Store,
 ): Pick<StoredValue, 'personal' | 'sources'> | undefined {
-  if (audience === 'nobody' || call.plan.checksOf(record) !== undefined) return undefined;
+  if (sharedWith === 'nobody' || call.plan.checksOf(record) !== undefined) return undefined;
   const sources = sourcesToStore(record, store);
-  return sources && { personal: audience === 'owner', sources: sources.size > 0 ? sources : undefined };
+  return sources && { personal: sharedWith === 'owner', sources: sources.size > 0 ? sources : undefined };
 }
 
 /** True if a value was made from something that the write around the call names. */
-export function isBehindWrite({ scope }: Call, store: Store, { sources }: StoredValue): boolean {
+export function isChangedByWrite({ scope }: Call, store: Store, { sources }: StoredValue): boolean {
   return !!scope?.namesAny(
     [...(sources?.keys() ?? [])].map((short) => ({ index: sourcesIn(store), name: SHORT + short })),
   );

@@ -1,9 +1,7 @@
 import { AccessDeniedError, ProxyweaveError } from '../../base/errors';
 import { ignore, isThenable } from '../../base/promises';
-import { identityIn } from '../../context/caller-identity';
 import { currentFrame, DETACHED, runInFrame } from '../../context/frame';
-import { LoadRecord } from '../../tracking/record';
-import { RecordedRun } from '../../tracking/recorded-run';
+import { track } from '../../tracking/track';
 import { openWrites, Scope, type Target } from '../../tracking/scope';
 import { mode } from '../../runtime/mode';
 import { report } from '../../runtime/settings';
@@ -19,7 +17,7 @@ function tellOfMismatch({ plan, self }: Call, what: string): void {
   const fix =
     'Evict the entry where its data changes, or key it on all that it depends on. If it may differ, give it `verify: false`';
   const mismatch = new ProxyweaveError('CACHE_MISMATCH', `${plan.name} gave a cached value, but ${what}. ${fix}.`);
-  plan.counter('mismatches')(self);
+  plan.events.counter('mismatches')(self);
   for (const listener of verification.listeners) listener(mismatch);
   report(mismatch, plan.name);
 }
@@ -33,7 +31,7 @@ function runBody(
 ): void {
   const scope = new Scope('verification', undefined);
   scope.refusesWrites = isFromStore;
-  const run = new RecordedRun(new LoadRecord(plan.name, identityIn(frame), false, true), undefined, 'everything');
+  const run = track({ name: plan.name, follows: false, ignoresCaller: true, searchesAll: true }, frame, 'everything');
   const ending =
     (conclude: (outcome: unknown) => void) =>
     (outcome: unknown): void => {
@@ -71,7 +69,7 @@ function runBody(
 export function verify(call: Call, entry: Entry, sourceOf: (call: Call) => Target | undefined): void {
   const { plan, table, self, scope, frame } = call;
   const { details, value } = entry;
-  if (!plan.verifies || details?.record?.isExempt || details?.sharing || scope !== undefined || frame?.verifying)
+  if (!plan.verifies || details?.record?.hasSideEffects || details?.sharing || scope !== undefined || frame?.verifying)
     return;
   if (Math.random() >= mode.verify || verification.active >= MOST_RUNNING) return;
 
@@ -91,13 +89,13 @@ export function verify(call: Call, entry: Entry, sourceOf: (call: Call) => Targe
     (fresh) => {
       if (isThenable(cached) || !isComparable()) return;
       const path = differenceBetween(cached, fresh);
-      plan.counter('verified')(self);
+      plan.events.counter('verified')(self);
       if (path !== undefined) tellOfMismatch(call, `running it again gives another \`${path}\``);
     },
     (error) => {
       // A source that is down says nothing of the value.
       if (!(error instanceof AccessDeniedError) || !isComparable()) return;
-      plan.counter('verified')(self);
+      plan.events.counter('verified')(self);
       tellOfMismatch(call, 'running it again is refused by a guard');
     },
   );

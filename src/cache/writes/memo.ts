@@ -1,4 +1,4 @@
-import { identityIn } from '../../context/caller-identity';
+import { identityIn } from '../../context/caller';
 import { keyText } from '../../keys/key-text';
 import type { Call } from '../call';
 import type { Load } from '../load';
@@ -19,8 +19,8 @@ function keyOf({ table, frame, key, plan, scope }: Call): string {
 export function recall(call: Call): Load | undefined {
   const load = memoOf(call)?.get(keyOf(call)) as Load | undefined;
   // With no promise yet, the load is further up this very stack.
-  const isOfUse = load !== undefined && load.isWithheld && (load.hasEnded ? !load.failed && !load.sharing : load.ended);
-  return isOfUse ? load : undefined;
+  const hasResult = load?.state === 'running' ? load.ended : load?.state === 'returned' && !load.sharing;
+  return hasResult && load!.whyNotShared !== undefined && !load!.record.dontKeep?.always ? load : undefined;
 }
 
 /** Remembers a load that is about to start. */

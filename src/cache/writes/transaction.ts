@@ -19,7 +19,7 @@ function settle(scope: Scope): Promise<void> | undefined {
     return undefined;
   }
   const finish = (): void => later.forEach((task) => task());
-  const pending = due.length === 0 ? undefined : runEvictions(due);
+  const pending = due.length === 0 ? undefined : runEvictions(due, 'the end of a transaction');
   return pending === undefined ? void finish() : pending.then(finish);
 }
 

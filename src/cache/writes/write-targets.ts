@@ -1,11 +1,13 @@
 import { DeclarationError } from '../../base/errors';
-import { isThenable } from '../../base/promises';
+import { ignore, isThenable } from '../../base/promises';
 import { show } from '../../base/text';
 import { type Callable, isObject, listOf } from '../../base/values';
 import { outsideTransactions, runEvictions } from '../../tracking/evicting';
 import { currentFrame, DETACHED, runInFrame } from '../../context/frame';
-import { unrecorded } from '../../context/muting';
-import type { Eviction, Target } from '../../tracking/scope';
+import { unrecorded } from '../../context/recording';
+import { type Eviction, Scope, type Target } from '../../tracking/scope';
+import { ALL, everything } from '../../tracking/sources';
+import { mode } from '../../runtime/mode';
 import { shared } from '../../runtime/copies';
 import { evictionsOf, evictionsOfTags, isEvictable } from '../../registry/evict';
 import { type Match, matchesInSubclasses, matchesOf } from '../../registry/look-up';
@@ -19,26 +21,25 @@ export interface WriteOptions {
   method?: string | symbol | readonly (string | symbol)[];
   args?: Callable;
   tags?: Tags;
+  resultTags?: Callable;
   refresh?: boolean;
 }
 
-/**
- * The marks of the refreshes that are under way. Each is held like a lock, so that it reaches all that its loads call: a
- * write in there starts no refresh, or a load that writes would set itself off for ever.
- */
+/** The refreshes that are under way. A write inside one starts no other, or a load that writes would loop for ever. */
 const refreshing = /* @__PURE__ */ shared('refreshes', () => new Set<object>());
 
 /** What one call of an evicting member names. Making it runs the options' functions, and throws if they are wrong. */
 export class WriteTargets {
   private readonly caches: Match[];
   private readonly key: unknown[] | undefined;
-  private readonly tags: readonly string[];
+  private tags: readonly string[];
+  private hasResultTags = false;
 
   constructor(
     private readonly name: string,
     private readonly options: WriteOptions,
     private readonly self: object,
-    args: unknown[],
+    private readonly args: unknown[],
   ) {
     this.caches = listOf(options.method).flatMap((method) => this.cachesCalled(method));
     const key = options.args?.apply(self, args);
@@ -54,9 +55,32 @@ export class WriteTargets {
     return this.evictions(() => {}).flatMap((eviction) => eviction.targets());
   }
 
+  /** Keeps `verify` from comparing what the write may be changing, until the function that it gives is called. */
+  suspendVerify(): () => void {
+    if (mode.verify === 0) return ignore;
+    const scope = new Scope('write', undefined);
+    scope.name(this.options.resultTags ? [{ index: everything, name: ALL }] : this.sources());
+    return () => scope.end();
+  }
+
   /** Evicts. It returns a promise if other processes must be told. */
   evict(): Promise<void> | undefined {
-    return runEvictions(this.evictions((error) => report(error, this.name)));
+    const evictions = this.evictions((error) => report(error, this.name));
+    return runEvictions(evictions, this.name);
+  }
+
+  /** Adds the tags that `resultTags` gives for what the body returned, once. It gives true if it has just done so. */
+  addResultTags(result: unknown): boolean {
+    const { resultTags } = this.options;
+    if (resultTags === undefined || this.hasResultTags) return false;
+    this.hasResultTags = true;
+    try {
+      this.tags = [...this.tags, ...tagsFor(resultTags, this.self, [result, ...this.args], this.name, 'resultTags')];
+    } catch (error) {
+      // The change is made, so the caller must get its outcome.
+      report(error, this.name);
+    }
+    return true;
   }
 
   /** Under `refresh`, starts to load the entries again, as a caller who has nothing to do with the write. */
@@ -64,8 +88,8 @@ export class WriteTargets {
     if (!this.options.refresh || settings.caching === false) return;
     // A transaction may end as another principal, or as none.
     const caller = currentFrame();
-    const { pinned = false, principal, locks } = caller ?? {};
-    if (locks?.some((held) => refreshing.has(held))) return;
+    const { pinned = false, principal, reloading } = caller ?? {};
+    if (reloading !== undefined && refreshing.has(reloading)) return;
     const load = (method: string | symbol): void => {
       const mark = {};
       const end = (): void => void refreshing.delete(mark);
@@ -75,7 +99,7 @@ export class WriteTargets {
       const call = (): unknown => callMember(this.self, method, this.key!);
       refreshing.add(mark);
       try {
-        const outcome = isFramed ? runInFrame({ ...DETACHED, pinned, principal, locks: [mark] }, call) : call();
+        const outcome = isFramed ? runInFrame({ ...DETACHED, pinned, principal, reloading: mark }, call) : call();
         if (isThenable(outcome)) outcome.then(end, fail);
         else end();
       } catch (error) {
@@ -98,13 +122,14 @@ export class WriteTargets {
     // The change is made, so the caller must get its outcome, and dropping too much beats serving what is outdated.
     const from = (match: Match, key: unknown[] | undefined): Eviction[] => {
       const instead = (error: unknown): Eviction[] => (onError(error), key === undefined ? [] : from(match, undefined));
-      const guarded = ({ targets, run }: Eviction): Eviction => ({
+      const guarded = ({ aim, targets, run }: Eviction): Eviction => ({
+        aim,
         targets,
-        run() {
+        run: () => {
           try {
             return run();
           } catch (error) {
-            return runEvictions(instead(error));
+            return runEvictions(instead(error), this.name);
           }
         },
       });

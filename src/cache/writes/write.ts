@@ -33,22 +33,20 @@ function isRead({ fromClass, options, stages }: Site<WriteOptions>): boolean {
 /** True if the body can end at another time than the call: before a lock is released, or after a timeout. */
 const endsApart = ({ stages }: Site<WriteOptions>): boolean => stages.includes('lock') || stages.includes('timeout');
 
-const watchesBodies = (): boolean => mode.follow || mode.verify > 0;
-
 /** Runs a body, and then `after`, however it ends. The caller of an async body waits for `after` as well. */
 function andThen(
   body: () => unknown,
   after: () => Promise<void> | undefined,
   name: string,
-  onValue?: (value: unknown) => unknown,
+  onValue: (value: unknown) => unknown,
 ): unknown {
   let result: unknown;
   try {
     result = body();
+    if (!isThenable(result)) return onValue(result);
   } finally {
     if (!isThenable(result)) void after();
   }
-  if (!isThenable(result)) return onValue ? onValue(result) : result;
   if (isLazyThenable(result)) return afterRun(result, after, { startsAlone: !mode.strict, name });
   return keepHandles(Promise.resolve(result).then(onValue).finally(after), result);
 }
@@ -67,43 +65,49 @@ export function evictAfter(next: Invoke, site: Site<WriteOptions>): Invoke {
     // Worked out first, so that a mistake in the options stops the call before it changes anything.
     const targets = new WriteTargets(name, options, self, args);
     const write: Write = { site, targets, isEvicted: false };
-    if (isApart || watchesBodies()) writes.set(args, [write, ...(writes.get(args) ?? [])]);
+    if (isApart || mode.follow) writes.set(args, [write, ...(writes.get(args) ?? [])]);
     const outer = isStacked ? stacked.get(args) : undefined;
     outer?.push(targets);
     // The outermost link starts every refresh, since its eviction would overtake one that began sooner.
     const refreshed = outer === undefined ? [targets] : [];
     const refresh = (): void => refreshed.forEach((each) => each.refresh());
+    const resumeVerify = targets.suspendVerify();
     const finish = (isEvicted: boolean): Promise<void> | undefined => {
       const pending = isEvicted ? undefined : targets.evict();
+      resumeVerify();
       return pending === undefined ? void refresh() : pending.then(refresh);
     };
     /** A stream or an iterator does its work as it is read, so its end evicts again. */
     const watch = (value: unknown): unknown => {
+      if (targets.addResultTags(value)) write.isEvicted = false;
       if (isObject(value) && !watched.has(value) && onEnd(value, () => void finish(false))) watched.add(value);
       return value;
     };
     if (isStacked) stacked.set(args, outer ?? refreshed);
     try {
-      return andThen(
+      const result = andThen(
         () => next(self, args, hint),
         () => finish(write.isEvicted),
         name,
         watch,
       );
+      // A query builder may never be run.
+      if (isLazyThenable(result)) resumeVerify();
+      return result;
     } finally {
       if (isStacked) stacked.delete(args);
     }
   };
 }
 
-/** Runs a body as a write that is under way: what it reads of its targets is loaded afresh, and isn't verified. */
+/** Runs a body as a write that is under way: what it reads of its targets is loaded afresh. */
 function asWrite(found: readonly Write[], body: () => unknown): unknown {
-  const scope = new Scope('write', mode.follow ? currentScope(currentFrame()) : undefined);
+  const scope = new Scope('write', currentScope(currentFrame()));
   const end = (): void => scope.end();
   let query: unknown;
   const run = (): unknown => {
     for (const { targets } of found) scope.name(targets.sources());
-    const result = mode.follow ? enterScope(scope, body) : body();
+    const result = enterScope(scope, body);
     // Listening to a lazy subclass of Promise would start it, and lose its methods.
     return isLazyThenable(result) ? void (query = result) : result;
   };
@@ -126,7 +130,7 @@ export function aroundWrite(body: Invoke, site: Site<WriteOptions>): Invoke {
   }
 
   return (self, args, hint) => {
-    if (!isApart && !watchesBodies()) return body(self, args, hint);
+    if (!isApart && !mode.follow) return body(self, args, hint);
     const found = writesOf(self, args);
     if (!isApart) return asWrite(found, () => body(self, args, hint));
 
@@ -136,19 +140,24 @@ export function aroundWrite(body: Invoke, site: Site<WriteOptions>): Invoke {
     const onAbort = (): void => void evict();
     signal?.addEventListener('abort', onAbort);
     for (const write of found) write.isEvicted = false;
+    // After a timeout, the other link has ended while the body still runs.
+    const resumers = found.map(({ targets }) => targets.suspendVerify());
     const run = (): unknown => {
       const result = body(self, args, hint);
       return isThenable(result) ? Promise.resolve(result) : result;
     };
     return andThen(
-      () => (watchesBodies() ? asWrite(found, run) : run()),
+      () => (mode.follow ? asWrite(found, run) : run()),
       () => {
         signal?.removeEventListener('abort', onAbort);
         const pending = evict();
+        for (const resume of resumers) resume();
         const note = (): void => found.forEach((write) => (write.isEvicted = true));
         return pending === undefined ? void note() : pending.then(note);
       },
       name,
+      // A batch's result is a list, whose items the other link is given one by one.
+      (value) => (stages.includes('batch') || found[0]!.targets.addResultTags(value), value),
     );
   };
 }

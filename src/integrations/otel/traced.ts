@@ -5,7 +5,7 @@ import { aName, optional, orFunction } from '../../base/rules';
 import { show } from '../../base/text';
 import { isObject, isPlainObject, parentOf } from '../../base/values';
 import { findCacheNote, withCacheNote } from '../../runtime/cache-note';
-import { unrecorded } from '../../context/muting';
+import { unrecorded } from '../../context/recording';
 import { report } from '../../runtime/settings';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { ArgsOf, BareDecorator, CommonOptions, Decorator, MemberOf } from '../../weaver/decorator-types';

@@ -3,56 +3,83 @@ import { shellOf } from '../../runtime/stand-in';
 
 /** How many fields or items deep a promise may lie in a result. */
 const DEEPEST = 5;
-
-interface Found {
-  readonly promise: Promise<unknown>;
-  readonly depth: number;
-}
+/** A quick search opens this many objects, and of a collection that is longer than `SHORT`, only `SAMPLE` items. */
+const MOST_OPENED = 100;
+const SHORT = 32;
+const SAMPLE = 4;
 
 const isContainer = (value: unknown): value is object => typeof value === 'object' && value !== null;
 
-/** Gives the objects that a container holds. It runs no getter, and builds no stand-in. */
-function addChildren(container: object, children: object[]): void {
-  if (shellOf(container) !== undefined || ArrayBuffer.isView(container)) return;
-  if (Array.isArray(container) || container instanceof Map || container instanceof Set) {
-    return container.forEach((child: unknown) => isContainer(child) && children.push(child));
-  }
-  for (const key of Object.keys(container)) {
-    const child: unknown = Object.getOwnPropertyDescriptor(container, key)?.value;
-    if (isContainer(child)) children.push(child);
-  }
-}
+/** Looks for promises in a result, level by level. It runs no getter, and builds no stand-in. */
+class Search {
+  /** For each promise found: resolves when it has settled, and those in its value have too. */
+  found: Promise<unknown>[] | undefined = undefined;
+  /** True if a quick search has left something out. */
+  isPartial = false;
+  private next: object[] | undefined = undefined;
 
-function promisesIn(root: unknown, rootDepth: number): Found[] | undefined {
-  if (typeof root !== 'object' || root === null) return undefined;
-  let found: Found[] | undefined;
-  let seen: Set<object> | undefined;
-  let level: object[] = [root];
-  for (let depth = rootDepth; depth <= DEEPEST && level.length > 0; depth++) {
-    const next: object[] = [];
-    for (const value of level) {
-      if (depth > rootDepth && (seen ??= new Set([root])).size === seen.add(value).size) continue;
-      try {
-        if (!isPromise(value)) addChildren(value, next);
-        // The `then` of a subclass may start work.
-        else if (value.constructor.name === 'Promise') (found ??= []).push({ promise: value, depth });
-      } catch {
-        // What can't be read, such as a revoked Proxy, holds no promise.
+  constructor(private readonly isQuick: boolean) {}
+
+  from(root: object, rootDepth: number): this {
+    let seen: Set<object> | undefined;
+    this.open(root, rootDepth);
+    for (let depth = rootDepth + 1; depth <= DEEPEST && this.next !== undefined; depth++) {
+      const level = this.next;
+      this.next = undefined;
+      seen ??= new Set([root]);
+      for (const value of level) {
+        if (this.isQuick && seen.size > MOST_OPENED) this.isPartial = true;
+        else if (seen.size < seen.add(value).size) this.open(value, depth);
       }
     }
-    level = next;
+    return this;
   }
-  return found;
+
+  private open(value: object, depth: number): void {
+    try {
+      if (isPromise(value)) {
+        // The `then` of a subclass may start work.
+        if (value.constructor.name !== 'Promise') return;
+        (this.found ??= []).push(value.then((result) => lateWorkIn(result, depth + 1)));
+      } else if (shellOf(value) !== undefined || ArrayBuffer.isView(value)) {
+        return;
+      } else if (Array.isArray(value) || value instanceof Map || value instanceof Set) {
+        this.addItems(value);
+      } else {
+        for (const key of Object.keys(value)) this.add(Object.getOwnPropertyDescriptor(value, key)?.value);
+      }
+    } catch {
+      // What can't be read, such as a revoked Proxy, holds no promise.
+    }
+  }
+
+  private addItems(items: unknown[] | Map<unknown, unknown> | Set<unknown>): void {
+    const isLong = this.isQuick && (Array.isArray(items) ? items.length : items.size) > SHORT;
+    if (!isLong) return items.forEach((item: unknown) => this.add(item));
+    this.isPartial = true;
+    const values = items.values();
+    for (let taken = 0; taken < SAMPLE; taken++) this.add(values.next().value);
+  }
+
+  private add(value: unknown): void {
+    if (isContainer(value)) (this.next ??= []).push(value);
+  }
 }
 
 /**
- * If a result holds promises, gives one that resolves when they have all settled, and those in their values too. Work
- * that a load began may go on until then.
+ * If a result holds promises, gives one that resolves when they have all settled. `depth` is how deep the result lies
+ * in what a caller gets.
  */
 export function lateWorkIn(result: unknown, depth = 0): Promise<unknown> | undefined {
-  const found = promisesIn(result, depth);
-  return (
-    found &&
-    Promise.allSettled(found.map(({ promise, depth }) => promise.then((value) => lateWorkIn(value, depth + 1))))
-  );
+  const found = isContainer(result) ? new Search(false).from(result, depth).found : undefined;
+  return found && Promise.allSettled(found);
+}
+
+/** The same at a flat cost. It gives `'unknown'` for a large result with no promise in the part that it has searched. */
+export function quickLateWorkIn(result: unknown, depth: number): Promise<unknown> | 'unknown' | undefined {
+  if (!isContainer(result)) return undefined;
+  const { found, isPartial } = new Search(true).from(result, depth);
+  const work = found && Promise.allSettled(found);
+  if (!isPartial) return work;
+  return work === undefined ? 'unknown' : lateWorkIn(result, depth);
 }

@@ -1,13 +1,14 @@
-import { startTimer } from '../base/timers';
-import { identityIn } from '../context/caller-identity';
-import type { Check } from '../tracking/checks';
-import type { Frame } from '../context/frame';
-import { identityOf } from '../context/identity';
-import type { Principal } from '../base/principal';
-import type { LoadRecord } from '../tracking/record';
-import { settings } from '../runtime/settings';
+import type { Principal } from '../../base/principal';
+import { startTimer } from '../../base/timers';
+import { identityIn } from '../../context/caller';
+import type { Frame } from '../../context/frame';
+import { identityOf } from '../../context/identity';
+import { now } from '../../runtime/clock';
+import { settings } from '../../runtime/settings';
+import type { Check } from '../checks';
+import type { LoadRecord } from '../record';
 
-/** How long after a result has arrived other principals wait for the promises in it. */
+/** How long after a result has arrived other users wait for the promises in it. */
 const LONGEST_WAIT = 100;
 
 // The real timers: a promise that never settles must not stall a test whose clock stands still.
@@ -31,33 +32,38 @@ export function comingGuardsOf(record: LoadRecord, user: string | undefined): Ch
 }
 
 /**
- * The first moments of a shared result that holds pending promises. Their work may be about to look at the principal
- * or meet a guard, and a promise that has been handed out can't be taken back, so other users wait a little to see.
+ * The first moments of a shared result that may hold pending promises. Their work may be about to ask who is calling,
+ * and a promise that has been handed out can't be taken back, so other users wait a little to see.
  */
-export class Settling {
-  private readonly deadline = Date.now() + LONGEST_WAIT;
+export class LateWait {
+  private readonly deadline = now() + LONGEST_WAIT;
   private hasEnded = false;
   private waiting: Promise<void> | undefined = undefined;
 
   constructor(
-    private readonly lateWork: Promise<unknown>,
+    private readonly record: LoadRecord,
+    /** It is `undefined` for a result that has been searched only in part. */
+    private readonly lateWork: Promise<unknown> | undefined,
     /** Whose load it was. */
     private readonly user: string | undefined,
   ) {
-    void lateWork.then(() => (this.hasEnded = true));
+    void lateWork?.then(() => (this.hasEnded = true));
   }
 
   get isOver(): boolean {
-    return this.hasEnded || Date.now() >= this.deadline;
+    return this.hasEnded || now() >= this.deadline;
   }
 
   /** True for a caller other than the one whose load it was. */
-  holdsBack(frame: Frame | undefined): boolean {
+  isFor(frame: Frame | undefined): boolean {
     return this.user !== identityIn(frame, userOf);
   }
 
-  /** Resolves when it is over. */
-  wait(): Promise<void> {
+  /** Resolves when it is over. With no promise to wait for, it searches the rest of the result, and is over at once. */
+  wait(): Promise<void> | undefined {
+    const { lateWork } = this;
+    this.hasEnded ||= lateWork === undefined;
+    if (lateWork === undefined) return void this.record.searchRest?.();
     return (this.waiting ??= new Promise((resolve) => {
       const end = (): void => {
         clearTimeout(real);
@@ -65,10 +71,10 @@ export class Settling {
         this.hasEnded = true;
         resolve();
       };
-      const ms = Math.min(this.deadline - Date.now(), LONGEST_WAIT);
+      const ms = Math.min(this.deadline - now(), LONGEST_WAIT);
       const real = setTimeout(end, ms);
       const stopTimer = startTimer(ms, end);
-      void this.lateWork.then(end);
+      void lateWork.then(end);
     }));
   }
 }
