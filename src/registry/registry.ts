@@ -1,7 +1,7 @@
 import { invalidArgument, ProxyweaveError } from '../base/errors';
 import { show } from '../base/text';
 import { isStringList } from '../base/values';
-import { runEvictions } from '../tracking/evicting';
+import { hideFromTransactions, runEvictions } from '../tracking/evicting';
 import { beforeReset, isCache } from './caches';
 import { allListings } from './directory';
 import { evictionsOf, evictionsOfTags, isEvictable } from './evict';
@@ -45,8 +45,11 @@ export interface Registry {
     member?: MemberName<Target> | HiddenName<Target, Name>,
     args?: readonly unknown[],
   ): Promise<void>;
-  /** Drops the entries that have any of the tags. The history of `proxyweave/inspect` gives `reason` as the cause. */
-  evictTags(tags: readonly string[], options: { reason: string }): Promise<void>;
+  /**
+   * For an adapter: drops the entries that have any of the tags, and the history gives `reason` as the cause. With
+   * `uncommitted` it drops nothing, and only keeps an `inTransaction` around the call from hitting them.
+   */
+  evictTags(tags: readonly string[], options: { reason: string; uncommitted?: boolean | undefined }): Promise<void>;
   /** Drops the entries that have any of the tags, in every cache, with the same timing as `evict`. */
   evictTags(...tags: string[]): Promise<void>;
   /** Whether this process holds a fresh entry for `args` that the caller would get. It loads and counts nothing. */
@@ -112,11 +115,12 @@ export const registry: Registry = {
   },
 
   evictTags(...given: unknown[]) {
-    const { reason } = Object(given[1]) as { reason?: unknown };
+    const { reason, uncommitted } = Object(given[1]) as { reason?: unknown; uncommitted?: unknown };
     const hasReason = typeof reason === 'string';
     const tags = hasReason ? given[0] : given;
     if (!isStringList(tags)) throw invalidArgument("registry.evictTags() takes strings, as in evictTags('a', 'b').");
-    return runEvictions(evictionsOfTags([...tags]), hasReason ? reason : 'registry.evictTags()') ?? Promise.resolve();
+    const evict = uncommitted ? hideFromTransactions : runEvictions;
+    return evict(evictionsOfTags([...tags]), hasReason ? reason : 'registry.evictTags()') ?? Promise.resolve();
   },
 
   has(target, member, args = []) {

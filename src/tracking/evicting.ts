@@ -47,6 +47,15 @@ export function runEvictions(evictions: readonly Eviction[], cause: string): Pro
   return holdingCallbacks(() => allPending(evictions.map(run)));
 }
 
+/** Keeps the transactions around the running code from hitting what the evictions would reach. It evicts nothing. */
+export function hideFromTransactions(evictions: readonly Eviction[], cause: string): undefined {
+  for (const scope of currentScope(currentFrame())?.chain() ?? []) {
+    if (scope.kind !== 'transaction') continue;
+    scope.evictedAt = nextEviction(cause);
+    scope.name(evictions.flatMap((eviction) => eviction.targets()));
+  }
+}
+
 /** Runs a task now, or if the caller is in a transaction, once that has settled. */
 export function outsideTransactions(task: () => void): void {
   const transaction = currentScope(currentFrame())
