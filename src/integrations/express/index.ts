@@ -1,12 +1,13 @@
 import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
 import { invalidArgument } from '../../base/errors';
-import { show } from '../../base/text';
-import { type FoundPrincipal, runAsSender } from '../http/principal';
+import { type FoundPrincipal, malformedReporter, requireFunction } from '../http/principal';
 import { refusalFor } from '../http/refusal';
+import { Sender } from '../http/sender';
 
 /**
- * Middleware that runs the rest of a request as whoever `find` says sent it. Add it after the middleware that
- * authenticates. What `find` throws goes to the error handlers.
+ * Middleware that runs the rest of a request as whoever `find` says sent it. An async `find` goes after the middleware
+ * that authenticates; a sync one is asked again on each use until it finds someone. What it throws at first goes to the
+ * error handlers.
  *
  * @example
  * ```ts
@@ -14,12 +15,10 @@ import { refusalFor } from '../http/refusal';
  * ```
  */
 export function principalFrom(find: (request: Request, response: Response) => FoundPrincipal): RequestHandler {
-  if (typeof find !== 'function') {
-    throw invalidArgument(
-      `principalFrom() needs a function, not ${show(find)}. Write app.use(principalFrom((request) => request.user)).`,
-    );
-  }
-  return (request, response, next) => runAsSender(() => find(request, response), [request, response], next, next);
+  requireFunction(find, 'app.use(principalFrom((request) => request.user))');
+  const onMalformed = malformedReporter();
+  return (request, response, next) =>
+    new Sender(() => find(request, response), onMalformed).coverListeners(request, response).askAndRun(next);
 }
 
 /** An error handler that answers our errors with their status, `Retry-After` and `{ code }`. Add it after the routes. */

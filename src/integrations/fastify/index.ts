@@ -1,6 +1,7 @@
-import type { FastifyInstance, FastifyPluginAsync, FastifyRequest, preHandlerHookHandler } from 'fastify';
-import { listOf } from '../../base/values';
-import { checked, type PrincipalOptions, runAsLikelySender, runAsSender } from '../http/principal';
+import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest, preHandlerHookHandler } from 'fastify';
+import { ensure, listOf } from '../../base/values';
+import { checked, malformedReporter, type PrincipalOptions } from '../http/principal';
+import { Sender } from '../http/sender';
 import { answerRefusals } from './refusals';
 
 /** The options of the plugin. */
@@ -9,22 +10,33 @@ export type ProxyweaveOptions = PrincipalOptions<FastifyRequest>;
 // The hooks take `done`: an async hook returns before the next step starts, and the principal would end with it.
 function setPrincipal(app: FastifyInstance, { principal }: ProxyweaveOptions): void {
   const asksItself = Symbol('proxyweave');
-  const beforeHandler: preHandlerHookHandler = (request, reply, done) =>
-    runAsSender(() => principal(request), [request.raw, reply.raw], done, done);
+  const onMalformed = malformedReporter();
+  const senders = new WeakMap<FastifyRequest, Sender>();
+  const senderOf = (request: FastifyRequest, reply: FastifyReply): Sender =>
+    ensure(senders, request, () =>
+      new Sender(() => principal(request), onMalformed).coverListeners(request.raw, reply.raw),
+    );
+  const beforeHandler: preHandlerHookHandler = (request, reply, done) => senderOf(request, reply).askAndRun(done);
 
-  app.addHook('onRequest', (request, reply, done) =>
-    runAsLikelySender(() => principal(request), [request.raw, reply.raw], done),
-  );
+  // The function may rely on authentication that is yet to run, so a failure counts only before the handler.
+  app.addHook('onRequest', (request, reply, done) => senderOf(request, reply).askAndRun(() => done()));
+  // An async function can't be asked on use, so it is asked as each phase begins, until it has found someone.
+  const untilKnown: preHandlerHookHandler = (request, reply, done) => {
+    const sender = senderOf(request, reply);
+    if (sender.isKnown) done();
+    else sender.askAndRun(() => done());
+  };
+  app.addHook('preValidation', untilKnown);
   // A route's own hooks run last, and are a usual place to authenticate.
   app.addHook('onRoute', (route) => {
     route.preHandler = [...listOf(route.preHandler), beforeHandler];
     route.config = { ...route.config, [asksItself]: true };
   });
-  // For the routes that were declared before this plugin had loaded.
+  // The not-found handler, and routes that were declared before this plugin had loaded, have only this hook.
   app.addHook('preHandler', function (request, reply, done) {
     // An older Fastify doesn't show a route's config here, so its principal is asked for once more.
-    if (asksItself in (request.routeOptions?.config ?? {})) done();
-    else beforeHandler.call(this, request, reply, done);
+    const hook = asksItself in (request.routeOptions?.config ?? {}) ? untilKnown : beforeHandler;
+    hook.call(this, request, reply, done);
   });
 }
 

@@ -1,19 +1,16 @@
-import type { EventEmitter } from 'node:events';
 import { invalidArgument } from '../../base/errors';
-import { isThenable } from '../../base/promises';
+import { isWellFormed, type Principal } from '../../base/principal';
 import { aFunction, findOptionFault, required } from '../../base/rules';
 import { show } from '../../base/text';
 import { isObject } from '../../base/values';
-import { runAs } from '../../context/caller';
-import type { Principal } from '../../base/principal';
-import { warnUnlessStrictIsSet } from './strict-warning';
+import { report } from '../../runtime/settings';
 
 /** Who sent a request: `null` or `undefined` for an anonymous caller. It may be a promise. */
 export type FoundPrincipal = Principal | null | undefined | PromiseLike<Principal | null | undefined>;
 
 /** The options of a framework's module or plugin. */
 export interface PrincipalOptions<Request> {
-  /** Says who sent a request. It is asked as the request arrives, and again before the handler. */
+  /** Says who sent a request. It is asked as the request arrives, and again once authentication has run. */
   principal: (request: Request) => FoundPrincipal;
 }
 
@@ -24,63 +21,38 @@ export function checked<Request>(caller: string, options: PrincipalOptions<Reque
   throw invalidArgument(`${caller}: ${fault} Pass, for example, { principal: (request) => request.user }.`);
 }
 
-const SENDER = /* @__PURE__ */ Symbol.for('proxyweave.sender');
-
-/** Node's request or response, with the principal that its listeners run as. */
-export type Message = Pick<EventEmitter, 'emit'> & { [SENDER]?: Principal | undefined };
-
-/**
- * A listener runs in the context of whatever emits, which is the socket for a body that arrives late, and the previous
- * request for a pipelined response. So middleware that goes on from an event would lose its user, or get another.
- */
-function emitAs(principal: Principal | undefined, message: Message): void {
-  if (!(SENDER in message)) {
-    const { emit } = message;
-    // Not enumerable, so that a logger that prints the request doesn't print its user.
-    Object.defineProperty(message, SENDER, { writable: true });
-    message.emit = (...args) => runAs(message[SENDER], () => emit.apply(message, args));
-  }
-  message[SENDER] = principal;
+/** Throws with the fix unless `principalFrom` was given a function. */
+export function requireFunction(find: unknown, example: string): void {
+  if (typeof find === 'function') return;
+  throw invalidArgument(`principalFrom() needs a function, not ${show(find)}. Write ${example}.`);
 }
 
-/**
- * Asks `find` who is calling, and runs `proceed` and the listeners of the messages as them. If `find` fails, `fail`
- * runs instead, anonymously. Nothing waits unless `find` does.
- */
-export function runAsSender(
-  find: () => FoundPrincipal,
-  messages: readonly Message[],
-  proceed: () => void,
-  fail: (error: Error) => void,
-): void {
-  warnUnlessStrictIsSet();
-  const enter = (principal: Principal | undefined, body: () => void): void => {
-    for (const message of messages) emitAs(principal, message);
-    runAs(principal, body);
-  };
-  // `||`, since `token && decode(token)` gives an empty string for an empty header.
-  const onFound = (principal: Principal | null | undefined): void => enter(principal || undefined, proceed);
-  const onFailure = (thrown: unknown): void => {
-    // A framework takes `next(undefined)` and `next('route')` as leave to go on.
-    const error = isObject(thrown) ? thrown : new Error(`The principal function threw ${show(thrown)}.`);
-    enter(undefined, () => fail(error as Error));
-  };
-  let found: FoundPrincipal;
-  try {
-    // Anonymous, so that it can use decorated members, and meets the same entries each time it is asked.
-    found = runAs(undefined, find);
-  } catch (thrown) {
-    return onFailure(thrown);
+/** Where tokens, Passport's recipes and databases keep a user's id. */
+const USUAL_IDS = ['userId', 'sub', 'uid', '_id', 'username', 'email'];
+
+/** What is wrong with a malformed principal, and how to mend it. It quotes no value, since one may be a token. */
+function faultOf(principal: Principal): string {
+  if (!isObject(principal)) return `is a ${typeof principal}. Return an object, as in { id: user.id }`;
+  const { id, tenant, roles } = principal;
+  if (id === undefined || id === null) {
+    const field = USUAL_IDS.find((name) => name in principal) ?? 'userId';
+    return `has no \`id\`. Return user && { id: user.${field}, roles: user.roles }`;
   }
-  if (isThenable(found)) Promise.resolve(found).then(onFound, onFailure);
-  else onFound(found);
+  const plain = 'must be a non-empty string or a finite number';
+  if (!isWellFormed({ id })) return `has an \`id\` that ${plain}. Convert it, as in { id: String(user.id) }`;
+  if (!isWellFormed({ id, tenant })) return `has a \`tenant\` that ${plain}. Give the tenant's id`;
+  const list = isWellFormed({ id, roles }) ? 'permissions' : 'roles';
+  const names = Array.isArray(principal[list]) ? `user.${list}.map(({ name }) => name)` : `user.${list}.split(' ')`;
+  return `has \`${list}\` that aren't a list of strings. Convert them, as in { ${list}: ${names} }`;
 }
 
-/**
- * Like `runAsSender`, for a request that has only just arrived. `find` may rely on authentication that is yet to run,
- * so a failure makes the caller anonymous for now. It counts when `find` is asked again, before the handler.
- */
-export function runAsLikelySender(find: () => FoundPrincipal, messages: readonly Message[], proceed: () => void): void {
-  const goOn = (): void => proceed();
-  runAsSender(find, messages, goOn, goOn);
+/** Makes a function that tells `onError` what is wrong with the first malformed principal that it is given. */
+export function malformedReporter(): (principal: Principal) => void {
+  let hasReported = false;
+  return (principal) => {
+    if (hasReported) return;
+    hasReported = true;
+    const effect = 'Until then, guards refuse these users, nothing is cached for them, and they share one rate limit';
+    report(invalidArgument(`The principal of a request ${faultOf(principal)}. ${effect}.`), 'principal');
+  };
 }

@@ -1,12 +1,22 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { DynamicModule, FactoryProvider, ModuleMetadata, NestModule, Type } from '@nestjs/common';
-import type { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
+import {
+  APP_FILTER,
+  APP_INTERCEPTOR,
+  ApplicationConfig,
+  ExternalContextCreator,
+  HttpAdapterHost,
+  ModulesContainer,
+} from '@nestjs/core';
 import { invalidArgument } from '../../base/errors';
 import type { Principal } from '../../base/principal';
 import { checked, type PrincipalOptions } from '../http/principal';
-import { core } from './peers';
-import { principalInterceptor, setPrincipalAfterGuards, setPrincipalOnArrival } from './principal';
+import { Application, INTERCEPTOR_MARK } from './application';
+import { wrapConsumers } from './consumers';
 import { refusalFilter } from './refusals';
+import { wrapSchemas } from './schemas';
+
+export { principalFrom } from './messages';
 
 /** What the requests of both adapters have. Annotate the parameter of `principal` to get your adapter's own type. */
 export interface NestRequest {
@@ -28,10 +38,11 @@ export interface ProxyweaveAsyncOptions<Request = NestRequest> {
 }
 
 const OPTIONS = 'proxyweave:options';
+const SCHEMAS = 'proxyweave:schemas';
 
 /**
  * Runs each request as its principal, and answers our errors with their status, `Retry-After` and `{ code }`, on the
- * Express and the Fastify adapter. Import it once, in the root module.
+ * Express and the Fastify adapter, and in GraphQL. Import it once, in the root module.
  *
  * @example
  * ```ts
@@ -63,36 +74,47 @@ export class ProxyweaveModule implements NestModule {
       providers: [
         { provide: OPTIONS, inject, useFactory: makeOptions as FactoryProvider['useFactory'] },
         {
-          // In the place of the module's own class, which has no decorators to say what it injects.
-          provide: module,
-          inject: [OPTIONS, core.HttpAdapterHost],
-          useFactory: (found: PrincipalOptions<unknown>, host: HttpAdapterHost) => new ProxyweaveModule(found, host),
-        },
-        {
-          provide: core.APP_INTERCEPTOR,
-          inject: [OPTIONS, core.HttpAdapterHost, core.ApplicationConfig],
-          useFactory(found: PrincipalOptions<unknown>, host: HttpAdapterHost, config: ApplicationConfig) {
-            const interceptor = principalInterceptor(found, host);
-            setPrincipalAfterGuards(found, config, interceptor);
-            return interceptor;
+          provide: Application,
+          inject: [OPTIONS, HttpAdapterHost, ApplicationConfig, ExternalContextCreator],
+          useFactory(
+            found: PrincipalOptions<unknown>,
+            host: HttpAdapterHost,
+            config: ApplicationConfig,
+            creator: object,
+          ) {
+            const application = new Application(found, host, config);
+            wrapConsumers(creator, application);
+            return application;
           },
         },
-        { provide: core.APP_FILTER, inject: [core.HttpAdapterHost], useFactory: refusalFilter },
+        {
+          // In the place of the module's own class, which has no decorators to say what it injects.
+          provide: module,
+          inject: [Application],
+          useFactory: (application: Application) => new ProxyweaveModule(application),
+        },
+        {
+          provide: SCHEMAS,
+          inject: [ModulesContainer, Application],
+          useFactory: (modules: ModulesContainer, application: Application) => ({
+            // GraphQL's module has built its schema by then.
+            onApplicationBootstrap: () => wrapSchemas(modules, application),
+          }),
+        },
+        { provide: APP_INTERCEPTOR, useValue: INTERCEPTOR_MARK },
+        { provide: APP_FILTER, inject: [HttpAdapterHost, ApplicationConfig], useFactory: refusalFilter },
       ],
     };
   }
 
-  private constructor(
-    private readonly options: PrincipalOptions<unknown>,
-    private readonly host: HttpAdapterHost,
-  ) {
-    if (options === undefined) {
+  private constructor(private readonly application: Application) {
+    if (application === undefined) {
       throw invalidArgument('ProxyweaveModule was imported bare. Import ProxyweaveModule.forRoot({ principal }).');
     }
   }
 
   /** Nest calls this before it adds the routes, and only in an application that serves HTTP. */
   configure(): void {
-    setPrincipalOnArrival(this.options, this.host);
+    this.application.meetRequests();
   }
 }

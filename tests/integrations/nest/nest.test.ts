@@ -1,72 +1,22 @@
-// Nest's decorators are called by hand, since this file is compiled with standard decorators too.
 import {
-  All,
   type ArgumentsHost,
-  type CanActivate,
   Catch,
-  Controller,
   type DynamicModule,
   HttpException,
-  Inject,
-  type INestApplication,
   type MiddlewareConsumer,
-  Module,
   type ModuleMetadata,
   type NestInterceptor,
   Scope,
 } from '@nestjs/common';
-import { APP_GUARD, APP_INTERCEPTOR, ExternalContextCreator, NestFactory, REQUEST } from '@nestjs/core';
-import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { APP_INTERCEPTOR, NestFactory, REQUEST } from '@nestjs/core';
 import { AccessDeniedError, Cached, configure, currentPrincipal, type Principal, registry, runAs } from 'proxyweave';
-import { type NestRequest, ProxyweaveModule } from 'proxyweave/nest';
+import { type NestRequest, principalFrom, ProxyweaveModule } from 'proxyweave/nest';
 import { RateLimitError } from 'proxyweave/resilience';
 import { map } from 'rxjs';
 import { Accounts, lookUpUser, ROUTES, userOf } from '../http/accounts';
 import { ask, begin } from '../http/client';
 import { servesEachUser, serving, warnsOnce } from '../http/contract';
-
-const ADAPTERS = ['Express', 'Fastify'];
-const OPTIONS = { logger: false, abortOnError: false } as const;
-
-/** A controller with a route for each handler, which is given the provider of `token`. */
-function controllerOf<Service>(token: unknown, handlers: Record<string, (service: Service) => unknown>) {
-  class Routes {
-    constructor(readonly service: Service) {}
-  }
-  for (const [path, handler] of Object.entries(handlers)) {
-    const descriptor = {
-      value(this: Routes) {
-        return handler(this.service);
-      },
-    };
-    All(path)(Object.defineProperty(Routes.prototype, path, descriptor), path, descriptor);
-  }
-  Inject(token as string)(Routes, undefined, 0);
-  Controller()(Routes);
-  return Routes;
-}
-
-function moduleOf(metadata: ModuleMetadata, Root: new () => object = class {}) {
-  Module(metadata)(Root);
-  return Root;
-}
-
-async function listen(adapter: string, root: new () => object, setUp = (_app: INestApplication): unknown => undefined) {
-  const app = await (adapter === 'Fastify'
-    ? NestFactory.create(root, new FastifyAdapter(), OPTIONS)
-    : NestFactory.create(root, OPTIONS));
-  setUp(app);
-  await app.listen(0, '127.0.0.1');
-  return { server: app.getHttpServer(), close: () => app.close() };
-}
-
-const guard = (canActivate: CanActivate['canActivate']) => ({ provide: APP_GUARD, useValue: { canActivate } });
-
-const setsUser = guard(async (context) => {
-  const request = context.switchToHttp().getRequest();
-  request.user = await lookUpUser(request);
-  return true;
-});
+import { ADAPTERS, controllerOf, guard, listen, moduleOf, OPTIONS, setsUser } from './support';
 
 const handlers = Object.fromEntries(ROUTES.map((route) => [route, (accounts: Accounts) => accounts[route]()]));
 const fromUser = () => ProxyweaveModule.forRoot({ principal: (request) => request.user });
@@ -218,35 +168,12 @@ describe('with a principal function that is injected, and a catch-all filter', (
   });
 });
 
-test("a GraphQL resolver runs as its request's user, and other transports are left alone", async () => {
-  const app = await NestFactory.createApplicationContext(moduleOf({ imports: [fromUser()] }), OPTIONS);
-  const accounts = new Accounts();
-  // This is how @nestjs/graphql puts the interceptors and filters around a resolver.
-  const call = (type: string, method: 'whoami' | 'audit', user: Principal) =>
-    app
-      .get(ExternalContextCreator)
-      .create(
-        accounts as never,
-        accounts[method],
-        method,
-        undefined,
-        undefined,
-        undefined,
-        undefined,
-        undefined,
-        type,
-      )(...[{}, {}, { req: { user } }]);
-  expect(await call('graphql', 'whoami', { id: 'ada' })).toEqual({ id: 'ada' });
-  await expect(call('graphql', 'audit', { id: 'ada' })).rejects.toBeInstanceOf(AccessDeniedError);
-  expect(await call('rpc', 'whoami', { id: 'ada' })).toEqual({ id: null });
-  await app.close();
-});
-
 test('a misuse is refused with the fix', async () => {
   const start = (module: unknown) =>
     NestFactory.createApplicationContext(moduleOf({ imports: [module as DynamicModule] }), OPTIONS);
   expect(() => ProxyweaveModule.forRoot({} as never)).toThrow('`principal` is undefined. Make it a function.');
   expect(() => ProxyweaveModule.forRootAsync({} as never)).toThrow('needs a `useFactory`');
   await expect(start(ProxyweaveModule.forRootAsync({ useFactory: () => ({}) as never }))).rejects.toThrow('principal');
+  expect(() => principalFrom(undefined as never)).toThrow('principalFrom() needs a function, not undefined');
   await expect(start(ProxyweaveModule)).rejects.toThrow('Import ProxyweaveModule.forRoot({ principal })');
 });

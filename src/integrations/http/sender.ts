@@ -1,0 +1,140 @@
+import type { EventEmitter } from 'node:events';
+import { isWellFormed, type Principal } from '../../base/principal';
+import { isThenable } from '../../base/promises';
+import { show } from '../../base/text';
+import { isObject } from '../../base/values';
+import { runAs } from '../../context/caller';
+import { currentFrame, enterFrame, type Frame } from '../../context/frame';
+import type { FoundPrincipal } from './principal';
+import { warnUnlessStrictIsSet } from './strict-warning';
+
+/** What the application's function said once. A function that has failed gives no principal. */
+export interface Answer {
+  readonly principal?: Principal | undefined;
+  readonly isMalformed?: boolean;
+  readonly failure?: Error;
+}
+
+function answerOf(found: Principal | null | undefined): Answer {
+  // Any falsy value is anonymous, since `token && decode(token)` gives an empty string for an empty header.
+  return found ? { principal: found, isMalformed: !isWellFormed(found) } : {};
+}
+
+function failureOf(thrown: unknown): Answer {
+  // A framework takes `next(undefined)` and `next('route')` as leave to go on.
+  return { failure: isObject(thrown) ? (thrown as Error) : new Error(`The principal function threw ${show(thrown)}.`) };
+}
+
+const SENDER = /* @__PURE__ */ Symbol('proxyweave.sender');
+
+/** Node's request or response. */
+export type Message = Pick<EventEmitter, 'emit'> & { [SENDER]?: Sender };
+
+/**
+ * Who sent one request, as far as is known by now. Authentication may come at any step of a request, so the steps run
+ * in a frame that reads its principal from here, and all of them see a user as soon as one is found.
+ */
+export class Sender {
+  private answer: Answer = {};
+  private asks = 0;
+  /** The number of the ask that `answer` came from. */
+  private answered = 0;
+  /** False while an answer would come too late for a use, or can no longer change. */
+  private mayAskOnUse = true;
+  private isSettled = false;
+  private frame: Frame | undefined;
+
+  constructor(
+    private readonly find: () => FoundPrincipal,
+    private readonly onMalformed: (principal: Principal) => void,
+  ) {
+    warnUnlessStrictIsSet();
+  }
+
+  /** True once the application's function has given a usable principal. */
+  get isKnown(): boolean {
+    return this.answer.principal !== undefined && !this.answer.isMalformed;
+  }
+
+  /** Asks the application's function, and goes on with its answer. Nothing waits unless that function does. */
+  ask<T>(next: (answer: Answer) => T): T | Promise<T> {
+    const number = ++this.asks;
+    const take = (answer: Answer): T => {
+      // GraphQL runs root fields side by side, and a slow answer from before authentication must not undo a later one.
+      if (number > this.answered) [this.answer, this.answered] = [answer, number];
+      return next(answer);
+    };
+    this.mayAskOnUse = false;
+    let answer: Answer;
+    try {
+      // Anonymous, so that it can use decorated members, and meets the same entries each time it is asked.
+      const found = runAs(undefined, this.find);
+      if (isThenable(found)) return Promise.resolve(found).then(answerOf).catch(failureOf).then(take);
+      answer = answerOf(found);
+    } catch (thrown) {
+      answer = failureOf(thrown);
+    }
+    this.mayAskOnUse = !this.isSettled;
+    return take(answer);
+  }
+
+  /** Runs `body` as the sender, also one who is found only while it runs. */
+  run<T>(body: () => T): T {
+    if (this.frame !== undefined && currentFrame() === this.frame) return body();
+    const read = (): Principal | undefined => this.read();
+    return runAs(undefined, () => {
+      // A frame that is made from this one copies the value, so a cached load has one caller from start to end.
+      this.frame = {
+        ...currentFrame()!,
+        get principal() {
+          return read();
+        },
+      };
+      return enterFrame(this.frame, body);
+    });
+  }
+
+  /** Runs `body` as the principal of an answer that came after authentication. From now on, a use asks no more. */
+  runSettled<T>(answer: Answer, body: () => T): T {
+    this.isSettled = true;
+    this.mayAskOnUse = false;
+    return runAs(this.use(answer), body);
+  }
+
+  /** Asks, and runs the rest of a request. A sender who isn't known yet may still be authenticated by a later step. */
+  askAndRun(next: (failure: Error | undefined) => void): void {
+    void this.ask((answer) => {
+      const rest = (): void => next(answer.failure);
+      return this.isKnown ? runAs(answer.principal, rest) : this.run(rest);
+    });
+  }
+
+  /**
+   * Runs the listeners of a request and its response as the sender. A listener runs in the context of whatever emits,
+   * which is the socket for a body that arrives late, and the previous request for a pipelined response. So middleware
+   * that goes on from an event would lose its user, or get another.
+   */
+  coverListeners(...messages: Message[]): this {
+    for (const message of messages) {
+      if (!(SENDER in message)) {
+        const { emit } = message;
+        // Not enumerable, so that a logger that prints the request doesn't print its user.
+        Object.defineProperty(message, SENDER, { writable: true });
+        message.emit = (...args) => message[SENDER]!.run(() => emit.apply(message, args));
+      }
+      message[SENDER] = this;
+    }
+    return this;
+  }
+
+  private read(): Principal | undefined {
+    if (this.mayAskOnUse && !this.isKnown) void this.ask(() => {});
+    return this.use(this.answer);
+  }
+
+  // Not when it is found: a function such as `({ user }) => ({ id: user?.id })` is malformed only until authentication.
+  private use({ principal, isMalformed }: Answer): Principal | undefined {
+    if (isMalformed) this.onMalformed(principal!);
+    return principal;
+  }
+}
