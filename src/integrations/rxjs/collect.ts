@@ -1,8 +1,7 @@
-import type { Observable } from 'rxjs';
+import { finalize, type Observable, Subscription, take } from 'rxjs';
 import { ProxyweaveError } from '../../base/errors';
 import { startTimer } from '../../base/timers';
 import { pack } from './emissions';
-import { rxjs } from './rxjs';
 
 const MOST_VALUES = 100_000;
 /** How long values may be held back before it looks as if the Observable will never complete. */
@@ -25,7 +24,7 @@ export function endlessError(name: string, symptom: string): ProxyweaveError {
 
 /** Subscribes, and gathers the values. `onOverdue` hears if they have been held back for long. */
 export function collect(source: Observable<unknown>, name: string, onOverdue: (error: Error) => void): Collection {
-  const subscription = new rxjs.Subscription();
+  const subscription = new Subscription();
   let fail: (reason: unknown) => void;
   const outcome = new Promise((resolve, reject) => {
     fail = reject;
@@ -34,8 +33,8 @@ export function collect(source: Observable<unknown>, name: string, onOverdue: (e
       onOverdue(endlessError(name, `is still open ${PATIENCE / 1000} s after its first value`));
     // `take` also stops a source that emits in an endless loop, before `subscribe` has returned.
     const bounded = source.pipe(
-      rxjs.take(MOST_VALUES + 1),
-      rxjs.finalize(() => subscription.unsubscribe()),
+      take(MOST_VALUES + 1),
+      finalize(() => subscription.unsubscribe()),
     );
     subscription.add(
       bounded.subscribe({

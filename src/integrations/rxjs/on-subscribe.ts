@@ -1,4 +1,4 @@
-import type { Observable, Subscriber } from 'rxjs';
+import { from, lastValueFrom, Observable, type Subscriber } from 'rxjs';
 import { AbortScope, currentSignal, onAbort } from '../../aspects/resilience/signal';
 import { DeclarationError } from '../../base/errors';
 import { isObservable, isUnsubscribed, unsubscribedError } from '../../base/observables';
@@ -14,7 +14,6 @@ import { defineBuiltIn } from '../../weaver/define-aspect';
 import { Call, Calls } from './calls';
 import { collect } from './collect';
 import { adaptOptions, unpack } from './emissions';
-import { rxjs } from './rxjs';
 
 const callsBySite = /* @__PURE__ */ new WeakMap<Site<unknown>, Calls>();
 
@@ -36,7 +35,7 @@ function toPromise(body: Invoke, site: Site<unknown>): Invoke {
   };
 
   const outcomeOf = (item: unknown): unknown =>
-    isObservable(item) ? collect(rxjs.from(item as Observable<unknown>), name, onOverdue).outcome : item;
+    isObservable(item) ? collect(from(item as Observable<unknown>), name, onOverdue).outcome : item;
   /** A batch may hold an Observable for each id. */
   const subscribeToItems = (batch: unknown): unknown => {
     if (Array.isArray(batch)) return batch.map(outcomeOf);
@@ -55,7 +54,7 @@ function toPromise(body: Invoke, site: Site<unknown>): Invoke {
         `@OnSubscribe on ${name}: it didn't return an Observable. Return one, or remove the mark.`,
       );
     }
-    const { outcome, cancel } = collect(rxjs.from(source as Observable<unknown>), name, onOverdue);
+    const { outcome, cancel } = collect(from(source as Observable<unknown>), name, onOverdue);
     const signal = hasOwnSignal ? currentSignal() : undefined;
     const stopListening = onAbort(signal, () => cancel(signal?.reason));
     call?.onCancel.add(cancel);
@@ -68,7 +67,7 @@ function toPromise(body: Invoke, site: Site<unknown>): Invoke {
 }
 
 function lastValueOf(source: Observable<unknown>): Promise<unknown> {
-  return rxjs.lastValueFrom(source, { defaultValue: undefined });
+  return lastValueFrom(source, { defaultValue: undefined });
 }
 
 /** The outermost link: runs the aspects for each subscriber, and emits their outcome. */
@@ -114,7 +113,7 @@ function toObservable(next: Invoke, site: Site<unknown>): Invoke {
   }
 
   return (self, args, hint) => {
-    const source = new rxjs.Observable((subscriber) => serve(subscriber, self, args, hint));
+    const source = new Observable((subscriber) => serve(subscriber, self, args, hint));
     deferred.calls?.push({ self, key: site.key, start: () => lastValueOf(source) });
     return source;
   };

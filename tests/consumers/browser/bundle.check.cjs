@@ -43,10 +43,20 @@ for (const [what, contents, budget] of [
 }
 
 test('a decorator brings no other with it', () => {
-  for (const name of ['Cached', 'Guarded', 'Logged']) {
-    const aspects = filesIn(bundle(importing(name))).flatMap((path) => path.match(/(?<=\/aspects\/)[^/]+/) ?? []);
-    assert.deepEqual([...new Set(aspects)], [name.toLowerCase()]);
+  const folderOf = (path) => path.match(/(?<=\/esm\/)(?:aspects\/[^/]+|cache)(?=\/)/) ?? [];
+  for (const [name, own] of Object.entries({ Cached: 'cache', Guarded: 'aspects/guarded', Logged: 'aspects/logged' })) {
+    assert.deepEqual([...new Set(filesIn(bundle(importing(name))).flatMap(folderOf))], [own]);
   }
+});
+
+test('@OnSubscribe brings only the modules of RxJS that it uses', (t) => {
+  const ofRxjs = (contents) => filesIn(bundle(contents)).filter((path) => path.includes('node_modules/rxjs/'));
+  const ours = importing('OnSubscribe', 'proxyweave/rxjs');
+  const needed = ofRxjs(importing('finalize, from, lastValueFrom, Observable, Subscription, take', 'rxjs'));
+  const gzipped = (external) => gzipSync(bundle(ours, { external }).outputFiles[0].contents, { level: 9 }).length;
+  t.diagnostic(`${ofRxjs(ours).length} modules of RxJS, ${gzipped([]) - gzipped(['rxjs'])} bytes minified and gzipped`);
+  assert.ok(needed.length > 0);
+  assert.deepEqual(ofRxjs(ours).sort(), needed.sort());
 });
 
 test('an import for its effect is kept where it has one, and else leaves nothing', () => {
