@@ -1,11 +1,13 @@
 import { CacheKeyError } from '../base/errors';
 import { ignore, isPromise } from '../base/promises';
-import { bytesOf, isPlainObject, parentOf, sorted, symbolKeys, tagOf } from '../base/values';
+import { bytesOf, parentOf, sorted, symbolKeys, tagOf } from '../base/values';
 import { report } from '../runtime/settings';
 import { shellOf } from '../runtime/stand-in';
 import { identityTarget, idOf } from './identity';
 import { baseRuleFor, claimName, type ClassRule, objectIdDigits, ruleFor } from './key-by';
 import { classNameOf, type KeyRules, Refusals } from './refusals';
+import { goesByFields } from './shapes';
+import { isSortOrder, namesSorting } from './sort-order';
 
 const MAX_DEPTH = 64;
 const MAX_VALUES = 100_000;
@@ -14,12 +16,6 @@ const CONTENT_TYPES = /^(Date|RegExp|URL|URLSearchParams|Map|Set|Buffer|DataView
 
 /** The classes of which it is known that no base class has a rule, or `onError` has heard that one does. */
 const checkedForBase = /* @__PURE__ */ new WeakSet<object>();
-
-/** True for a plain object that is only its fields, which a stand-in, a prototype, a module or `Math` is not. */
-export function goesByFields(value: object): boolean {
-  if ((parentOf(value) !== Object.prototype && !isPlainObject(value)) || shellOf(value) !== undefined) return false;
-  return !(Symbol.toStringTag in value) && value.constructor?.prototype !== value;
-}
 
 /** True for an array that is of no subclass. */
 export function goesByItems(value: object): value is unknown[] {
@@ -46,11 +42,13 @@ function textOfBytes(bytes: Uint8Array): string {
 /** Every piece starts with its type and either gives its length or ends with a mark, so no text can pose as structure. */
 class KeyWriter {
   private values = 0;
+  private isUnderSort = false;
 
   constructor(
     private readonly name: string,
     private readonly portable: boolean,
     private readonly rules: KeyRules | undefined,
+    private readonly orders: string[] | undefined,
   ) {}
 
   write(value: unknown, depth: number): string {
@@ -105,6 +103,7 @@ class KeyWriter {
       (value as Map<unknown, unknown>).forEach((item, key) => {
         parts.push((type === 'Map' ? this.write(key, depth) : '') + this.write(item, depth));
       });
+      if (this.isUnderSort && type === 'Map') this.orders?.push(parts.join(''));
       return `<${type}:${sorted(parts).join('')}>`;
     }
     const isBytes = type === 'ArrayBuffer' || ArrayBuffer.isView(value);
@@ -114,8 +113,14 @@ class KeyWriter {
 
   private writeFields(value: object, keys: string[], depth: number): string {
     const record = value as Record<string | symbol, unknown>;
+    const { isUnderSort } = this;
+    if (this.orders && isSortOrder(record, keys, isUnderSort)) this.orders.push(JSON.stringify(keys));
     let text = '{';
-    for (const key of sorted(keys)) text += `${key.length}:${key}${this.write(record[key], depth)}`;
+    for (const key of sorted(keys)) {
+      this.isUnderSort = isUnderSort || namesSorting(key);
+      text += `${key.length}:${key}${this.write(record[key], depth)}`;
+    }
+    this.isUnderSort = isUnderSort;
     const symbols = symbolKeys(value);
     if (symbols.length === 0) return `${text}}`;
     return `${text}${sorted(symbols.map((key) => this.write(key, depth) + this.write(record[key], depth))).join('')}}`;
@@ -169,9 +174,16 @@ class KeyWriter {
 /**
  * Text that is equal for two lists of values exactly when they are the same key. A `portable` key means the same in
  * every process, so it refuses what goes by identity; its text is part of the stored format, and must never change.
+ * The text ignores the order of fields. `orders` is given that of each object of sort directions.
  */
-export function keyText(values: readonly unknown[], name: string, portable = false, rules?: KeyRules): string {
-  const writer = new KeyWriter(name, portable, rules);
+export function keyText(
+  values: readonly unknown[],
+  name: string,
+  portable = false,
+  rules?: KeyRules,
+  orders?: string[],
+): string {
+  const writer = new KeyWriter(name, portable, rules, orders);
   let text = '';
   for (let i = 0; i < values.length; i++) text += writer.write(values[i], 0);
   return text;

@@ -1,7 +1,8 @@
 import { symbolKeys } from '../base/values';
-import { goesByFields, goesByItems, keyText, namedKeysOf } from './key-text';
+import { goesByItems, keyText, namedKeysOf } from './key-text';
 import type { KeyRules } from './refusals';
-import { shapeOf } from './shapes';
+import { goesByFields, shapeOf } from './shapes';
+import { isSortOrder, namesSorting } from './sort-order';
 
 export type { KeyRules };
 
@@ -10,6 +11,8 @@ export type Path = readonly unknown[];
 
 /** Each step may cost a branch, so past this many, text is the smaller key. */
 const MOST_STEPS = 24;
+/** V8 hashes longer text by its length alone, so a Map would compare a key with every other that is as long. */
+const LONGEST_STEP = 16_383;
 
 // Steps that no argument can equal, since an argument that is an object is never a step. Each says what follows it.
 const marks = (count: number): readonly object[] => Array.from({ length: count }, () => ({}));
@@ -22,33 +25,35 @@ const BY_FIELDS = {};
 const BY_TEXT = {};
 
 /** Adds the steps for a primitive, or for a small array or plain object. For anything else it gives false. */
-function addSteps(path: unknown[], value: unknown): boolean {
+function addSteps(path: unknown[], value: unknown, isUnderSort: boolean): boolean {
+  if (typeof value === 'string') return value.length <= LONGEST_STEP && path.push(value) <= MOST_STEPS;
   if (typeof value === 'object' && value !== null) {
-    return Array.isArray(value) ? addItems(path, value) : addFields(path, value);
+    return Array.isArray(value) ? addItems(path, value, isUnderSort) : addFields(path, value, isUnderSort);
   }
   // A Map and `===` disagree on NaN, and both take -0 for 0.
   if (typeof value === 'function' || value !== value || Object.is(value, -0)) return false;
   return path.push(value) <= MOST_STEPS;
 }
 
-function addItems(path: unknown[], items: unknown[]): boolean {
+function addItems(path: unknown[], items: unknown[], isUnderSort: boolean): boolean {
   if (!goesByItems(items)) return false;
   const { length } = items;
   if (path.length + length >= MOST_STEPS || namedKeysOf(items).length > 0) return false;
   path.push(BY_LENGTH[length]);
-  for (let i = 0; i < length; i++) if (!addSteps(path, items[i])) return false;
+  for (let i = 0; i < length; i++) if (!addSteps(path, items[i], isUnderSort)) return false;
   return true;
 }
 
-function addFields(path: unknown[], record: object): boolean {
+function addFields(path: unknown[], record: object, isUnderSort: boolean): boolean {
   if (!goesByFields(record)) return false;
   const names = Object.keys(record);
   const shape = path.length + 2 + names.length > MOST_STEPS ? undefined : shapeOf(names);
-  if (shape === undefined || symbolKeys(record).length > 0) return false;
+  if (shape === undefined || symbolKeys(record).length > 0 || isSortOrder(record, names, isUnderSort)) return false;
   path.push(BY_FIELDS, shape.text);
   const { sorted } = shape;
   for (let i = 0; i < sorted.length; i++) {
-    if (!addSteps(path, (record as Record<string, unknown>)[sorted[i]!])) return false;
+    const name = sorted[i]!;
+    if (!addSteps(path, (record as Record<string, unknown>)[name], isUnderSort || namesSorting(name))) return false;
   }
   return true;
 }
@@ -56,13 +61,31 @@ function addFields(path: unknown[], record: object): boolean {
 /** True for the commonest keys, whose path is their one value. */
 export function isOneStep(values: readonly unknown[]): boolean {
   const first = values[0];
-  return values.length === 1 && (typeof first === 'string' || (typeof first === 'number' && first > 0));
+  return (
+    values.length === 1 &&
+    (typeof first === 'string' ? first.length <= LONGEST_STEP : typeof first === 'number' && first > 0)
+  );
 }
 
-/** Where the entry for these values belongs. Small keys are walked as they are, so that a hit builds no text. */
-export function pathOf(values: readonly unknown[], name: string, rules?: KeyRules): Path {
+/** Text that a Map finds quickly. Long text gives its hash, which other text may share, so it can't stand for a key alone. */
+export function shortened(text: string): string {
+  if (text.length <= LONGEST_STEP) return text;
+  let hash = 0;
+  for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ (hash >>> 15) ^ text.charCodeAt(at), 0x85ebca6b);
+  return `#${hash}`;
+}
+
+/**
+ * Where the entries for these values belong. Small keys are walked as they are, so that a hit builds no text.
+ * `withOrder` leads on to the one entry whose sort directions are in the same order, if the values have any.
+ */
+export function pathOf(values: readonly unknown[], name: string, rules?: KeyRules, withOrder = false): Path {
   const path: unknown[] = values.length === 1 ? [] : [BY_COUNT[values.length]];
   let small = values.length < BY_COUNT.length;
-  for (let i = 0; small && i < values.length; i++) small = addSteps(path, values[i]);
-  return small ? path : [BY_TEXT, keyText(values, name, false, rules)];
+  for (let i = 0; small && i < values.length; i++) small = addSteps(path, values[i], false);
+  if (small) return path;
+  const orders: string[] | undefined = withOrder ? [] : undefined;
+  const text = keyText(values, name, false, rules, orders);
+  const steps = text.length > LONGEST_STEP ? [BY_TEXT, shortened(text), text] : [BY_TEXT, text];
+  return orders?.length ? [...steps, orders.join('')] : steps;
 }

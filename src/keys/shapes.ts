@@ -1,4 +1,11 @@
-import { sorted } from '../base/values';
+import { isPlainObject, parentOf, sorted } from '../base/values';
+import { shellOf } from '../runtime/stand-in';
+
+/** True for a plain object that is only its fields, which a stand-in, a prototype, a module or `Math` is not. */
+export function goesByFields(value: object): boolean {
+  if ((parentOf(value) !== Object.prototype && !isPlainObject(value)) || shellOf(value) !== undefined) return false;
+  return !(Symbol.toStringTag in value) && value.constructor?.prototype !== value;
+}
 
 /** The field names of a small plain object. */
 export interface Shape {
