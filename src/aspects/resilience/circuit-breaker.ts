@@ -14,6 +14,7 @@ import { CircuitOpenError, RateLimitError } from './errors';
 import { ageOf, type Expiring, ExpiringTable } from './expiring-table';
 import { heldKey, keyReader } from './keys';
 import { currentSignal } from './signal';
+import { askAbout } from './transient';
 
 /** The options of `@CircuitBreaker`. */
 export interface CircuitBreakerOptions<Self = unknown, Args extends unknown[] = unknown[]> extends CommonOptions {
@@ -60,9 +61,10 @@ function breakCircuit(next: Invoke, site: Site<Options>): Invoke {
   const countRefusal = site.counter('shortCircuited');
 
   function counts(self: object, args: unknown[], error: unknown): boolean {
-    if (when === undefined) return isFault(error, args);
+    const byDefault = isFault(error, args);
+    if (when === undefined) return byDefault;
     try {
-      return when.call(self, error);
+      return askAbout(error, byDefault, () => when.call(self, error));
     } catch (fault) {
       report(fault, site.name);
       return true;
@@ -146,7 +148,7 @@ function breakCircuit(next: Invoke, site: Site<Options>): Invoke {
  *
  * @example
  * ```ts
- * @CircuitBreaker({ failures: 5, resetAfter: '30s', key: (host) => host })
+ * @CircuitBreaker({ failures: 5, resetAfter: '30s', key: (host) => host, when: isTransient })
  * async ping(host: string) {}
  * ```
  */

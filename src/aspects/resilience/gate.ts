@@ -1,5 +1,5 @@
 /** A place in a gate's queue. */
-export interface Place {
+interface Place {
   readonly concurrency: number;
   /** Called when the gate has let this place in. */
   readonly admit: () => void;
@@ -26,19 +26,18 @@ export class Gate {
     return this.first === undefined && this.take(concurrency);
   }
 
-  /** Joins the queue, after `tryEnter` has failed. */
-  enqueue(place: Place): void {
+  /** Joins the queue, after `tryEnter` has failed. The function that it returns leaves it, if the place is still there. */
+  enqueue(place: Place): () => void {
     place.before = this.last;
     if (this.last === undefined) this.first = place;
     else this.last.after = place;
     this.last = place;
     this.waiting++;
-  }
-
-  /** Leaves the queue without having entered. */
-  giveUp(place: Place): void {
-    this.unlink(place);
-    this.advance();
+    return () => {
+      if (place.before === undefined && place !== this.first) return;
+      this.unlink(place);
+      this.advance();
+    };
   }
 
   leave(): void {

@@ -22,8 +22,8 @@ export interface Entrance {
 }
 
 /**
- * One call's turn at a lock. The calls that it makes to the same lock pass through a gate of its own: they never wait
- * for their caller, yet still take turns with each other. The turn lasts until the last of them has ended.
+ * One call's turn at a lock. The calls that it makes to the same lock share its place, through a gate of its own: they
+ * never wait for their caller, yet still take turns with each other. The turn lasts until the last of them has ended.
  */
 export class Hold implements Lender {
   private isRunning = true;

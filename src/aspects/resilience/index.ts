@@ -6,6 +6,7 @@ export { RateLimited, type RateLimitedOptions } from './rate-limited';
 export { Retry, type RetryOptions } from './retry';
 export { currentSignal } from './signal';
 export { Timeout, type TimeoutOptions } from './timeout';
+export { isTransient } from './transient';
 
 declare module '../../registry/stats' {
   // Each is present on the members that have its decorator.

@@ -28,9 +28,16 @@ const FROM_ARGUMENT: KeyRules = { takesNoKey: true };
 const FROM_KEY: KeyRules = { hasKey: true };
 
 /** A `Map` key that is equal for equal primitives, and for objects that a cache would take for the same argument. */
-export function mapKey(value: unknown, member: string, source: KeyRules = FROM_ARGUMENT): unknown {
+export function mapKey(value: unknown, member: string, source: KeyRules = FROM_ARGUMENT, orders?: string[]): unknown {
   const needsText = typeof value === 'string' ? value.charCodeAt(0) === 0 : isObject(value);
-  return needsText ? MARK + keyText([value], member, false, { ...source, strict: settings.strict }) : value;
+  return needsText ? MARK + keyText([value], member, false, { ...source, strict: settings.strict }, orders) : value;
+}
+
+/** The `Map` key of an id in a batch. As in a cache, sort directions in another order ask for another result. */
+export function batchKey(id: unknown, member: string): unknown {
+  const orders: string[] = [];
+  const key = mapKey(id, member, FROM_ARGUMENT, orders);
+  return orders.length === 0 ? key : `${key as string}${orders.join('')}`;
 }
 
 /** The key to hold in a table: a digest in place of a long one, so that a caller can't choose what a key costs. */

@@ -15,10 +15,10 @@ import { defineBuiltIn } from '../../weaver/define-aspect';
 import { attempt } from './attempt';
 import type { BareWaitingDecorator, Given, WaitingDecorator } from './decorator-types';
 import { LockError } from './errors';
-import { Gate, type Place } from './gate';
-import { Hold } from './hold';
+import { Gate } from './gate';
+import { type Entrance, Hold } from './hold';
 import { checkStoreName, heldKey, keyReader, tableName } from './keys';
-import { Lease } from './lease';
+import { Lease, type LeaseRequest } from './lease';
 import { Loans } from './loans';
 import { currentSignal, onAbort } from './signal';
 
@@ -42,6 +42,12 @@ type Options = Omit<LockedOptions<object, unknown[]>, keyof CommonOptions>;
 
 /** The locks that are held, by key. */
 type Table = Map<unknown, Gate>;
+
+/** A gate that a call may pass, and how many it lets in. */
+interface Way {
+  readonly gate: Gate;
+  readonly concurrency: number;
+}
 
 function tableReader(site: Site<Options>): (self: object) => Table {
   const { name, concurrency = 1 } = site.options;
@@ -88,32 +94,29 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
   }
 
   /**
-   * Resolves once inside the gate, or with the locks of a call inside it that waits for this one. What follows it runs
-   * in the waiter's own context, not in that of who left.
+   * Waits at each of the gates. It resolves with the first that lets the call in, or with the locks of a call inside one
+   * that waits for this call. What follows it runs in the waiter's own context, not in that of who left.
    */
-  function queueAt(gate: Gate, self: object): Promise<readonly object[] | undefined> {
+  function queueAt(ways: readonly Way[], self: object): Promise<Gate | readonly object[]> {
     return new Promise((resolve, reject) => {
       const signal = currentSignal();
       signal?.throwIfAborted();
       if (wait === 0) throw failure(self, 'LOCK_TIMEOUT');
-      if (gate.waiting >= maxQueue) throw failure(self, 'LOCK_QUEUE_FULL');
+      if (ways[0]!.gate.waiting >= maxQueue) throw failure(self, 'LOCK_QUEUE_FULL');
       countWait(self);
-      const stopWaiting = (): void => {
-        stopTimer();
-        stopListening();
-        stopAsking();
-      };
-      const place: Place = { concurrency, admit: () => (stopWaiting(), resolve(undefined)) };
-      const leave = (): void => (stopWaiting(), gate.giveUp(place));
-      const giveUp = (error: unknown): void => (leave(), reject(error));
-      const accept = (locks: readonly object[]): void => (leave(), resolve(locks));
+      const stops: (() => void)[] = [];
+      const stopWaiting = (): void => stops.forEach((stop) => stop());
+      const giveUp = (error: unknown): void => (stopWaiting(), reject(error));
+      const accept = (admission: Gate | readonly object[]): void => (stopWaiting(), resolve(admission));
       const load = recordIn(currentFrame());
       const isDirect = isShared && load?.name === site.name;
-      // Letting in a call that nobody may be awaiting could change a right program, so that takes the setting.
-      const stopAsking = load && (isDirect || mode.follow) ? Loans.at(gate).ask({ load, isDirect, accept }) : ignore;
-      const stopTimer = wait === Infinity ? ignore : startTimer(wait, () => giveUp(failure(self, 'LOCK_TIMEOUT')));
-      const stopListening = onAbort(signal, () => giveUp(signal?.reason));
-      gate.enqueue(place);
+      if (wait !== Infinity) stops.push(startTimer(wait, () => giveUp(failure(self, 'LOCK_TIMEOUT'))));
+      stops.push(onAbort(signal, () => giveUp(signal?.reason)));
+      for (const { gate, concurrency } of ways) {
+        // Letting in a call that nobody may be awaiting could change a right program, so that takes the setting.
+        if (load && (isDirect || mode.follow)) stops.push(Loans.at(gate).ask({ load, isDirect, accept }));
+        stops.push(gate.enqueue({ concurrency, admit: () => accept(gate) }));
+      }
     });
   }
 
@@ -134,42 +137,45 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
     );
   }
 
-  /** Takes the gate first, so that this process's calls keep their order and only the foremost ask the store. */
-  async function runStored(
-    table: Table,
-    key: unknown,
-    storedKey: string,
-    self: object,
-    args: unknown[],
-  ): Promise<unknown> {
-    const shared = storeNamed(store!, site.name);
-    const asCaller = rememberCaller();
-    const deadline = Date.now() + wait;
-    const gate = gateIn(table, key);
-    const lent = gate.tryEnter(concurrency) ? undefined : await queueAt(gate, self);
-    if (lent !== undefined) return asCaller(() => borrow(lent, self, args));
+  /** Takes a place in the store, for a call that has one at its gate. It leaves the gate if it gets none. */
+  async function holdInStore(entrance: Entrance, request: Omit<LeaseRequest, 'concurrency'>): Promise<Hold> {
+    const { gate } = entrance;
     const lease = new Lease();
     try {
-      const waitMs = Math.min(wait, deadline - Date.now());
-      await lease.take(shared, {
-        key: storedKey,
-        concurrency,
-        waitMs,
-        fail: (code, details) => failure(self, code, details),
-      });
+      await lease.take(storeNamed(store!, site.name), { ...request, concurrency });
     } catch (error) {
       gate.leave();
       throw error;
     }
-    const hold = new Hold(
-      { self, options, table, key, gate },
-      () => lease.release().finally(() => gate.leave()),
-      lease,
-    );
-    return asCaller(() => runInFrame({ signal: lease.scope.signal }, () => runHolding(hold, self, args, undefined)));
+    return new Hold(entrance, () => lease.release().finally(() => gate.leave()), lease);
   }
 
-  function enter(self: object, args: unknown[], hint?: Hint): unknown {
+  function runLeased(hold: Hold, self: object, args: unknown[]): Promise<unknown> {
+    return runInFrame({ signal: hold.lease!.scope.signal }, () => runHolding(hold, self, args, undefined));
+  }
+
+  /** Takes the gate first, so that this process's calls keep their order and only the foremost ask the store. */
+  async function runStored(entrance: Entrance, key: string, args: unknown[]): Promise<unknown> {
+    const { self, gate } = entrance;
+    const asCaller = rememberCaller();
+    const deadline = Date.now() + wait;
+    const admission = gate.tryEnter(concurrency) ? gate : await queueAt([{ gate, concurrency }], self);
+    if (!(admission instanceof Gate)) return asCaller(() => borrow(admission, self, args));
+    const waitMs = Math.min(wait, deadline - Date.now());
+    const hold = await holdInStore(entrance, { key, waitMs, fail: (code, details) => failure(self, code, details) });
+    return asCaller(() => runLeased(hold, self, args));
+  }
+
+  /** For an inner call that has found a free place in this process: asks the store once, and else waits for its holder's. */
+  async function runIfFreeInStore(entrance: Entrance, key: string, args: unknown[]): Promise<unknown> {
+    const { self } = entrance;
+    const asCaller = rememberCaller();
+    const fail: LeaseRequest['fail'] = (code) => (code === 'LOCK_LOST' ? failure(self, code) : new Error(code));
+    const hold = await holdInStore(entrance, { key, waitMs: 0, fail }).catch(ignore);
+    return asCaller(() => (hold ? runLeased(hold, self, args) : enter(self, args, undefined, false)));
+  }
+
+  function enter(self: object, args: unknown[], hint?: Hint, mayAskStore = true): unknown {
     // A run of `verify` that held this lock could have a real call refused.
     const load = mayRefuse && mode.verify > 0 ? recordIn(currentFrame()) : undefined;
     if (load !== undefined) load.hasSideEffects = true;
@@ -177,13 +183,23 @@ function lock(next: Invoke, site: Site<Options>): Invoke {
     const key = heldKey(wholeKey);
     const table = tableOf(self);
     const held = Hold.find(currentFrame()?.locks, table, key);
-    if (held === undefined && store !== undefined) return runStored(table, key, wholeKey as string, self, args);
-    const gate = held?.gate ?? gateIn(table, key);
-    const run = (): Promise<unknown> =>
-      runHolding(new Hold({ self, options, table, key, gate }, () => void gate.leave(), held?.lease), self, args, hint);
-    if (gate.tryEnter(concurrency)) return run();
+    const common = gateIn(table, key);
+    const at = (gate: Gate): Entrance => ({ self, options, table, key, gate });
+    if (held === undefined && store !== undefined) return runStored(at(common), wholeKey as string, args);
+
+    // An inner call runs in its holder's place, which is sure to come free, or in any other that is free sooner.
+    const ways: Way[] = held === undefined ? [] : [{ gate: held.gate, concurrency: 1 }];
+    const mayTakeFree = held === undefined || concurrency > 1;
+    if (mayTakeFree && store === undefined) ways.push({ gate: common, concurrency });
+    const run = (gate: Gate): Promise<unknown> =>
+      runHolding(new Hold(at(gate), () => void gate.leave(), held?.lease), self, args, hint);
+    for (const way of ways) if (way.gate.tryEnter(way.concurrency)) return run(way.gate);
+    if (mayTakeFree && store !== undefined && mayAskStore && !held!.lease?.loss && common.tryEnter(concurrency))
+      return runIfFreeInStore(at(common), wholeKey as string, args);
     const asCaller = rememberCaller();
-    return queueAt(gate, self).then((lent) => asCaller(lent === undefined ? run : () => borrow(lent, self, args)));
+    return queueAt(ways, self).then((admission) =>
+      asCaller(() => (admission instanceof Gate ? run(admission) : borrow(admission, self, args))),
+    );
   }
   return enter;
 }

@@ -2,7 +2,6 @@ import { ExponentialBackoff, halfJitterGenerator, type IBackoff, noJitterGenerat
 import { rememberCaller } from '../../context/caller';
 import { callersSignals, isCallersAbort } from '../../runtime/abort';
 import { type Duration, toMilliseconds } from '../../base/duration';
-import { AccessDeniedError } from '../../base/errors';
 import { aBoolean, aCount, aDuration, aFunction } from '../../base/rules';
 import { report } from '../../runtime/settings';
 import type { Invoke, Site } from '../../weaver/aspect';
@@ -10,8 +9,8 @@ import type { CommonOptions, SelfOf } from '../../weaver/decorator-types';
 import { defineBuiltIn } from '../../weaver/define-aspect';
 import { attempt } from './attempt';
 import type { BareWaitingDecorator, Given, WaitingDecorator } from './decorator-types';
-import { CircuitOpenError, RateLimitError } from './errors';
 import { currentSignal, pause } from './signal';
+import { askAbout, isRefusal, isTransient } from './transient';
 
 /** The options of `@Retry`. */
 export interface RetryOptions<Self = unknown> extends CommonOptions {
@@ -35,12 +34,6 @@ type Options = Omit<RetryOptions<object>, keyof CommonOptions>;
 
 type Resume = ReturnType<typeof rememberCaller>;
 
-function isWorthRetrying(error: unknown, args: unknown[]): boolean {
-  const isRefusal =
-    error instanceof AccessDeniedError || error instanceof RateLimitError || error instanceof CircuitOpenError;
-  return !isRefusal && !isCallersAbort(error, args);
-}
-
 // The schedule is cockatiel's. Its loop isn't used: that can't be aborted while it waits, and cuts a wait of 2^31 ms
 // or more to 1 ms.
 function retry(next: Invoke, site: Site<Options>): Invoke {
@@ -54,12 +47,14 @@ function retry(next: Invoke, site: Site<Options>): Invoke {
   });
   // Endless attempts with no timer between them would starve the event loop, and with it any timeout.
   const waits = initialDelay > 0 || attempts === Infinity;
+  const heedsCallers = when === undefined || when === isTransient;
   const countRetry = site.counter('retries');
 
   async function mayRetry(self: object, args: unknown[], error: unknown, made: number): Promise<boolean> {
-    if (when === undefined) return isWorthRetrying(error, args);
+    const byDefault = !isRefusal(error) && !isCallersAbort(error, args);
+    if (when === undefined) return byDefault;
     try {
-      return await when.call(self, error, made);
+      return await askAbout(error, byDefault, () => when.call(self, error, made));
     } catch (fault) {
       report(fault, site.name);
       return false;
@@ -72,7 +67,7 @@ function retry(next: Invoke, site: Site<Options>): Invoke {
     for (let made = 1; made < attempts && (await asCaller(() => mayRetry(self, args, error, made))); made++) {
       backoff = backoff?.next(undefined) ?? schedule.next();
       // A caller who aborts needn't sit out the wait. Only the body knows if that ends the call, so it is tried at once.
-      const callers = when === undefined ? callersSignals(args).filter(({ aborted }) => !aborted) : [];
+      const callers = heedsCallers ? callersSignals(args).filter(({ aborted }) => !aborted) : [];
       // A delay of 0 turns into NaN once it has been doubled 1,024 times.
       if (waits) await pause(backoff.duration || 0, [signal, ...callers]);
       if (signal?.aborted) break;
@@ -97,7 +92,7 @@ function retry(next: Invoke, site: Site<Options>): Invoke {
  *
  * @example
  * ```ts
- * @Retry({ attempts: 4, delay: '250ms' })
+ * @Retry({ attempts: 4, delay: '250ms', when: isTransient })
  * async fetchRates(currency: string) {}
  * ```
  */

@@ -31,18 +31,17 @@ function limitTime(next: Invoke, site: Site<Options>): Invoke {
         reject(error);
         scope.abort(error);
       });
-      runInFrame({ signal: scope.signal }, () => attempt(next, self, args, hint)).then(
-        (value) => {
-          stopTimer();
-          scope.close();
-          resolve(value);
-        },
-        (error: unknown) => {
-          stopTimer();
-          scope.close();
-          reject(error);
-        },
-      );
+      const end = (): void => (stopTimer(), scope.close());
+      runInFrame({ signal: scope.signal }, () => attempt(next, self, args, hint))
+        .then(
+          (value) => (end(), value),
+          (error: unknown) => {
+            end();
+            throw error;
+          },
+        )
+        // V8 finds the caller for an error's stack only through `resolve` itself, not through a function that calls it.
+        .then(resolve, reject);
     });
 }
 

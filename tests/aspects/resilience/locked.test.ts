@@ -122,6 +122,41 @@ test("a holder's parallel calls still take turns with each other", async () => {
   expect(await all([one.serve(() => Promise.all([one.serve(work), one.serve(work)]))])).toEqual([[0, 10]]);
 });
 
+describe('a crawler that awaits four calls of itself, three deep', () => {
+  function crawler(concurrency: number) {
+    class Crawler {
+      seen = { now: 0, most: 0, pages: 0 };
+      @Locked({ concurrency })
+      async crawl(depth: number): Promise<void> {
+        const { seen } = this;
+        seen.most = Math.max(seen.most, ++seen.now);
+        await sleep(10);
+        seen.now--;
+        seen.pages++;
+        if (depth > 0) await Promise.all([1, 2, 3, 4].map(() => this.crawl(depth - 1)));
+      }
+    }
+    return new Crawler();
+  }
+
+  test.each([
+    [4, 1],
+    [4, 6],
+    [2, 2],
+    [1, 2],
+  ])('fetches %d at once, from %d roots, and ends', async (concurrency, roots) => {
+    const one = crawler(concurrency);
+    await all(Array.from({ length: roots }, () => one.crawl(3)));
+    expect(one.seen).toEqual({ now: 0, most: concurrency, pages: 85 * roots });
+  });
+});
+
+test('an inner call that waits takes a place that comes free, and gives it back', async () => {
+  const [one, work] = [desk({ concurrency: 2 }), timed()];
+  const holder = () => Promise.all([one.serve(() => sleep(50)), one.serve(work)]);
+  expect(await all([one.serve(work), one.serve(holder), one.serve(work)])).toEqual([0, [undefined, 10], 20]);
+});
+
 test("the lock is kept for an inner call that the holder didn't await", async () => {
   const [one, work] = [desk(), timed()];
   expect(await all([one.serve(() => void one.serve(work)), one.serve(work)])).toEqual([undefined, 10]);
