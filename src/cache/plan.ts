@@ -82,7 +82,7 @@ export class Plan implements TableRules, TrackRules {
     this.ifSlow = staleIfSlow === undefined ? undefined : toMilliseconds(staleIfSlow);
     this.pause = toMilliseconds(options.refreshPause ?? 0);
     this.grace = Math.max(this.whileRevalidating, this.ifError);
-    this.copy = copy === true ? deepCopy : copy || undefined;
+    this.copy = copy === true ? (value) => deepCopy(value, site.name) : copy || undefined;
     this.sources = new SourceIndex(everything, { member: site.name });
     this.events = new CacheEvents(site, options.onRemove);
     this.ignoresCaller = options.per === 'everyone';
@@ -137,7 +137,7 @@ export class Plan implements TableRules, TrackRules {
   }
 
   pathOf(key: readonly unknown[]): Path {
-    return isOneStep(key) ? [key[0]] : pathOf(key, this.name, this.rules);
+    return isOneStep(key) ? [key[0]] : pathOf(key, this.name, this.rules, true);
   }
 
   /** The name under which a store keeps an object's entries. */

@@ -1,4 +1,5 @@
 import { isPromise } from '../base/promises';
+import { listOf } from '../base/values';
 import { rememberUsers } from '../context/identity';
 import type { Path } from '../keys/path';
 import { runCallbacks } from '../runtime/callbacks';
@@ -179,9 +180,11 @@ export class Table extends Branch implements Reactions {
   /** Evicts every principal's entry for a path, or all entries. */
   evict(path: Path | undefined, self = this.owner): void {
     const entries = path === undefined ? this.everyEntry() : ((this.personalAt(path)?.entries() ?? []) as Entry[]);
-    const shared = path && this.find(path, undefined);
+    const shared = path && this.at(path);
+    // A key with sort directions leads to a branch, which has an entry for each order of them.
+    const found = (shared instanceof Branch ? shared.entries() : listOf(shared)) as Entry[];
     const by = { cause: clock.cause };
-    for (const entry of shared === undefined ? entries : [shared, ...entries]) {
+    for (const entry of [...found, ...entries]) {
       this.evictEntry(entry, self, by, entry.load?.record.ownEvictionAt === clock.now);
     }
   }

@@ -1,8 +1,9 @@
 import { isObservable } from '../base/observables';
-import { bytesOf, isObject, isPlainObject, parentOf, tagOf } from '../base/values';
+import { bytesOf, findDescriptor, isObject, isPlainObject, parentOf, tagOf } from '../base/values';
 import { shellOf } from '../runtime/stand-in';
 import { type Copier, copyDocument, isDocument } from './documents';
 import { isNodeStream } from './streams';
+import { tellOnce } from './tell-once';
 
 type Fields = Record<PropertyKey, unknown>;
 type Maker = new (source?: unknown) => object;
@@ -27,8 +28,16 @@ function blankOf(value: object): object | undefined {
   return tag === 'Map' || tag === 'Set' ? make() : undefined;
 }
 
+/** An ORM's record of one object, such as MikroORM's `__helper`, points back at it. A copy lacks it, and passes for new. */
+function tellIfTracked(original: object, hidden: object, member: string): void {
+  if (shellOf(hidden) || !Object.keys(hidden).some((key) => findDescriptor(hidden, key)!.value === original)) return;
+  const problem = `${member} returns an object that a library keeps track of, such as an ORM's entity, and \`copy: true\` can't copy that link`;
+  const fix = 'Saving a copy may insert a duplicate. Return plain data, or give `copy` a function';
+  tellOnce('NOT_COPYABLE', member, `${problem}. ${fix}.`);
+}
+
 /** Gives a blank the contents of its original. */
-function fill(blank: object, original: object, copyOf: (value: unknown) => unknown): void {
+function fill(blank: object, original: object, copyOf: (value: unknown) => unknown, member: string): void {
   if (ArrayBuffer.isView(original)) return;
   const tag = Array.isArray(original) || isPlainObject(original) ? 'Object' : tagOf(original);
   if (tag === 'Map' || tag === 'Set') {
@@ -46,6 +55,7 @@ function fill(blank: object, original: object, copyOf: (value: unknown) => unkno
       Reflect.defineProperty(blank, key, { value, writable: true, enumerable: true, configurable: true });
     // A hidden field may lead to a whole table, so it is shared. An instance there is bookkeeping, as of an ORM's.
     else if (!isInstance(field.value)) Reflect.defineProperty(blank, key, field);
+    else tellIfTracked(original, field.value as object, member);
   };
   const shown = Object.keys(original);
   for (const key of shown) {
@@ -63,7 +73,7 @@ function fill(blank: object, original: object, copyOf: (value: unknown) => unkno
  * A deep copy that keeps prototypes and cycles. `structuredClone` would strip the methods of class instances, refuse
  * functions, and under Jest return objects that fail `instanceof`.
  */
-export function deepCopy(root: unknown): unknown {
+export function deepCopy(root: unknown, member = 'A cached member'): unknown {
   if (typeof root !== 'object') return root;
   const copies = new Map<object, unknown>();
   const blanks: [blank: object, original: object][] = [];
@@ -85,6 +95,6 @@ export function deepCopy(root: unknown): unknown {
   };
   const copy = copyOf(root);
   // The loop reaches what is added on the way, so no depth of data can overflow the stack.
-  for (const [blank, original] of blanks) fill(blank, original, copyOf);
+  for (const [blank, original] of blanks) fill(blank, original, copyOf, member);
   return copy;
 }

@@ -20,7 +20,7 @@ import { type Answer, Answers, deliver, type Pending } from './batch-answers';
 import type { Given, WaitingDecorator } from './decorator-types';
 import { atEndOfTick } from './end-of-tick';
 import { Hold, type LockChoice } from './hold';
-import { mapKey } from './keys';
+import { batchKey } from './keys';
 
 /** The options of `@Batched`. */
 export interface BatchedOptions<Self = unknown> {
@@ -71,7 +71,7 @@ function callVia({ via }: BatchedOptions, name: string): Callable {
 function inOrder(result: unknown, wanted: readonly Wanted[], { name, options }: Site<BatchedOptions>): unknown[] {
   if (Array.isArray(result) && result.length === wanted.length) return result as unknown[];
   if (tagOf(result) === 'Map') {
-    const byKey = new Map([...(result as Map<unknown, unknown>)].map(([id, value]) => [mapKey(id, name), value]));
+    const byKey = new Map([...(result as Map<unknown, unknown>)].map(([id, value]) => [batchKey(id, name), value]));
     return wanted.map(({ key }) => byKey.get(key));
   }
   const got = Array.isArray(result) ? `a list of ${result.length}` : show(result);
@@ -151,7 +151,7 @@ function batch(next: Invoke, site: Site<BatchedOptions>): Invoke {
         `${site.name} is batched, so it takes one argument, not ${args.length}. Put them in one object.`,
       );
     }
-    const wanted = { id: args[0], key: mapKey(args[0], site.name) };
+    const wanted = { id: args[0], key: batchKey(args[0], site.name) };
     const frame = currentFrame();
     const scope = currentScope(frame);
     const caller = identityIn(frame);

@@ -12,7 +12,10 @@ const memoOf = ({ outer, scope }: Call): Map<string, object> | undefined =>
 /** After any eviction in the same write or transaction, the key is another. */
 function keyOf({ table, frame, key, plan, scope }: Call): string {
   const evictedAt = Math.max(0, ...scope!.chain().map((each) => each.evictedAt));
-  return keyText([table, evictedAt, identityIn(frame) ?? {}, ...key], plan.name);
+  const orders: string[] = [];
+  return (
+    keyText([table, evictedAt, identityIn(frame) ?? {}, ...key], plan.name, false, undefined, orders) + orders.join('')
+  );
 }
 
 /** The load that has been made for the same key, within the same outermost call. */
