@@ -1,24 +1,21 @@
 import { hasOwnThen, isPromise, observe } from '../base/promises';
 import { currentFrame } from '../context/frame';
 import type { ObjectState } from '../registry/object-state';
-import { mode } from '../runtime/mode';
 import { settings } from '../runtime/settings';
-import { ensureStack, nesting } from '../runtime/stack';
+import { ensureStack } from '../runtime/stack';
 import { outOfLine } from '../base/out-of-line';
 import type { Hint, Invoke, Site } from '../weaver/aspect';
+import { type Steps, stepsOf } from '../weaver/execution';
 import { uncached } from './add-tags';
 import { Call } from './call';
 import { controlsOf } from './controls';
-import type { Entry } from './entry';
 import { inMemory } from './in-memory';
 import type { Load } from './load';
 import type { CacheOptions } from './options';
 import { Plan } from './plan';
-import { plainHit } from './plain-hit';
+import { plainHit, primitiveHit } from './plain-hit';
 import { Reader, type Reading } from './read';
 import { inStore } from './store/in-store';
-import type { Table } from './table';
-import { findByPrimitives } from './tree';
 
 /** Keeps count of a body that runs with caching off, whose `addTags` is no misuse even if that is switched on again. */
 function bypassed(result: unknown): unknown {
@@ -53,48 +50,44 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
     return reader.begin(new Call(plan, table, self, args, hint, key, path, frame));
   });
 
+  const steps = stepsOf(next);
+
   function enter(load: Load): Invoke {
-    load.call.count('miss', load);
-    nesting.depth++;
-    return load.run.enter(next);
+    const { call } = load;
+    call.count('miss', load);
+    steps.begin(call.self, call.hint);
+    return load.run.enter(steps.run);
   }
 
-  function returned(load: Load, result: unknown): unknown {
-    nesting.depth--;
+  function leave(load: Load, end: Steps['returned' | 'threw'], outcome: unknown): unknown {
+    const { self, args } = load.call;
     load.run.leave();
-    load.returned(result);
-    return reader.answerOf(load);
-  }
-
-  function threw(load: Load, error: unknown): unknown {
-    nesting.depth--;
-    load.run.leave();
-    load.threw(error);
-    return reader.answerOf(load);
-  }
-
-  return (self, args, hint) => {
-    // The commonest hits, those under primitive keys, need only the table that `read` has left in the object's state.
-    const own = hint as ObjectState | undefined;
-    const table = own?.shortcut as Table | undefined;
-    if (table !== undefined && !mode.hitsCheckContext) {
-      const entry = findByPrimitives(table, args) as Entry | undefined;
-      if (entry !== undefined && table.isCurrent && entry.isReady) {
-        entry.touch();
-        own!.countHit();
-        return entry.value;
-      }
+    try {
+      load.returned(end(self, args, outcome));
+    } catch (error) {
+      load.threw(error);
     }
+    return reader.answerOf(load);
+  }
+
+  // A log record or a span knows its call by the very list of arguments, of which the link below passes on a copy.
+  if (events.isObserved || !hasPlainHits) return (self, args, hint) => reader.finish(read(self, args, hint));
+
+  // This function stays on the stack while the body runs. It has few variables, so that a recursion can go deep.
+  return (self, args, hint) => {
+    let found: Reading | undefined = primitiveHit(args, hint as ObjectState | undefined);
+    if (found !== undefined) return found.value;
+    // With only a copy leaving this function, made with no call, V8 needn't allocate `args` at all for a hit.
     const copy = args.length === 0 ? [] : [args[0]];
     for (let i = 1; i < args.length; i++) copy[i] = args[i];
-    const { toRun, value } = read(self, hasShortcut ? copy : args, hint);
-    if (toRun === undefined) return value;
+    found = read(self, copy, hint);
+    if (found.toRun === undefined) return found.value;
     let result: unknown;
     try {
-      result = enter(toRun)(self, toRun.call.args, hint);
+      result = enter(found.toRun)(self, copy, hint);
     } catch (error) {
-      return threw(toRun, error);
+      return leave(found.toRun, steps.threw, error);
     }
-    return returned(toRun, result);
+    return leave(found.toRun, steps.returned, result);
   };
 }

@@ -8,6 +8,7 @@ import type { Entry } from './entry';
 import { listening } from './events';
 import type { Plan } from './plan';
 import type { Table } from './table';
+import { findByPrimitives } from './tree';
 
 /** True if nothing around the running call needs to know of a hit, or changes what it may hit. */
 export function isOrdinary(frame: Frame | undefined): boolean {
@@ -23,6 +24,16 @@ export function freshEntry(plan: Plan, table: Table, path: Path, frame: Frame | 
   const identity = entries && plan.identityIn(frame);
   const own = identity === undefined ? undefined : (entries!.get(identity) as Entry | undefined);
   return own?.isFresh ? own : undefined;
+}
+
+export function primitiveHit(args: unknown[], own: ObjectState | undefined): Entry | undefined {
+  const table = own?.shortcut as Table | undefined;
+  if (table === undefined || mode.hitsCheckContext) return undefined;
+  const entry = findByPrimitives(table, args) as Entry | undefined;
+  if (entry === undefined || !table.isCurrent || !entry.isReady) return undefined;
+  entry.touch();
+  own!.countHit();
+  return entry;
 }
 
 export function plainHit(

@@ -36,13 +36,12 @@ const MOST_WAITS = 4;
 export class Reader implements StaleReader {
   constructor(private readonly backend: Backend) {}
 
-  /** Reads for a call that has just been made. The caller runs a plain load itself, and then asks for `answerOf` it. */
+  /** Reads for a call that has just been made. If that begins a load, `finish` it, or run its body and take `answerOf` it. */
   begin(call: Call): Reading {
     const { outer } = call;
     const source = outer?.follows ? this.backend.sourceOf(call) : undefined;
     if (source !== undefined) outer!.read(source.index, source.name);
-    const reading = call.frame?.refresh !== undefined && takeRefresh(call) ? this.refresh(call) : this.read(call);
-    return reading.toRun?.fetcher === undefined ? reading : answered(this.finish(reading));
+    return call.frame?.refresh !== undefined && takeRefresh(call) ? this.refresh(call) : this.read(call);
   }
 
   /** What the call that began a load gets, once the body has returned or thrown. */
@@ -213,7 +212,7 @@ export class Reader implements StaleReader {
   }
 
   /** The value of a reading, after running its load if it has one. */
-  private finish({ toRun, value }: Reading): unknown {
+  finish({ toRun, value }: Reading): unknown {
     if (toRun === undefined) return value;
     toRun.start();
     return this.answerOf(toRun);

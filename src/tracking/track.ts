@@ -3,6 +3,7 @@ import { boundTo, type Frame, framesCrossAwaits, type Recorder } from '../contex
 import { recorderIn, recording } from '../context/recording';
 import { mode } from '../runtime/mode';
 import { settings } from '../runtime/settings';
+import { nesting } from '../runtime/stack';
 import { lateWorkIn, quickLateWorkIn } from './late/search';
 import { searchedInFull, searchLater } from './late/unsearched';
 import { LoadRecord, type RecordRules } from './record';
@@ -71,6 +72,7 @@ export class Run {
   enter<Body extends (...args: never[]) => unknown>(body: Body, callersFrame = this.callersFrame): Body {
     const isFramed = this.isFramed || callersFrame !== undefined || recording.needsFrames;
     const entered = isFramed ? boundTo(frameFor(this.record, callersFrame, this.takes), body) : body;
+    nesting.depth++;
     this.below = recording.onStack;
     recording.onStack = isFramed ? undefined : this.record;
     return entered;
@@ -78,6 +80,7 @@ export class Run {
 
   /** Says that the body has left the stack. */
   leave(): void {
+    nesting.depth--;
     recording.onStack = this.below;
     this.below = undefined;
   }

@@ -1,32 +1,14 @@
 import { DeclarationError } from '../base/errors';
-import { hasOwnThen, isPromise, observe } from '../base/promises';
 import { type Callable, tagOf } from '../base/values';
 import type { Controls } from '../registry/controls';
 import type { MemberState } from '../registry/member-state';
 import { adaptSite, isAdapting } from './adapter';
 import type { Invoke, Site } from './aspect';
 import type { Declaration } from './declarations';
-import type { Layer } from './layer';
+import { execute } from './execution';
+import type { Chain, Layer } from './layer';
 import { watchResults } from './results';
-import { counterIn, createSite } from './site';
-
-/** The innermost link: runs the body and counts it. */
-function execute(body: Callable, isAsync: boolean, state: MemberState): Invoke {
-  const countExecution = counterIn(state, 'executions');
-  const countError = counterIn(state, 'errors');
-  return (self, args, hint) => {
-    countExecution(self, hint);
-    let result: unknown;
-    try {
-      result = body.apply(self, args);
-    } catch (error) {
-      countError(self, hint);
-      if (isAsync) return Promise.reject(error);
-      throw error;
-    }
-    return isPromise(result) && !hasOwnThen(result) ? observe(result, undefined, () => countError(self, hint)) : result;
-  };
-}
+import { createSite } from './site';
 
 /** The innermost link of a member whose result is adapted. The adapter is given the very `args` that the chain has. */
 function executeAdapted(adapted: Invoke, state: MemberState): Invoke {
@@ -51,7 +33,7 @@ export function compose(
   depthOf: (declaration: Declaration) => number,
   facts: Pick<Site<unknown>, 'name' | 'key' | 'kind' | 'isAsync' | 'stages'>,
   { state, controls }: { state: MemberState; controls: Controls[] },
-): Invoke[] {
+): Pick<Chain, 'run' | 'afterCall'>[] {
   const replacer = declarations.findLast(({ aspect }) => aspect.body !== undefined);
   const replacement = replacer?.aspect.body!(replacer.options, facts.name) as Callable | undefined;
   const adapting = declarations.find(isAdapting);
@@ -68,8 +50,7 @@ export function compose(
     const adapted = edge?.aspect.aroundBody!(call, edge.site);
     if (depth > 0) return adapted ?? call;
     if (adapted !== undefined) return executeAdapted(adapted, state);
-    const run = execute(body, facts.isAsync, state);
-    return watch?.inner(run) ?? run;
+    return execute(body, facts.isAsync, state, watch?.afterBody);
   });
   const uses = declarations
     .filter((declaration) => declaration !== adapting)
@@ -89,6 +70,8 @@ export function compose(
     }
     chains[depth] = chain;
   }
-  if (watch !== undefined) chains[depth] = watch.outer(chains[depth]!);
-  return edges.map((edge, at) => edge?.aspect.wrap(chains[at]!, edge.site) ?? chains[at]!);
+  return edges.map((edge, at) => ({
+    run: edge?.aspect.wrap(chains[at]!, edge.site) ?? chains[at]!,
+    afterCall: at === depth ? watch?.afterCall : undefined,
+  }));
 }

@@ -1,18 +1,20 @@
-import { type MemberState, openObject } from '../registry/member-state';
 import { impersonate } from '../base/metadata';
 import type { Callable } from '../base/values';
 import { isVerifying } from '../context/verification';
+import { type MemberState, openObject } from '../registry/member-state';
 import type { Hint, Invoke } from './aspect';
 
 /** What a layer runs, once its member is composed. */
-export interface Plug {
+export interface Chain {
+  /** The outermost link. */
+  readonly run: Invoke;
+  /** Takes what the caller is about to get. */
+  readonly afterCall: ((result: unknown, args: unknown[]) => void) | undefined;
   readonly state: MemberState;
   /** The state's own, which a call so reaches one step sooner. */
   readonly objects: MemberState['objects'];
-  readonly chain: Invoke;
   /** Only the outermost layer counts calls. */
   readonly counts: boolean;
-  readonly isAsync: boolean;
 }
 
 /**
@@ -22,42 +24,55 @@ export interface Plug {
 export class Layer {
   readonly woven: Callable;
   /** It has no first value: V8 takes a field that is written once for a constant, and then inlines the whole chain. */
-  declare plug: Plug | undefined;
+  declare chain: Chain | undefined;
 
   constructor(
     readonly body: Callable,
     /** How many declarations the member had when this layer was added. */
     readonly since: number,
-    /** Composes the member, which gives this layer its plug. */
+    /** Composes the member, which gives this layer its chain. */
     readonly open: () => void,
   ) {
     this.woven = impersonate(weaveFunction(this), body);
   }
 
   /** Makes the next call compose the member again. */
-  unplug(): void {
-    if (this.plug !== undefined) this.plug = undefined;
+  reset(): void {
+    if (this.chain !== undefined) this.chain = undefined;
   }
+}
+
+/** The same link, with a rejection in place of any error that it throws, as the callers of an async member expect. */
+export function rejecting(link: Invoke): Invoke {
+  return (self, args, hint) => {
+    try {
+      return link(self, args, hint);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  };
+}
+
+/** Counts a call, and gives the state of its object. */
+function countCall(chain: Chain, self: object): Hint {
+  const own = chain.objects.get(self) ?? openObject(chain.state, self);
+  if (chain.counts && !isVerifying()) {
+    own.calls++;
+    own.totals.calls++;
+  }
+  return own as Hint;
 }
 
 function weaveFunction(layer: Layer): Callable {
   // Method syntax, so that like the original it has no prototype and can't be constructed.
   return {
+    // Each variable here takes room on the stack at every level of a recursion, so `value` serves twice.
     woven(this: unknown, ...args: unknown[]): unknown {
-      if (layer.plug === undefined) layer.open();
-      const plug = layer.plug!;
-      const own = plug.objects.get(this as object) ?? openObject(plug.state, this as object);
-      if (plug.counts && !isVerifying()) {
-        own.calls++;
-        own.totals.calls++;
-      }
-      try {
-        // With `call`, this function inlines nothing by itself, and so stays small enough for its callers to inline.
-        return plug.chain.call(undefined, this as object, args, own as Hint);
-      } catch (error) {
-        if (plug.isAsync) return Promise.reject(error);
-        throw error;
-      }
+      if (layer.chain === undefined) layer.open();
+      let value: unknown = countCall(layer.chain!, this as object);
+      value = layer.chain!.run(this as object, args, value as Hint);
+      layer.chain?.afterCall?.(value, args);
+      return value;
     },
   }.woven;
 }

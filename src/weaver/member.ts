@@ -20,7 +20,7 @@ import {
 } from './declarations';
 import type { CommonOptions } from './decorator-types';
 import { forwardTo, type Part } from './forward';
-import { Layer } from './layer';
+import { Layer, rejecting } from './layer';
 import { Wrapper } from './wrapper';
 
 /**
@@ -182,16 +182,12 @@ export class Member implements Listing {
       return { layers, chains, isAsync };
     });
     const { state } = composed;
-    // Nothing is plugged in until every aspect has been woven, so a failure can't leave half a chain running.
+    // No layer gets its chain until every aspect has been woven, so a failure can't leave half a chain running.
     for (const { layers, chains, isAsync } of plans) {
       layers.forEach((layer, depth) => {
-        layer.plug = {
-          state,
-          objects: state.objects,
-          chain: chains[depth]!,
-          counts: depth === layers.length - 1,
-          isAsync,
-        };
+        const { run, afterCall } = chains[depth]!;
+        const counts = depth === layers.length - 1;
+        layer.chain = { run: isAsync ? rejecting(run) : run, afterCall, state, objects: state.objects, counts };
       });
     }
     return (this.composed = composed);
@@ -214,7 +210,7 @@ export class Member implements Listing {
   reset(): void {
     if (this.composed !== undefined) this.composed.state.isRetired = true;
     this.composed = undefined;
-    for (const { madeLayer } of this.wrappers) madeLayer?.unplug();
+    for (const { madeLayer } of this.wrappers) madeLayer?.reset();
     for (const heir of this.heirs()) heir.reset();
   }
 }

@@ -2,17 +2,19 @@ import { ProxyweaveError } from '../base/errors';
 import { mayBeCold } from '../base/observables';
 import { report } from '../runtime/settings';
 import { shellOf } from '../runtime/stand-in';
-import type { Invoke, Site, Stage } from './aspect';
+import type { Site, Stage } from './aspect';
 import type { Declaration } from './declarations';
 import { LostMethods } from './thenables';
 
 /** The stages whose aspects do harm, or nothing, if the work goes on after they think it has ended. */
 const NEED_THE_OUTCOME: readonly Stage[] = ['evict', 'batch', 'lock', 'retry', 'break', 'timeout'];
 
-/** Two links that see to it that no result is silently mishandled: one next to the body, and one outside all others. */
+/** Sees to it that no result is silently mishandled. These are no links, so they add nothing to the stack of a recursion. */
 export interface ResultWatch {
-  inner(next: Invoke): Invoke;
-  outer(next: Invoke): Invoke;
+  /** Takes what the body has returned, and gives what the aspects are to see. */
+  readonly afterBody: ((result: unknown, args: unknown[]) => unknown) | undefined;
+  /** Takes what the caller is about to get. */
+  readonly afterCall: ((result: unknown, args: unknown[]) => void) | undefined;
 }
 
 const judgesResult = ({ aspect, options }: Declaration): boolean =>
@@ -22,16 +24,14 @@ const awaits = (declaration: Declaration): boolean =>
   declaration.aspect.waits?.(declaration.options) === true || judgesResult(declaration);
 
 /** Tells `onError`, once, if the body returns an Observable whose outcome `aspect` needs and can't see. */
-function watchForObservables(next: Invoke, aspect: string, name: string, isBatch: boolean): Invoke {
+function watchForObservables(aspect: string, name: string, isBatch: boolean): (result: unknown) => void {
   let told = false;
-  return (self, args, hint) => {
-    const result = next(self, args, hint);
+  return (result) => {
     const value: unknown = isBatch && Array.isArray(result) ? result[0] : result;
-    if (told || shellOf(value) !== undefined || !mayBeCold(value)) return result;
+    if (told || shellOf(value) !== undefined || !mayBeCold(value)) return;
     told = true;
     const problem = `@${aspect} acts on the Observable that ${name} returns, and not on what it emits`;
     report(new ProxyweaveError('UNMARKED_OBSERVABLE', `${problem}. Add @OnSubscribe() from proxyweave/rxjs.`), name);
-    return result;
   };
 }
 
@@ -42,7 +42,7 @@ export function watchResults(
 ): ResultWatch {
   const inStage = (...stages: Stage[]): Declaration | undefined =>
     declarations.find(({ aspect }) => stages.includes(aspect.stage));
-  const blind = inStage(...NEED_THE_OUTCOME) ?? declarations.find(judgesResult);
+  const needsOutcome = inStage(...NEED_THE_OUTCOME) ?? declarations.find(judgesResult);
   const cache = inStage('cache');
   const sharing = cache ?? inStage('batch', 'retry');
   const waiting = declarations.find(awaits);
@@ -51,12 +51,15 @@ export function watchResults(
   const isBatch = inStage('batch') !== undefined;
   const rules = { isBatch, awaits: waiting !== undefined && cache === undefined, mayStop: sharing === undefined };
   const methods = replacing && new LostMethods(name, replacing.aspect.name, rules);
+  const check = needsOutcome && watchForObservables(needsOutcome.aspect.name, name, isBatch);
   return {
-    inner(next) {
-      const watched = blind ? watchForObservables(next, blind.aspect.name, name, isBatch) : next;
-      return methods?.inner(watched) ?? watched;
-    },
+    afterBody:
+      (check ?? methods) &&
+      ((result, args) => {
+        check?.(result);
+        return methods === undefined ? result : methods.afterBody(result, args);
+      }),
     // Nothing may be added to the path of a hit.
-    outer: (next) => (cache === undefined ? (methods?.outer(next) ?? next) : next),
+    afterCall: cache === undefined ? methods?.afterCall.bind(methods) : undefined,
   };
 }

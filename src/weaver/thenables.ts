@@ -35,8 +35,8 @@ export class LostMethods {
   private readonly argsOf = new WeakMap<object, unknown[]>();
   /** The calls, by their arguments, whose query must not run: in this attempt, or in a retry. */
   private readonly refused = new WeakMap<unknown[], Error>();
-  /** The call that is on the stack, and what its body has returned. */
-  private current: { returned?: PromiseLike<unknown> } | undefined;
+  /** By a call's arguments: what its body has returned, until the call returns too. */
+  private readonly returned = new WeakMap<unknown[], PromiseLike<unknown>>();
   /** Until the body has run, for each call that waits: its promise, and the names that the caller has read on it. */
   private readonly early = new WeakMap<unknown[], [Promise<unknown>, Set<PropertyKey>]>();
   private hasRun = false;
@@ -49,41 +49,35 @@ export class LostMethods {
     private readonly rules: { awaits: boolean; mayStop: boolean; isBatch: boolean },
   ) {}
 
-  /** The link next to the body. */
-  inner(next: Invoke): Invoke {
-    return (self, args, hint) => {
-      const { current } = this;
-      const result = next(self, args, hint);
-      this.hasRun = true;
-      if (this.rules.isBatch && Array.isArray(result)) this.tellIfStoppable(result[0]);
-      if (!hasMethods(result)) return result;
-      this.learn(result);
-      this.refuseEarlyChain(args);
-      if (current !== undefined && this.rules.mayStop) current.returned = result;
-      else this.tellIfStoppable(result);
-      if (!isLazyThenable(result)) return result;
-      if (this.refused.has(args)) throw this.refused.get(args);
-      if (!this.rules.awaits) return result;
-      const then: PromiseLike<unknown>['then'] = (onValue, onError) =>
-        (this.refused.has(args) ? Promise.reject(this.refused.get(args)) : result).then(onValue, onError);
-      return Object.create(result, { then: { value: then, configurable: true } }) as unknown;
-    };
+  /** Takes what the body has returned, and gives what the aspects are to see. */
+  afterBody(result: unknown, args: unknown[]): unknown {
+    this.hasRun = true;
+    if (this.rules.isBatch && Array.isArray(result)) this.tellIfStoppable(result[0]);
+    if (!hasMethods(result)) return result;
+    this.learn(result);
+    this.refuseEarlyChain(args);
+    if (this.rules.mayStop) this.offerStops(result, args);
+    else this.tellIfStoppable(result);
+    if (!isLazyThenable(result)) return result;
+    if (this.refused.has(args)) throw this.refused.get(args);
+    if (!this.rules.awaits) return result;
+    const then: PromiseLike<unknown>['then'] = (onValue, onError) =>
+      (this.refused.has(args) ? Promise.reject(this.refused.get(args)) : result).then(onValue, onError);
+    return Object.create(result, { then: { value: then, configurable: true } }) as unknown;
   }
 
-  /** The outermost link. */
-  outer(next: Invoke): Invoke {
-    return (self, args, hint) => {
-      const before = this.current;
-      const call: { returned?: PromiseLike<unknown> } = (this.current = {});
-      try {
-        const result = next(self, args, hint);
-        if ((this.refusals !== undefined || !this.hasRun) && isPromise(result) && !isLazyThenable(result))
-          this.equip(result, args, call.returned);
-        return result;
-      } finally {
-        this.current = before;
-      }
-    };
+  /** Takes what the outermost aspect has returned, on its way to the caller. */
+  afterCall(result: unknown, args: unknown[]): void {
+    if (this.refusals === undefined && this.hasRun) return;
+    const returned = this.returned.get(args);
+    this.returned.delete(args);
+    if (isPromise(result) && !isLazyThenable(result)) this.equip(result, args, returned);
+  }
+
+  /** Leaves a result for `afterCall`. If that doesn't take it at once, the caller has a promise without `cancel` already. */
+  private offerStops(result: PromiseLike<unknown>, args: unknown[]): void {
+    this.returned.set(args, result);
+    void Promise.resolve().then(() => this.returned.delete(args) && this.tellIfStoppable(result));
   }
 
   private equip(promise: Promise<unknown>, args: unknown[], returned: object | undefined): void {

@@ -8,7 +8,8 @@ import { aBoolean, aFunction, oneOf, someStrings } from '../../base/rules';
 import { report, settings } from '../../runtime/settings';
 import { isVerifying } from '../../context/verification';
 import type { Class } from '../../base/values';
-import type { Invoke, Site } from '../../weaver/aspect';
+import type { Hint, Invoke, Site } from '../../weaver/aspect';
+import { type Steps, stepsOf } from '../../weaver/execution';
 import type { BareDecorator, CommonOptions, Decorator } from '../../weaver/decorator-types';
 import { defineBuiltIn } from '../../weaver/define-aspect';
 import { consoleLogger } from './console-logger';
@@ -75,16 +76,27 @@ class LoggedCall {
 
   constructor(
     private readonly plan: LogPlan,
-    private readonly self: object,
+    readonly self: object,
     args: unknown[],
-    private readonly note: CacheNote | undefined,
+    readonly note: CacheNote | undefined,
   ) {
     // Copied now, since the body may change them.
     this.args = plan.showsArgs ? (this.masked(args) as unknown[]) : undefined;
     this.start = performance.now();
   }
 
-  returned(result: unknown): unknown {
+  /** Writes the record now, or for a promise, when that settles. */
+  gave(result: unknown): unknown {
+    if (!isPromise(result)) return this.returned(result);
+    const logged = result.then(
+      (value) => this.returned(value),
+      (error: unknown) => this.threw(error),
+    );
+    // A hit's promise is the cache's own, and has none.
+    return this.note?.cache === 'hit' ? logged : keepHandles(logged, result);
+  }
+
+  private returned(result: unknown): unknown {
     const record = this.record('returned');
     if (this.plan.showsResult) record.result = this.masked(result);
     this.write(record);
@@ -129,23 +141,35 @@ function log(next: Invoke, site: Site<Options>): Invoke {
   const plan: LogPlan = { name, level, logger, showsArgs, showsResult, options };
   const hasCache = site.stages.includes('cache');
 
-  return (self, args, hint) => {
-    if (inLogger || isVerifying()) return next(self, args, hint);
-    const note = hasCache ? cacheNoteFor(name, args) : undefined;
-    const call = new LoggedCall(plan, self, args, note);
+  const steps = stepsOf(next);
+
+  function begin(self: object, args: unknown[], hint: Hint | undefined): LoggedCall {
+    const call = new LoggedCall(plan, self, args, hasCache ? cacheNoteFor(name, args) : undefined);
+    steps.begin(self, hint);
+    return call;
+  }
+
+  function end(call: LoggedCall, args: unknown[], step: Steps['returned' | 'threw'], outcome: unknown): unknown {
     let result: unknown;
     try {
-      result = note === undefined ? next(self, args, hint) : callWithCacheNote(note, next, self, args, hint);
+      result = step(call.self, args, outcome);
     } catch (error) {
       return call.threw(error);
     }
-    if (!isPromise(result)) return call.returned(result);
-    const logged = result.then(
-      (value) => call.returned(value),
-      (error: unknown) => call.threw(error),
-    );
-    // A hit's promise is the cache's own, and has none.
-    return note?.cache === 'hit' ? logged : keepHandles(logged, result);
+    return call.gave(result);
+  }
+
+  // This function stays on the stack while the body runs. It has few variables, so that a recursion can go deep.
+  return (self, args, hint) => {
+    if (inLogger || isVerifying()) return next(self, args, hint);
+    const call = begin(self, args, hint);
+    let result: unknown;
+    try {
+      result = hasCache ? callWithCacheNote(call.note!, steps.run, self, args, hint) : steps.run(self, args, hint);
+    } catch (error) {
+      return end(call, args, steps.threw, error);
+    }
+    return end(call, args, steps.returned, result);
   };
 }
 
