@@ -25,7 +25,11 @@ const MUTATIONS = {
   'following of tags': {
     symptom: 'outdated',
     edits: [
-      [RECORD, 'if (source.index === late.looks ||', 'if (source.index === userTags || source.index === late.looks ||'],
+      [
+        RECORD,
+        'if (source.index === late.principals ||',
+        'if (source.index === userTags || source.index === late.principals ||',
+      ],
     ],
   },
   'following of lazy values': {
@@ -36,17 +40,25 @@ const MUTATIONS = {
     symptom: 'outdated',
     edits: [[`${CACHED}read.ts`, 'outer.takeSources(record);', ';']],
   },
-  'replay of a look on a hit': {
+  'replay of a use of the principal on a hit': {
     symptom: 'foreign',
-    edits: [[`${CACHED}locate.ts`, 'if (isPersonal || own?.hasValue) call.look();', 'if (isPersonal) call.look();']],
+    edits: [
+      [
+        `${CACHED}locate.ts`,
+        'if (isPersonal || own?.hasValue) call.tellPersonal();',
+        'if (isPersonal) call.tellPersonal();',
+      ],
+    ],
   },
   'replay of policies on a hit': {
     symptom: 'unguarded',
-    edits: [[`${CACHED}read.ts`, 'call.receive(record, entry.expires);', 'call.receive(undefined, entry.expires);']],
+    edits: [
+      [`${CACHED}read.ts`, 'call.tellOuter(record, entry.expires);', 'call.tellOuter(undefined, entry.expires);'],
+    ],
   },
   'overtaking of a load whose key is evicted': {
     symptom: 'outdated',
-    edits: [[`${CACHED}table.ts`, 'if (!sparesLoad) entry.load = undefined;', '']],
+    edits: [[`${CACHED}table.ts`, 'if (!loadMayGoOn) entry.load = undefined;', '']],
   },
   'refusal of a late write': {
     symptom: 'outdated',
@@ -56,17 +68,19 @@ const MUTATIONS = {
     symptom: 'outdated',
     edits: [[RECORD, 'this.dependSinceStart(userTags, tag)', 'this.dependOn(userTags, tag)']],
   },
-  'late looks': {
+  'late uses of the principal': {
     symptom: 'foreign',
-    edits: [[RECORD, 'if (this.isLate) this.passOn(late.looks, (record) => record.saw(identity));', '']],
+    edits: [[RECORD, 'if (this.isLate) this.passOn(late.principals, (record) => record.saw(identity));', '']],
   },
   'late reads': {
     symptom: 'outdated',
-    edits: [['tracking/recorded-run.ts', 'lateWorkIn(result, depth)', 'lateWorkIn(undefined, depth)']],
+    edits: [['tracking/track.ts', 'this.findLateWork(result, depth);', ';']],
   },
   'policies asked again for a hit': {
     symptom: 'unguarded',
-    edits: [[`${CACHED}read.ts`, "if (checks !== undefined && call.passed !== record) return 'ask';", '']],
+    edits: [
+      [`${CACHED}read.ts`, "if (details?.checks !== undefined && call.passed !== details.record) return 'ask';", ''],
+    ],
   },
   'policies asked again for a joiner': {
     symptom: 'unguarded',
@@ -74,7 +88,7 @@ const MUTATIONS = {
   },
   "ttl: 'inherit'": {
     symptom: 'expired',
-    edits: [[`${CACHED}plan.ts`, '(record.expires ?? Infinity) - now', 'Infinity']],
+    edits: [[`${CACHED}plan.ts`, '(record.expires ?? Infinity) - now()', 'Infinity']],
   },
   'eviction before a lock is released': {
     symptom: 'lost write',
@@ -100,7 +114,7 @@ const MUTATIONS = {
   },
   "a transaction's repeated evictions": {
     symptom: 'outdated',
-    edits: [['cache/writes/transaction.ts', 'runEvictions(due)', 'undefined']],
+    edits: [['cache/writes/transaction.ts', "runEvictions(due, 'the end of a transaction')", 'undefined']],
   },
   "strict's default for per": {
     symptom: 'foreign',
@@ -114,7 +128,13 @@ const MUTATIONS = {
   },
   'onRemove for each value': {
     symptom: 'onRemove',
-    edits: [[`${CACHED}table.ts`, 'rules.removed?.(result,', "if (cause !== 'replaced') rules.removed?.(result,"]],
+    edits: [
+      [
+        `${CACHED}events.ts`,
+        'if (this.onRemove === undefined)',
+        "if (this.onRemove === undefined || departure === 'replaced')",
+      ],
+    ],
   },
   'onRemove only once': {
     symptom: 'onRemove',
@@ -124,7 +144,7 @@ const MUTATIONS = {
   },
   'keeping a value that was made from others': {
     symptom: 'needless load',
-    edits: [[`${CACHED}load.ts`, '!record.unwatched &&', 'record.reads === undefined &&']],
+    edits: [[`${CACHED}load.ts`, 'if (record.mayMissEvictions)', 'if (record.reads !== undefined)']],
   },
   'joining a load': {
     symptom: 'needless load',
@@ -132,15 +152,15 @@ const MUTATIONS = {
   },
   refreshPause: {
     symptom: 'needless load',
-    edits: [[`${CACHED}read.ts`, ' || Date.now() < pausedUntil', '']],
+    edits: [[`${CACHED}read.ts`, ' || now() < (details?.pausedUntil ?? -Infinity)', '']],
   },
   staleIfError: {
     symptom: 'stale value withheld',
-    edits: [[`${CACHED}load.ts`, 'const standsIn = isHidden &&', 'const standsIn = false &&']],
+    edits: [[`${CACHED}load.ts`, 'const givesOld = isCovered &&', 'const givesOld = false &&']],
   },
   staleIfSlow: {
     symptom: 'stale value withheld',
-    edits: [[`${CACHED}read.ts`, 'if (plan.ifSlow === undefined) return answer;', 'return answer;']],
+    edits: [[`${CACHED}stale/on-slow.ts`, 'if (isTimed) return answer;', 'return answer;']],
   },
   'registry.refresh': {
     symptom: 'registry',

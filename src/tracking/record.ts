@@ -168,6 +168,8 @@ export class LoadRecord implements Recorder, RecordHolder {
 
   /** Notes reasons not to keep the value. One that is kept already, since this is late work, is evicted. */
   ruleOut(reasons: ReasonsNotToKeep): void {
+    // If an exception lets the value be kept, each load that hits it must learn of the reasons too.
+    mode.hitsCheckContext = true;
     this.dontKeep = { ...reasons, ...this.dontKeep };
     if (this.isLate) this.outdate(nextEviction(Object.values(reasons)[0]!));
   }
