@@ -3,16 +3,18 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-/** Lets the files that lie `depth` folders below src/pg import nothing from the rest of src/ but the root entry. */
-function pgImportsAt(depth) {
-  const outside = {
-    regex: `^(\\.\\./){${depth + 1}}(?!index$)`,
-    message: 'The adapter uses only the public API, so that anyone can write one like it. Import it from src/index.',
-  };
-  return {
-    files: [`src/pg/${'*/'.repeat(depth)}*.ts`],
-    rules: { 'no-restricted-imports': ['error', { patterns: [outside] }] },
-  };
+/** The folders of the core. Each imports only from those before it, and the rest of src/ from any. */
+const CORE = ['base', 'runtime', 'keys', 'context', 'tracking', 'results', 'registry', 'weaver', 'cache'];
+
+/** Lets the files in a folder of src/, at any depth, import nothing from the rest of src/ but the `allowed` names. */
+function importsOnly(folder, allowed, message) {
+  return [0, 1, 2, 3].map((depth) => {
+    const regex = `^(\\.\\./){${depth + 1}}(?!(${allowed.join('|')})(/|$))`;
+    return {
+      files: [`src/${folder}/${'*/'.repeat(depth)}*.ts`],
+      rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+    };
+  });
 }
 
 export default defineConfig(
@@ -38,6 +40,11 @@ export default defineConfig(
       '@typescript-eslint/no-unsafe-return': 'error',
     },
   },
-  ...[0, 1, 2].map(pgImportsAt),
+  CORE.flatMap((folder, at) =>
+    importsOnly(folder, CORE.slice(0, at), `A folder imports only from those before it: ${CORE.join(', ')}.`),
+  ),
+  // The one exception: these forget what they have reported when the registry is reset.
+  { files: ['src/results/{query-builder,tell-once}.ts'], rules: { 'no-restricted-imports': 'off' } },
+  importsOnly('pg', ['index'], 'The adapter uses only the public API, so that anyone can write one like it.'),
   { files: ['**/*.{js,cjs}'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
 );
