@@ -43,7 +43,7 @@ class Generator {
     seed: number,
     private readonly mode: Mode,
   ) {
-    this.state = Math.imul(seed, 0x2c1b3c6d) + Number(mode === 'strict');
+    this.state = Math.imul(seed, 0x2c1b3c6d) + ['follow', 'strict', 'neither'].indexOf(mode);
     const theme = this.maybe(0.6, this.pick(THEMES));
     const share = this.pick(theme ? [0, 0.1, 0.25] : [0.2, 0.35, 0.5, 0.8]);
     const isOn = (feature: Feature): boolean => theme?.includes(feature) || this.chance(share);

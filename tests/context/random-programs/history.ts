@@ -57,6 +57,8 @@ export interface Call extends Slot, Span {
   answer: Run | undefined;
   /** True if the member's own guard refused. */
   isDenied: boolean;
+  /** Under `copy`, the marks that other callers had left in the value. */
+  gotMarks: number;
 }
 
 /** What an eviction names. What is left out doesn't narrow it. */
@@ -81,6 +83,8 @@ export interface Transaction extends Span {
   closed: number;
   /** The balance that it has written, and not yet committed. */
   balance?: number;
+  /** The other data that it has changed. */
+  readonly changes: Target[];
 }
 
 export type Symptom =
@@ -96,6 +100,8 @@ export type Symptom =
   | 'stale value withheld'
   | 'onRemove'
   | 'registry'
+  | 'shared copy'
+  | 'overfull'
   | 'error';
 
 export interface Violation {
@@ -113,6 +119,8 @@ export class History {
   readonly flips: (Extract<Action, { do: 'flip' }> & { at: number })[] = [];
   readonly requests: Span[] = [];
   readonly deposits: { readonly at: number; readonly seen: number; readonly actual: number }[] = [];
+  /** What the data changes by: each is declared, by a write or by an eviction that follows at once. */
+  readonly changes: Target[] = [];
   /** Errors that the program has no cause for, thrown or reported. */
   readonly surprises: unknown[] = [];
   readonly callbackErrors = { thrown: 0, reported: 0 };

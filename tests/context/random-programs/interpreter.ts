@@ -14,7 +14,8 @@ import { TimeoutError } from 'proxyweave/resilience';
 import { type Call, type Context, History, type Run, type Target, type Transaction, type Write } from './history';
 import type { Action, Place, Policy, Program, Reader, Step, User, Writer } from './program';
 import { MONEY, USERS, withKey } from './program';
-import { Scheduler } from './scheduler';
+import { follows, names } from './rules';
+import type { Scheduler } from './scheduler';
 import { type Behaviour, defineService, type Service } from './service';
 
 /** What a reader returns. */
@@ -23,6 +24,10 @@ interface Value {
   /** The lowest balance that went into it, by way of members that follow. */
   balance?: number;
   late?: Promise<unknown>;
+  /** Under `copy`, each caller adds one. */
+  readonly marks?: number[];
+  /** All that `verify` can see: the version of the run's own data, then the content of the values that it follows. */
+  readonly content?: Record<string, unknown>;
 }
 
 /** Where steps are taken, and the value that they go into. */
@@ -46,8 +51,10 @@ class Failure extends Error {
 
 class CallbackFailure extends Error {}
 
+const codeOf = (error: unknown): unknown => (error as { code?: unknown } | undefined)?.code;
+
 const isExpected = (error: unknown): boolean =>
-  [Failure, AccessDeniedError, TimeoutError].some((Kind) => error instanceof Kind);
+  codeOf(error) === 'VERIFY_ENDED' || [Failure, AccessDeniedError, TimeoutError].some((Kind) => error instanceof Kind);
 
 const TELLERS: Record<string, Writer> = {
   decorated: { name: 'deposit', async: true, evicts: { tag: MONEY }, locked: true, steps: [] },
@@ -84,7 +91,6 @@ async function finish<T>(work: Work<T>): Promise<T> {
 }
 
 class Interpreter implements Behaviour {
-  readonly scheduler = new Scheduler();
   readonly history: History;
   private readonly Service: ReturnType<typeof defineService>;
   private readonly objects: Service[];
@@ -92,7 +98,10 @@ class Interpreter implements Behaviour {
   private readonly failedRuns = new WeakMap<object, Run>();
   private balance = 0;
 
-  constructor(private readonly program: Program) {
+  constructor(
+    private readonly program: Program,
+    private readonly scheduler: Scheduler,
+  ) {
     this.history = new History(program, this.scheduler);
     const tellers = JSON.stringify(program.schedule).includes('deposit') ? Object.values(TELLERS) : [];
     this.Service = defineService(program.readers, [...program.writers, ...tellers], this);
@@ -102,9 +111,7 @@ class Interpreter implements Behaviour {
   async runSchedule(): Promise<void> {
     const { scheduler, program } = this;
     for (const action of program.schedule) await this.act(action);
-    await scheduler.resumeAll();
-    await scheduler.wait(2000);
-    await scheduler.resumeAll();
+    await scheduler.finish(() => this.history.requests.every(({ end }) => end !== Infinity));
     // So that every value leaves its cache.
     for (const { name, cache } of program.readers) {
       if (cache) for (const object of this.objects) void registry.evict(object, name);
@@ -136,8 +143,10 @@ class Interpreter implements Behaviour {
     const body = (write.body = this.span());
     if (writer.locked) history.lockEntries.push(body.start);
     const context = { ...write.context, writes: [...write.context.writes, write] };
+    const change = (): void => this.change(context, write.targets);
     function* run(): Work {
       try {
+        change();
         yield* work({ context, member: writer.name, object, key, value: { id: -1 } });
       } finally {
         body.end = scheduler.next();
@@ -239,9 +248,31 @@ class Interpreter implements Behaviour {
     return run;
   }
 
+  private valueOf(run: Run): Value {
+    const { id, reader } = run;
+    if (!this.program.verify) return reader.cache?.copy ? { id, marks: [] } : { id };
+    const version = this.history.changes.filter((target) =>
+      names(target, { reader, object: run.object, key: run.key }),
+    ).length;
+    // These two tell runs apart, so they are hidden from the comparison.
+    return Object.defineProperties(
+      { content: { version } },
+      { id: { value: id }, balance: { writable: true } },
+    ) as never;
+  }
+
+  /** Changes the data that some entries are made from, as of the commit if it is in a transaction. */
+  private change({ transaction, run }: Context, targets: readonly Target[]): void {
+    // An eviction by a load doesn't overtake that load, so it can't stand for a write.
+    if (run !== undefined) return;
+    if (transaction?.closed !== Infinity) this.history.changes.push(...targets);
+    // A lazy value isn't unloaded again after the commit.
+    else transaction.changes.push(...targets.filter((target) => 'tag' in target || !target.reader.lazy));
+  }
+
   private *runBody(run: Run): Work<Value> {
     const { reader, object, key } = run;
-    const value = { id: run.id };
+    const value = this.valueOf(run);
     const context = { ...run.context, run, isLate: false, call: undefined };
     try {
       yield* this.steps(reader.steps, { context, member: reader.name, object, key, value });
@@ -344,6 +375,7 @@ class Interpreter implements Behaviour {
       verdicts: {},
       answer: undefined,
       isDenied: false,
+      gotMarks: 0,
     };
     history.calls.push(call);
     context.run?.calls.push(call);
@@ -354,21 +386,29 @@ class Interpreter implements Behaviour {
       const outcome = contexts.run({ ...context, call }, () => (step.as ? runAs(USERS[step.as], invoke) : invoke()));
       value = (reader.async || call.isRefresh ? yield outcome : outcome) as Value;
       call.answer = history.runs[value.id]!;
+      if (value.marks) call.gotMarks = value.marks.push(call.start) - 1;
     } catch (error) {
       const failed = this.failedRuns.get(error as object);
       if (failed !== undefined) call.answer = failed;
       else if (error instanceof AccessDeniedError) call.isDenied = true;
-      else history.surprises.push(error);
+      else if (codeOf(error) !== 'VERIFY_ENDED') history.surprises.push(error);
       if (step.catches || kind !== 'call') return;
       throw error;
     } finally {
       this.end(call);
     }
-    const follows = !reader.lazy && reader.cache?.follow !== false;
-    if (follows && value.balance !== undefined) {
-      site.value.balance = Math.min(site.value.balance ?? Infinity, value.balance);
-    }
+    this.takeIn(site, step, value);
     if (step.awaitsLate) yield value.late;
+  }
+
+  /** Adds to a value what it may take from another, and still be evicted when that changes. */
+  private takeIn({ context, value: outer }: Site, step: StepOf<'call'>, value: Value): void {
+    const caller = context.run?.reader;
+    if (caller !== undefined && !follows(this.history, caller)) return;
+    if (value.balance !== undefined) outer.balance = Math.min(outer.balance ?? Infinity, value.balance);
+    // What may fail and be caught differs from run to run, and so do the members that each instance calls.
+    const isSteady = !step.catches && caller?.cache?.scope !== 'class';
+    if (outer.content && isSteady) outer.content[JSON.stringify(step)] = value.content;
   }
 
   private has(service: Service, name: string, key: number): boolean {
@@ -386,8 +426,11 @@ class Interpreter implements Behaviour {
     const make = (target: Target, evict: () => unknown): void => {
       const eviction = { target, context: site.context, ...this.span() };
       this.history.evictions.push(eviction);
-      evict();
-      eviction.end = this.scheduler.next();
+      this.change(site.context, [target]);
+      const done = evict();
+      const end = (): number => (eviction.end = this.scheduler.next());
+      if (this.program.hasStore) void Promise.resolve(done).then(end);
+      else end();
     };
     if ('tag' in step) return make({ tag: step.tag }, () => registry.evictTags(step.tag));
     const { member, object = site.object, key = site.key } = step;
@@ -424,7 +467,7 @@ class Interpreter implements Behaviour {
   }
 
   private *transaction(site: Site, rollsBack: boolean | undefined, work: (site: Site) => Work): Work {
-    const own: Transaction = { ...this.span(), closed: Infinity };
+    const own: Transaction = { ...this.span(), closed: Infinity, changes: [] };
     const context = { ...site.context, transaction: site.context.transaction ?? own };
     try {
       yield inTransaction(async () => {
@@ -432,6 +475,7 @@ class Interpreter implements Behaviour {
           await finish(work({ ...site, context }));
           if (rollsBack) throw new Failure();
           this.balance = own.balance ?? this.balance;
+          this.history.changes.push(...own.changes);
         } finally {
           own.closed = this.scheduler.next();
         }
@@ -465,17 +509,19 @@ class Interpreter implements Behaviour {
 }
 
 /** Runs a program, and gives what it saw. */
-export async function interpret(program: Program): Promise<History> {
-  const interpreter = new Interpreter(program);
+export async function interpret(program: Program, scheduler: Scheduler): Promise<History> {
+  const interpreter = new Interpreter(program, scheduler);
   configure({
-    [program.mode]: true,
+    follow: program.mode === 'follow' || undefined,
+    strict: program.mode === 'strict',
     principal: program.configuredPrincipal && (() => USERS[contexts.getStore()?.user ?? 'anonymous']),
+    verify: program.verify,
     onError: (error) => interpreter.onError(error),
   });
   try {
-    await interpreter.scheduler.withFakeTimers(() => interpreter.runSchedule());
+    await scheduler.withClock(() => interpreter.runSchedule());
     return interpreter.history;
   } finally {
-    configure({ [program.mode]: undefined, principal: undefined, onError: undefined });
+    configure({ follow: undefined, strict: undefined, verify: undefined, principal: undefined, onError: undefined });
   }
 }

@@ -1,5 +1,6 @@
 import type { Call, Context, History, Run, Slot, Span, Target } from './history';
-import { expiryOf, follows, inSameCache, inSameSlot, inSameTenant, names, sharingOf } from './rules';
+import { sizeOf } from './program';
+import { expiryOf, follows, inSameCache, inSameSlot, inSameTenant, mayBeVerifying, names, sharingOf } from './rules';
 
 // When a cache is bound to hold a value. Each doubt goes in the cache's favour.
 
@@ -49,7 +50,8 @@ export function mayBeEvicted(history: History, root: Run, reach: Reach, moment: 
       (target) => slots.some((slot) => names(target, slot)) || addedTags.includes('tag' in target ? target.tag : ''),
     );
   const inner = history.evictions.filter(({ context }) => runs.includes(context.run!));
-  const isSpared = inner.length === 1 && inner[0]!.context.run === root && follows(root.reader) && !reach.hasLateWork;
+  const isSpared =
+    inner.length === 1 && inner[0]!.context.run === root && follows(history, root.reader) && !reach.hasLateWork;
   const evictions = history.evictions.filter((eviction) => !isSpared || eviction !== inner[0]);
   // A refresh replaces what was made from the old value. In a transaction it evicts that value too.
   const refreshes = history.calls.filter(
@@ -82,7 +84,7 @@ export function mustBeHeld(history: History, run: Run, need: Need): boolean {
   const { cache } = reader;
   // A batch begins some time after the call that it is for.
   const mayBeInTransaction = context.transaction && (reader.batched || context.transaction.end > run.start);
-  if (cache === undefined || run.failure || mayBeInTransaction) return false;
+  if (cache === undefined || run.failure || mayBeInTransaction || mayBeVerifying(history, run)) return false;
   const per = sharingOf(history, reader);
   const mayShare = ({ user }: Context): boolean =>
     per === 'principal' ? user === context.user : per !== 'tenant' || inSameTenant(user, context.user);
@@ -98,7 +100,9 @@ export function mustBeHeld(history: History, run: Run, need: Need): boolean {
   if (!rivals.every((other) => isOver(other) || leavesItAlone(other))) return false;
   // The write may have named what the earlier value was made from.
   if (context.writes.length > 0 && rivals.length > 0) return false;
-  if (others.length >= (cache.max ?? Infinity) && !others.every(isOver)) return false;
+  const { max = Infinity, maxSize = Infinity } = cache;
+  const mayBeFull = others.length >= max || others.reduce((sum, other) => sum + sizeOf(other), sizeOf(run)) > maxSize;
+  if (sizeOf(run) > maxSize || (mayBeFull && !others.every(isOver))) return false;
 
   const reach = reachOf(history, run);
   const { runs, calls, hasGuards, hasLateWork } = reach;

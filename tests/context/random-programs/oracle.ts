@@ -1,4 +1,5 @@
 import type { Call, Context, History, Run, Symptom, Target, Violation, Write } from './history';
+import { overfull, sharedCopy } from './options';
 import { missingReload, needlessLoad, withheldStale, wrongHas, wrongRefresh, wrongRemoval } from './promised-work';
 import { type User, USERS } from './program';
 import {
@@ -11,6 +12,7 @@ import {
   ingredientsOf,
   inSameSlot,
   inSameTenant,
+  mayBeVerifying,
   names,
   runsAround,
   sharingOf,
@@ -61,19 +63,24 @@ function deadlinesOf(history: History): Deadline[] {
   return [...made, ...madeAgain];
 }
 
-/** Inside a write or a transaction, the outermost cached call loads each key once. This gives that call's run. */
-function memoizingRun({ context }: Call): Run | undefined {
+/**
+ * Inside a write, a transaction or a run of `verify`, the outermost cached call loads each key once. This gives that
+ * call's run.
+ */
+function memoizingRun(history: History, { context }: Call): Run | undefined {
+  const verifying = runsAround(context).findLast((run) => mayBeVerifying(history, run));
+  if (verifying !== undefined) return verifying;
   if (context.writes.length === 0 && context.transaction === undefined) return undefined;
   return runsAround(context).findLast((run) => run.reader.cache);
 }
 
-function outdated(call: Call, answer: Run, deadlines: Deadline[]): Problem {
-  const outermost = memoizingRun(call);
+function outdated(history: History, call: Call, answer: Run, deadlines: Deadline[]): Problem {
+  const outermost = memoizingRun(history, call);
   for (const { target, after, by, context } of deadlines) {
     // A load's own evictions don't overtake it.
     const spared = runsAround(context);
     if (by > (outermost && !spared.includes(outermost) ? outermost : call).start) continue;
-    const runs = ingredientsOf(answer, call.start, (run) => follows(run.reader) && !spared.includes(run));
+    const runs = ingredientsOf(answer, call.start, (run) => follows(history, run.reader) && !spared.includes(run));
     const old = runs.find((run) => run.start < after && names(target, run, call.start) && !spared.includes(run));
     if (old) return `got ${describeRun(old)}, which had been evicted by ${by}`;
   }
@@ -83,7 +90,8 @@ function expired(history: History, call: Call, answer: Run): Problem {
   const { cache } = call.reader;
   const overdue = call.startMs - expiryOf(answer, call.start);
   if (cache === undefined || overdue < (cache.staleWhileRevalidate ?? 0)) return;
-  if (history.quietAfter(answer.end) > call.start || answer.start > (memoizingRun(call)?.start ?? Infinity)) return;
+  if (history.quietAfter(answer.end) > call.start || answer.start > (memoizingRun(history, call)?.start ?? Infinity))
+    return;
   const problem = `got ${describeRun(answer)}, ${overdue} ms after it had expired`;
   if (overdue >= (cache.staleIfError ?? 0)) return problem;
   if (call.endMs - call.startMs >= (cache.staleIfSlow ?? Infinity)) return;
@@ -144,7 +152,7 @@ const hasRole = ({ reader }: Call, user: User): boolean =>
 function wouldEndAlike(history: History, inner: Call, outer: Call): boolean {
   const { user } = outer.context;
   if (inner.isDenied && Object.keys(inner.verdicts).length === 0) return !hasRole(inner, user);
-  const since = inner === outer ? outer.start : (memoizingRun(outer) ?? outer).start;
+  const since = inner === outer ? outer.start : (memoizingRun(history, outer) ?? outer).start;
   const moments = [since, ...history.flips.map(({ at }) => at).filter((at) => at > since && at < outer.end)];
   const policies = (['allow', 'result'] as const).filter((policy) => inner.reader.guard![policy]);
   const wasAdmitted = (policy: 'allow' | 'result'): boolean | undefined =>
@@ -166,7 +174,7 @@ function unguarded(history: History, call: Call): Problem {
     if (reader.guard && !wouldEndAlike(history, each, call)) {
       return `got the outcome of ${describeCall(each)}, whose guard would now answer otherwise`;
     }
-    if (answer === undefined || !follows(reader) || reader.cache?.per === 'everyone') continue;
+    if (answer === undefined || !follows(history, reader) || reader.cache?.per === 'everyone') continue;
     for (const inner of callsOf(answer, call.start)) if (!inner.isAsOther) calls.add(inner);
   }
 }
@@ -191,10 +199,14 @@ function writesWaitingFor(run: Run): readonly Write[] {
   return call.context.run === undefined ? writesAround(call) : writesWaitingFor(call.context.run);
 }
 
-function behindOwnWrite(call: Call, answer: Run, deadlines: Deadline[]): Problem {
+function behindOwnWrite(history: History, call: Call, answer: Run, deadlines: Deadline[]): Problem {
   const { context, start } = call;
-  const runs = ingredientsOf(answer, start, ({ reader }) => follows(reader)).filter(({ reader }) => !reader.lazy);
-  const isNamedBy = ({ targets }: Write, run: Run): boolean => targets.some((target) => names(target, run, run.end));
+  const runs = ingredientsOf(answer, start, ({ reader }) => follows(history, reader)).filter(
+    ({ reader }) => !reader.lazy,
+  );
+  // With neither setting, a writer's reads go to the cache as anyone's do.
+  const isNamedBy = ({ targets }: Write, run: Run): boolean =>
+    history.program.mode !== 'neither' && targets.some((target) => names(target, run, run.end));
   const transaction = transactionAt(context, call.end);
   const evicted = deadlines.filter(
     (each) => transaction && each.context.transaction === transaction && each.by < start,
@@ -211,6 +223,9 @@ function behindOwnWrite(call: Call, answer: Run, deadlines: Deadline[]): Problem
     }
   }
 }
+
+/** These need to know when all that could run had run, which a real server doesn't let a program know for sure. */
+const NEED_QUIET: readonly Symptom[] = ['needless load', 'registry', 'overfull'];
 
 /** All that is wrong in a history. */
 export function judge(history: History): Violation[] {
@@ -231,11 +246,13 @@ export function judge(history: History): Violation[] {
     const subject = describeCall(call);
     note('unguarded', subject, unguarded(history, call));
     if (answer === undefined) continue;
-    note('outdated', subject, outdated(call, answer, deadlines));
+    note('outdated', subject, outdated(history, call, answer, deadlines));
     note('expired', subject, expired(history, call, answer));
     note('foreign', subject, foreign(history, call, answer));
     note('dirty', subject, dirty(call, answer));
-    note('own write', subject, behindOwnWrite(call, answer, deadlines));
+    note('own write', subject, behindOwnWrite(history, call, answer, deadlines));
+    note('shared copy', subject, sharedCopy(call));
+    note('overfull', subject, overfull(history, call));
     note('needless load', subject, needlessLoad(history, call, answer));
     note('stale value withheld', subject, withheldStale(history, call, answer));
     note('registry', subject, wrongHas(history, call, answer) ?? wrongRefresh(call, answer));
@@ -244,5 +261,5 @@ export function judge(history: History): Violation[] {
   for (const run of history.runs) note('onRemove', describeRun(run), wrongRemoval(history, run));
   const { thrown, reported } = history.callbackErrors;
   note('onRemove', 'onError', thrown !== reported && `heard ${reported} of the ${thrown} errors of onRemove`);
-  return violations;
+  return violations.filter(({ symptom }) => !(history.program.hasStore && NEED_QUIET.includes(symptom)));
 }

@@ -1,6 +1,7 @@
 // A program is plain data, so that it can be printed and shrunk. A step that names a missing member does nothing.
 
-export type Mode = 'follow' | 'strict';
+/** The setting that is on, if any. */
+export type Mode = 'neither' | 'follow' | 'strict';
 
 /** The two of each pair differ in one thing only: `ann` from `annDemoted` by a role, and from `annAbroad` by a field. */
 export const USERS = {
@@ -47,6 +48,10 @@ export type Step =
 
 export interface Cache {
   max?: number;
+  /** A value's size is `sizeOf` its run. */
+  maxSize?: number;
+  copy?: true;
+  store?: 'main';
   ttl?: number | 'inherit';
   scope?: 'class';
   per?: 'principal' | 'tenant' | 'everyone';
@@ -99,6 +104,9 @@ export type Action =
 
 export interface Program {
   mode: Mode;
+  verify?: true;
+  /** Whether it needs the store `main`, and so runs in real time. */
+  hasStore?: true;
   /** Whether users arrive by `configure({ principal })`, in place of `runAs`. */
   configuredPrincipal?: true;
   readers: Reader[];
@@ -111,5 +119,8 @@ export function tagsOf({ cache, steps }: Reader, key: number): string[] {
   const tags = (cache?.tags ?? []).map((tag) => withKey(tag, key));
   return steps.some((step) => step.do === 'readBalance') ? [...tags, MONEY] : tags;
 }
+
+/** The size of a run's value, from 1 to 3. */
+export const sizeOf = ({ id }: { id: number }): number => 1 + (id % 3);
 
 export const withKey = (tag: string, key: number): string => (tag.endsWith(':') ? `${tag}${key}` : tag);

@@ -1,6 +1,6 @@
 import type { Call, History, Run, Write } from './history';
 import { heldFor, isOrdinary, mayBeEvicted, mustBeHeld, reachOf } from './keeping';
-import { describeRun, expiryOf, inSameSlot, names } from './rules';
+import { describeRun, expiryOf, inSameSlot, mayBeVerifying, names } from './rules';
 
 // A cache that kept nothing would give no wrong answer. These checks demand what the rules promise that it will do.
 
@@ -21,7 +21,9 @@ function joinable(history: History, loaded: Run): Run | undefined {
       other.start < loaded.start &&
       history.quietAfter(other.end) > run.start,
   );
-  return isAlone && !mayBeEvicted(history, run, reachOf(history, run), loaded.start) ? run : undefined;
+  return isAlone && !mayBeVerifying(history, run) && !mayBeEvicted(history, run, reachOf(history, run), loaded.start)
+    ? run
+    : undefined;
 }
 
 /** A failure that the old value hid, and whose pause had not run out when a load began. */
@@ -38,8 +40,9 @@ function pausing(history: History, call: Call, loaded: Run): Run | undefined {
 
 export function needlessLoad(history: History, call: Call, answer: Run): Problem {
   const waited = answer.start > call.start;
-  const loaded = history.runs.find((run) => run.context.call === call) ?? (waited ? answer : undefined);
-  if (call.isRefresh || loaded === undefined || !inSameSlot(loaded, call)) return;
+  const own = history.runs.find((run) => run.context.call === call && !mayBeVerifying(history, run));
+  const loaded = own ?? (waited ? answer : undefined);
+  if (call.isRefresh || loaded === undefined || !inSameSlot(loaded, call) || mayBeVerifying(history, loaded)) return;
   const staleFor = waited && isOrdinary(call.context) ? call.reader.cache?.staleWhileRevalidate : 0;
   const held = heldFor(history, call, { until: loaded.start, untilMs: call.endMs, staleFor });
   // While it waits for a policy, another call may load a newer value.
@@ -55,6 +58,7 @@ export function needlessLoad(history: History, call: Call, answer: Run): Problem
 export function withheldStale(history: History, call: Call, answer: Run): Problem {
   const { staleIfError: staleFor, staleIfSlow } = call.reader.cache ?? {};
   if (staleFor === undefined || call.isRefresh || !isOrdinary(call.context)) return;
+  if (call.context.run && mayBeVerifying(history, call.context.run)) return;
   if (answer.failure?.isRefusal === false && !answer.context.call?.isRefresh) {
     const held = heldFor(history, call, { until: call.end, untilMs: call.endMs, staleFor });
     if (held) return `failed, although ${describeRun(held)} was to stand in`;
@@ -107,10 +111,10 @@ export function wrongRemoval(history: History, run: Run): Problem {
     return wasStored ? 'was stored, and onRemove never heard of it' : undefined;
   }
   if (hits.some(({ start }) => start > removal.at)) return `was served after its removal at ${removal.at}`;
-  const { max, ttl } = reader.cache;
+  const { max, maxSize, ttl } = reader.cache;
   const isUntrue =
     removal.cause === 'full'
-      ? max === undefined
+      ? (max ?? maxSize) === undefined
       : removal.cause === 'expired' && ttl !== 'inherit' && removal.ms < expiryOf(run, Infinity);
   return isUntrue ? `was removed as '${removal.cause}', which it can't have been` : undefined;
 }

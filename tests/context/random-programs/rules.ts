@@ -26,7 +26,15 @@ export function inSameTenant(a: User, b: User): boolean {
 }
 
 /** Whether what a member's body uses is passed on to its value. */
-export const follows = ({ lazy, cache }: Reader): boolean => !lazy && cache?.follow !== false;
+export function follows({ program }: History, { lazy, cache }: Reader): boolean {
+  return !lazy && (cache === undefined || (program.mode !== 'neither' && cache.follow !== false));
+}
+
+/** Whether a run may be the second one of a hit under `verify`, or part of that: its own call got another's value. */
+export function mayBeVerifying({ program }: History, run: Run): boolean {
+  const isUnused = (each: Run): boolean => each.context.call?.answer !== each;
+  return program.verify === true && [run, ...runsAround(run.context)].some(isUnused);
+}
 
 /** Whether what a run did counts at a moment. Work in a promise does once it is done, if that is inside a result. */
 export function counts(run: Run, { at, isLate }: { at: number; isLate?: boolean }, moment: number): boolean {

@@ -29,7 +29,7 @@ export class Scheduler {
   }
 
   /** Runs `body` on the fake clock. */
-  async withFakeTimers(body: () => Promise<void>): Promise<void> {
+  async withClock(body: () => Promise<void>): Promise<void> {
     const { setTimeout, clearTimeout } = globalThis;
     const { now } = Date;
     const origin = now();
@@ -67,10 +67,22 @@ export class Scheduler {
     }
     for (let quiet = 0; quiet < QUIET_TURNS;) {
       const before = this.moment;
-      await new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));
+      await this.turn();
       quiet = this.moment === before ? quiet + 1 : 0;
     }
     this.quietMoments.push(this.next());
+  }
+
+  /** Waits for the work that is queued now. */
+  protected turn(): Promise<unknown> {
+    return new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));
+  }
+
+  /** Ends all that is still under way. `isOver` says whether every request has ended. */
+  async finish(_isOver: () => boolean): Promise<void> {
+    await this.resumeAll();
+    await this.wait(2000);
+    await this.resumeAll();
   }
 
   async resumeAll(): Promise<void> {

@@ -1,6 +1,6 @@
 import { Cached, Evicts, Guarded, Lazy, type Principal } from 'proxyweave';
 import { Batched, Locked, Timeout } from 'proxyweave/resilience';
-import { type Policy, type Reader, tagsOf, withKey, type Writer } from './program';
+import { type Cache, type Policy, type Reader, sizeOf, tagsOf, withKey, type Writer } from './program';
 
 /** An instance of a program's class. */
 export type Service = { readonly index: number } & Record<string, (...args: unknown[]) => unknown>;
@@ -46,6 +46,14 @@ function withReader(Base: Class, reader: Reader, behaviour: Behaviour): Class {
     guard![kind] && { [kind]: (who: Principal, subject: never) => behaviour.judge(reader, kind, who, subject) };
   const tags = (key: number): string[] => tagsOf(reader, key);
   const onRemove = (value: never, cause: string): void => behaviour.onRemove(reader, value, cause);
+  const cacheOptions = ({ scope, ...given }: Cache): object => ({
+    ...given,
+    // All instances share a stored cache, with no `scope`.
+    ...(given.store ? { name } : { scope }),
+    tags: tags(0).length ? tags : undefined,
+    onRemove: given.onRemove && onRemove,
+    sizeOf: given.maxSize && sizeOf,
+  });
   const via = `${name}Many`;
   const readMany: Body = (object, keys) => behaviour.readMany(reader, object, keys);
   return withMethod(
@@ -55,8 +63,7 @@ function withReader(Base: Class, reader: Reader, behaviour: Behaviour): Class {
     (object, key) => behaviour.read(reader, object, key ?? 0),
     [
       guard && Guarded({ ...(guard.admins && { roles: ['admin'] }), ...policy('allow'), ...policy('result') }),
-      cache &&
-        Cached({ ...cache, tags: tags(0).length ? tags : undefined, onRemove: cache.onRemove && onRemove } as object),
+      cache && Cached(cacheOptions(cache)),
       reader.lazy && Lazy(),
       batched && Batched({ via }),
     ],

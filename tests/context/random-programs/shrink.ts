@@ -2,7 +2,7 @@ import type { Program } from './program';
 
 /** The fields without which a program has no meaning. Any other, and any item of a list, may go. */
 const NEEDED = new Set(
-  'mode readers writers schedule name async steps evicts do member by user policy ms which'.split(' '),
+  'mode hasStore readers writers schedule name async steps evicts do member by user policy ms which'.split(' '),
 );
 
 /** Each value that has one thing less. */
