@@ -15,6 +15,8 @@ export interface StandInKind {
   readonly prototype?: object;
   /** Gives the real object. It is asked again after `Shell.unload`, or if it throws. */
   build(seed: unknown, watch: (watcher: Watcher) => void): object;
+  /** True for a key of its own that is read only to learn what the object is, and so doesn't build it. */
+  isProbe?(key: PropertyKey): boolean;
   /** Members that are answered in place of the real object's. */
   readonly overlay?: object;
   /** Members that are answered until the real object is built. */
@@ -152,7 +154,7 @@ function sourceOf(shell: Shell, key: PropertyKey): object {
   const placeholder = Shell.placeholder(shell);
   if (placeholder !== undefined && Object.hasOwn(placeholder, key)) return placeholder;
   if (real !== undefined) return PROBES.has(key) ? real : Shell.load(shell);
-  if (PROBES.has(key)) return prototype;
+  if (PROBES.has(key) || Shell.kind(shell).isProbe?.(key)) return prototype;
   // Reading a method isn't yet a use of the object; calling it is. A factory's object may have its own `toString`.
   const isMethod = prototype !== Object.prototype && typeof findDescriptor(prototype, key)?.value === 'function';
   return isMethod ? prototype : Shell.load(shell);

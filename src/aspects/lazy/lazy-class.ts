@@ -6,6 +6,7 @@ import { show } from '../../base/text';
 import { type Class, isObject } from '../../base/values';
 import { wovenMemberAt } from '../../weaver/install';
 import { Slot } from './slot';
+import { inheritRegistrations, isDisposeCheck } from './tsyringe';
 
 const building = new Set<unknown>();
 
@@ -58,6 +59,7 @@ export function lazyClass(target: Class, placeholder: ((...args: never[]) => obj
         `A lazy ${target.name}`,
         () => Reflect.construct(target, args as never[], Deferred) as object,
       ),
+    isProbe: (key) => isDisposeCheck(Deferred, key),
     ...(placeholder && { placeholder: (args) => answersOf(target, placeholder(...(args as never[]))) }),
   };
   const Deferred = replaceClass(target, (args, actual) => {
@@ -66,6 +68,7 @@ export function lazyClass(target: Class, placeholder: ((...args: never[]) => obj
     // A subclass's constructor goes on to use `this`, so it needs the real thing.
     return Reflect.construct(target, args, actual) as object;
   });
+  inheritRegistrations(target, Deferred);
   return Deferred;
 }
 
