@@ -1,5 +1,6 @@
 import type { ErrorRequestHandler, Request, RequestHandler, Response } from 'express';
 import { invalidArgument } from '../../base/errors';
+import { attachSender } from '../http/messages';
 import { type FoundPrincipal, malformedReporter, requireFunction } from '../http/principal';
 import { refusalFor } from '../http/refusal';
 import { Sender } from '../http/sender';
@@ -17,8 +18,11 @@ import { Sender } from '../http/sender';
 export function principalFrom(find: (request: Request, response: Response) => FoundPrincipal): RequestHandler {
   requireFunction(find, 'app.use(principalFrom((request) => request.user))');
   const onMalformed = malformedReporter();
-  return (request, response, next) =>
-    new Sender(() => find(request, response), onMalformed).coverListeners(request, response).askAndRun(next);
+  return (request, response, next) => {
+    const sender = new Sender(() => find(request, response), onMalformed);
+    attachSender(sender, request, response);
+    sender.askAndRun(next);
+  };
 }
 
 /** An error handler that answers our errors with their status, `Retry-After` and `{ code }`. Add it after the routes. */

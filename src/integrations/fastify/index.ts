@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest, preHandlerHookHandler } from 'fastify';
 import { ensure, listOf } from '../../base/values';
+import { attachSender } from '../http/messages';
 import { checked, malformedReporter, type PrincipalOptions } from '../http/principal';
 import { Sender } from '../http/sender';
 import { answerRefusals } from './refusals';
@@ -13,9 +14,11 @@ function setPrincipal(app: FastifyInstance, { principal }: ProxyweaveOptions): v
   const onMalformed = malformedReporter();
   const senders = new WeakMap<FastifyRequest, Sender>();
   const senderOf = (request: FastifyRequest, reply: FastifyReply): Sender =>
-    ensure(senders, request, () =>
-      new Sender(() => principal(request), onMalformed).coverListeners(request.raw, reply.raw),
-    );
+    ensure(senders, request, () => {
+      const sender = new Sender(() => principal(request), onMalformed);
+      attachSender(sender, request.raw, reply.raw);
+      return sender;
+    });
   const beforeHandler: preHandlerHookHandler = (request, reply, done) => senderOf(request, reply).askAndRun(done);
 
   // The function may rely on authentication that is yet to run, so a failure counts only before the handler.

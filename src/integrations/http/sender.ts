@@ -1,6 +1,5 @@
-import type { EventEmitter } from 'node:events';
 import { isWellFormed, type Principal } from '../../base/principal';
-import { isThenable } from '../../base/promises';
+import { ignore, isThenable } from '../../base/promises';
 import { show } from '../../base/text';
 import { isObject } from '../../base/values';
 import { runAs } from '../../context/caller';
@@ -25,11 +24,6 @@ function failureOf(thrown: unknown): Answer {
   return { failure: isObject(thrown) ? (thrown as Error) : new Error(`The principal function threw ${show(thrown)}.`) };
 }
 
-const SENDER = /* @__PURE__ */ Symbol('proxyweave.sender');
-
-/** Node's request or response. */
-export type Message = Pick<EventEmitter, 'emit'> & { [SENDER]?: Sender };
-
 /**
  * Who sent one request, as far as is known by now. Authentication may come at any step of a request, so the steps run
  * in a frame that reads its principal from here, and all of them see a user as soon as one is found.
@@ -39,9 +33,8 @@ export class Sender {
   private asks = 0;
   /** The number of the ask that `answer` came from. */
   private answered = 0;
-  /** False while an answer would come too late for a use, or can no longer change. */
+  /** False while the function is running, and if it last gave a promise, which a use can't wait for. */
   private mayAskOnUse = true;
-  private isSettled = false;
   private frame: Frame | undefined;
 
   constructor(
@@ -74,7 +67,7 @@ export class Sender {
     } catch (thrown) {
       answer = failureOf(thrown);
     }
-    this.mayAskOnUse = !this.isSettled;
+    this.mayAskOnUse = true;
     return take(answer);
   }
 
@@ -94,46 +87,20 @@ export class Sender {
     });
   }
 
-  /** Runs `body` as the principal of an answer that came after authentication. From now on, a use asks no more. */
-  runSettled<T>(answer: Answer, body: () => T): T {
-    this.isSettled = true;
-    this.mayAskOnUse = false;
-    return runAs(this.use(answer), body);
+  /** Runs `body` as the principal of an answer. If that has no usable one, a later step may still authenticate. */
+  runWith<T>({ principal, isMalformed }: Answer, body: () => T): T {
+    return principal === undefined || isMalformed ? this.run(body) : runAs(principal, body);
   }
 
-  /** Asks, and runs the rest of a request. A sender who isn't known yet may still be authenticated by a later step. */
+  /** Asks, and runs the rest of a request, which is told if the function has failed. */
   askAndRun(next: (failure: Error | undefined) => void): void {
-    void this.ask((answer) => {
-      const rest = (): void => next(answer.failure);
-      return this.isKnown ? runAs(answer.principal, rest) : this.run(rest);
-    });
-  }
-
-  /**
-   * Runs the listeners of a request and its response as the sender. A listener runs in the context of whatever emits,
-   * which is the socket for a body that arrives late, and the previous request for a pipelined response. So middleware
-   * that goes on from an event would lose its user, or get another.
-   */
-  coverListeners(...messages: Message[]): this {
-    for (const message of messages) {
-      if (!(SENDER in message)) {
-        const { emit } = message;
-        // Not enumerable, so that a logger that prints the request doesn't print its user.
-        Object.defineProperty(message, SENDER, { writable: true });
-        message.emit = (...args) => message[SENDER]!.run(() => emit.apply(message, args));
-      }
-      message[SENDER] = this;
-    }
-    return this;
+    void this.ask((answer) => this.runWith(answer, () => next(answer.failure)));
   }
 
   private read(): Principal | undefined {
-    if (this.mayAskOnUse && !this.isKnown) void this.ask(() => {});
-    return this.use(this.answer);
-  }
-
-  // Not when it is found: a function such as `({ user }) => ({ id: user?.id })` is malformed only until authentication.
-  private use({ principal, isMalformed }: Answer): Principal | undefined {
+    if (this.mayAskOnUse && !this.isKnown) void this.ask(ignore);
+    const { principal, isMalformed } = this.answer;
+    // Only on use, since a function such as `({ user }) => ({ id: user?.id })` is malformed until authentication.
     if (isMalformed) this.onMalformed(principal!);
     return principal;
   }

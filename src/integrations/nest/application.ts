@@ -1,8 +1,9 @@
 import type { NestInterceptor } from '@nestjs/common';
 import type { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import { ensure, isObject } from '../../base/values';
+import { attachSender, type Message } from '../http/messages';
 import { malformedReporter, type PrincipalOptions } from '../http/principal';
-import { type Message, Sender } from '../http/sender';
+import { Sender } from '../http/sender';
 
 /**
  * Shows our module's place among the global interceptors, and is never added to them. Any interceptor changes how a
@@ -23,6 +24,19 @@ export interface Visit {
   readonly sender: Sender;
   /** False for what a GraphQL context has as its `req` on a WebSocket. */
   readonly cameByHttp: boolean;
+  /** The last `request.user` that made us ask, and that ask. */
+  newUser?: { readonly user: unknown; readonly asked: true | Promise<true> };
+}
+
+/**
+ * Asks again if the sender isn't known although the request has a `user`, as after middleware or a resolver that signs
+ * someone in. It gives a promise only if there is an answer to wait for.
+ */
+export function askAboutNewUser(visit: Visit): true | Promise<true> {
+  const { user } = visit.request as { user?: unknown };
+  if (visit.sender.isKnown || !user) return true;
+  if (visit.newUser?.user !== user) visit.newUser = { user, asked: visit.sender.ask(() => true as const) };
+  return visit.newUser!.asked;
 }
 
 const visits = /* @__PURE__ */ new WeakMap<object, Visit>();
@@ -58,7 +72,8 @@ export class Application {
     const middleware: Middleware = (request, response, next) => {
       const visit = this.begin(request, true);
       visits.set(request, visit);
-      const sender = visit.sender.coverListeners(unwrap(request), unwrap(response));
+      const { sender } = visit;
+      attachSender(sender, unwrap(request), unwrap(response));
       void sender.ask(() => sender.run(next));
     };
     const { httpAdapter } = this.host;

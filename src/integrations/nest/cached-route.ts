@@ -12,7 +12,7 @@ function answersItself(type: object, method: string): boolean {
   );
 }
 
-/** Tells `onError`, at its first request, of a cached route that would leave a request unanswered on a hit. */
+/** Tells `onError`, at its first request, of a cached route that has no value to keep, since it sends its answer itself. */
 export function checkCachedRoute(self: object, handler: object, checked: WeakSet<object>): void {
   if (checked.has(handler)) return;
   checked.add(handler);
@@ -20,7 +20,7 @@ export function checkCachedRoute(self: object, handler: object, checked: WeakSet
   const declarations = wovenMemberAt(parentOf(self), method)?.declarations() ?? [];
   if (!declarations.some(({ aspect }) => aspect.stage === 'cache') || !answersItself(self.constructor, method)) return;
   const name = `${self.constructor.name}.${method}`;
-  const problem = `@Cached on ${name}: it answers through @Res() or @Next(), and a hit would send no answer`;
+  const problem = `@Cached on ${name}: it answers through @Res() or @Next(), which a hit can't do`;
   const fix =
     'Return the value, with @Res({ passthrough: true }) if you need the response, or cache a method that it calls';
   report(new DeclarationError(`${problem}. ${fix}.`), name);

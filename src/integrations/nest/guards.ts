@@ -1,5 +1,5 @@
 import type { CanActivate } from '@nestjs/common';
-import type { Visit } from './application';
+import { askAboutNewUser, type Visit } from './application';
 import { watchFields } from './watch-fields';
 
 /**
@@ -7,17 +7,15 @@ import { watchFields } from './watch-fields';
  * last guard that is left to the handler, except for a GraphQL field below the root, whose handler doesn't ask.
  */
 export function runGuards(
-  { request, sender }: Visit,
+  visit: Visit,
   guards: CanActivate[],
   isInnerField: boolean,
   run: (guards: CanActivate[]) => unknown,
 ): unknown {
-  const ask: CanActivate = { canActivate: () => sender.ask(() => true) };
+  const { request, sender } = visit;
   const hasChanged = isInnerField || guards.length > 1 ? watchFields(request) : undefined;
-  const askIfChanged: CanActivate = { canActivate: (context) => !hasChanged!() || ask.canActivate(context) };
-  const steps = guards.flatMap((guard) => [guard, askIfChanged]);
+  const askIfChanged: CanActivate = { canActivate: () => !hasChanged!() || sender.ask(() => true) };
+  const steps = [{ canActivate: () => askAboutNewUser(visit) }, ...guards.flatMap((guard) => [guard, askIfChanged])];
   if (!isInnerField) steps.pop();
-  // Middleware has authenticated since the request arrived.
-  if (!sender.isKnown && (request as { user?: unknown }).user) steps.unshift(ask);
   return sender.run(() => run(steps));
 }

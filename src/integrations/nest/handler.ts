@@ -16,7 +16,7 @@ export interface Handler {
 /** Subscribes to `source` as the principal of an answer, or fails with the answer's failure. */
 function observeAs<T>(sender: Sender, answer: Answer, source: () => Observable<T>): Observable<T> {
   if (answer.failure !== undefined) return throwError(() => answer.failure);
-  return new Observable((subscriber) => sender.runSettled(answer, () => source().subscribe(subscriber)));
+  return new Observable((subscriber) => sender.runWith(answer, () => source().subscribe(subscriber)));
 }
 
 /** Asks who the sender is once someone subscribes, and then subscribes to `source` as them. */
@@ -60,7 +60,7 @@ export async function runHandler(
   async function runWith(answer: Answer): Promise<unknown> {
     if (ahead === 0 && answer.failure !== undefined) throw answer.failure;
     const list = ahead === 0 ? interceptors : interceptors.toSpliced(ahead, 0, askAgain(answer));
-    const enter = <T>(body: () => T): T => (ahead === 0 ? sender.runSettled(answer, body) : sender.run(body));
+    const enter = <T>(body: () => T): T => (ahead === 0 ? sender.runWith(answer, body) : sender.run(body));
     const result = await enter(() => run(list));
     if (!isObservable(result)) return result;
     return new Observable((subscriber) => enter(() => result.subscribe(subscriber))).pipe(converting);

@@ -16,7 +16,7 @@ import { wrapConsumers } from './consumers';
 import { refusalFilter } from './refusals';
 import { wrapSchemas } from './schemas';
 
-export { principalFrom } from './messages';
+export { principalFrom } from './principal-from';
 
 /** What the requests of both adapters have. Annotate the parameter of `principal` to get your adapter's own type. */
 export interface NestRequest {

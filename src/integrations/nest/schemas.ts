@@ -3,7 +3,7 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { isPromise } from '../../base/promises';
 import { isObject } from '../../base/values';
-import type { Application } from './application';
+import { type Application, askAboutNewUser, type Visit } from './application';
 import { toGraphQLRefusal } from './refusals';
 
 type Resolver = (this: unknown, parent: unknown, args: unknown, context: unknown, info: unknown) => unknown;
@@ -17,12 +17,17 @@ function refuse(error: unknown): never {
   throw toGraphQLRefusal(error);
 }
 
+function runAsSender(visit: Visit, body: () => unknown): unknown {
+  const asked = askAboutNewUser(visit);
+  return asked === true ? visit.sender.run(body) : asked.then(() => visit.sender.run(body));
+}
+
 /** Runs `body` as the sender of the context's request, and keeps the message of a refusal from the client. */
-function runFor<T>(application: Application, context: unknown, body: () => T): T {
+function runFor(application: Application, context: unknown, body: () => unknown): unknown {
   try {
-    const sender = application.visitIn(context)?.sender;
-    const result = sender === undefined ? body() : sender.run(body);
-    return isPromise(result) ? (result.then(undefined, refuse) as T) : result;
+    const visit = application.visitIn(context);
+    const result = visit === undefined ? body() : runAsSender(visit, body);
+    return isPromise(result) ? result.then(undefined, refuse) : result;
   } catch (error) {
     refuse(error);
   }
@@ -40,9 +45,9 @@ function wrapEvents(application: Application, subscribe: Resolver): Resolver {
     const events = await wrapResolver(application, subscribe).apply(this, args);
     if (!isObject(events) || !(Symbol.asyncIterator in events)) return events;
     const inner = (events as AsyncIterable<unknown>)[Symbol.asyncIterator]();
-    const outer: Partial<AsyncIterableIterator<unknown>> = {};
+    const outer: Record<string, (value?: unknown) => unknown> = {};
     for (const step of ['next', 'return', 'throw'] as const) {
-      if (inner[step]) outer[step] = (value?: unknown) => runFor(application, args[2], () => inner[step]!(value));
+      if (inner[step]) outer[step] = (value) => runFor(application, args[2], () => inner[step]!(value));
     }
     return Object.assign(outer, { [Symbol.asyncIterator]: () => outer });
   };

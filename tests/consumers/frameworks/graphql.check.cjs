@@ -2,7 +2,7 @@ const assert = require('node:assert/strict');
 const { on } = require('node:events');
 const { after, before, beforeEach, describe, test } = require('node:test');
 const { setTimeout: sleep } = require('node:timers/promises');
-const { AccessDeniedError, configure, registry } = require('proxyweave');
+const { AccessDeniedError, configure, registry, runAs } = require('proxyweave');
 const { query, subscribe } = require('./graphql-client.cjs');
 require('./build.cjs');
 const { batches, DRIVERS, Mailbox, news, openMail, thrown } = require('./dist/mail.js');
@@ -13,7 +13,7 @@ configure({ strict: true, onError: (error) => reports.push(error) });
 
 for (const driver of Object.keys(DRIVERS)) {
   for (const [kind, principal] of Object.entries(PRINCIPALS)) {
-    describe(`${driver}, with a ${kind} principal function`, { timeout: 120_000 }, () => {
+    describe(`${driver}, with a principal function that is ${kind}`, { timeout: 120_000 }, () => {
       let app, url;
       before(async () => {
         app = await openMail(driver, principal);
@@ -44,6 +44,12 @@ for (const driver of Object.keys(DRIVERS)) {
         assert.deepEqual(await query(url, 'ada', '{ unguarded { id } }'), { data: { unguarded: { id: 'nobody' } } });
         const { data } = await query(url, 'ada', '{ me { mail } unguarded { __typename } }');
         assert.equal(data.me.mail, 'mail of ada');
+      });
+
+      test('the fields of a mutation that signs someone in have that user', async () => {
+        for (const user of ['ada', 'bob']) {
+          assert.equal((await query(url, user, 'mutation { signIn { mail } }')).data.signIn.mail, `mail of ${user}`);
+        }
       });
 
       test('a refusal at the root or in a field shows the client its code alone', async () => {
@@ -93,7 +99,7 @@ for (const driver of Object.keys(DRIVERS)) {
         await subscribed.next();
         await subscribed.next();
         await subscribed.return();
-        require('proxyweave').runAs({ id: 'eve', roles: ['admin'] }, () => {
+        runAs({ id: 'eve', roles: ['admin'] }, () => {
           for (const to of ['eve', 'ada', 'bob']) news.emit('mail', { to });
         });
         const [ada, bob] = await answers;

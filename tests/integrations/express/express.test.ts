@@ -1,6 +1,6 @@
 import { once } from 'node:events';
-import express, { type ErrorRequestHandler, type Express, type RequestHandler } from 'express';
-import { AccessDeniedError, currentPrincipal } from 'proxyweave';
+import express, { type ErrorRequestHandler, type Express, type RequestHandler, type Response } from 'express';
+import { AccessDeniedError, Cached, currentPrincipal } from 'proxyweave';
 import { principalFrom, refusals } from 'proxyweave/express';
 import { Accounts, lookUpUser, ROUTES, userOf } from '../http/accounts';
 import { ask, begin } from '../http/client';
@@ -29,6 +29,13 @@ servesEachUser('before middleware that goes on from an event', startWith(princip
 
 describe('beside other middleware', () => {
   const finished: unknown[] = [];
+  class Pages {
+    @Cached({ key: () => 'page' })
+    send(response: Response) {
+      response.json({ page: 1 });
+    }
+  }
+  const pages = new Pages();
   const site = serving(() => {
     const own: ErrorRequestHandler = (error, _request, response, _next) => void response.end(`own: ${error.message}`);
     const denied = new AccessDeniedError('FORBIDDEN', 'denied');
@@ -37,6 +44,7 @@ describe('beside other middleware', () => {
     app.get('/finish', (_, response) => response.on('finish', () => finished.push(currentPrincipal()?.id)).json({}));
     app.get('/foreign', () => Promise.reject(Object.assign(new Error('foreign'), { statusCode: 418 })));
     app.get('/started', (_, response, next) => response.write('started, ', () => next(denied)));
+    app.get('/page', (_, response) => pages.send(response));
     app.get('/csv', (_, response, next) => response.type('csv') && next(denied));
     return listen(app.use(refusals(), own));
   });
@@ -49,6 +57,10 @@ describe('beside other middleware', () => {
   test("another's error, and one that comes after the answer began, go to the next handler", async () => {
     expect(await ask(`${site.url}/foreign`)).toEqual([200, 'own: foreign']);
     expect(await ask(`${site.url}/started`)).toEqual([200, 'started, own: denied']);
+  });
+
+  test('a cached method that sends the answer itself runs for every request', async () => {
+    for (let call = 0; call < 2; call++) expect(await ask(`${site.url}/page`)).toEqual([200, { page: 1 }]);
   });
 
   test('a refusal is JSON, whatever type the route had chosen', async () => {

@@ -153,6 +153,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     class Pages {
       @Cached({ key: () => 'page' })
       async page(response: { send(body: object): void }) {
+        await sleep(20);
         response.send({ page: 1 });
       }
 
@@ -172,11 +173,12 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     const site = serving(() => listen(adapter, rootOf(fromUser, Pages, [])));
     afterEach(() => configure({ onError: undefined }));
 
-    test('is reported once with the fix, unless it returns its answer', async () => {
+    test('answers every request, and is reported once with the fix, unless it returns its answer', async () => {
       const onError = jest.fn();
       configure({ onError });
       for (let call = 0; call < 2; call++) expect(await ask(`${site.url}/passesThrough`)).toEqual([200, { page: 2 }]);
-      expect(await ask(`${site.url}/page`)).toEqual([200, { page: 1 }]);
+      const answers = await Promise.all([1, 2, 3].map(() => ask(`${site.url}/page`)));
+      expect([...answers, await ask(`${site.url}/page`)]).toEqual(Array(4).fill([200, { page: 1 }]));
       const error = { code: 'INVALID_DECLARATION', message: expect.stringContaining('@Res({ passthrough: true })') };
       expect(onError.mock.calls).toEqual([[expect.objectContaining(error), { name: 'Pages.page' }]]);
     });

@@ -11,6 +11,7 @@ import {
   Field,
   GqlExecutionContext,
   GraphQLModule,
+  Mutation,
   ObjectType,
   Parent,
   Query,
@@ -100,6 +101,11 @@ class RootResolver {
   @UseGuards(SetsUser)
   me() {
     return { id: callerId() };
+  }
+
+  @Mutation(() => Account)
+  async signIn(@Context('req') request: Parameters<typeof authenticate>[0]) {
+    return Object.assign(request, { user: await authenticate(request) }).user;
   }
 
   @Query(() => Account)

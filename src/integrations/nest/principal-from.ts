@@ -5,7 +5,7 @@ import { askAndObserve } from './handler';
 
 /**
  * An interceptor that runs the messages of a gateway or a microservice as whoever `find` says sent them. It is asked
- * once for each message, after the guards. What it throws goes to the exception filters.
+ * for each message, after the guards. What it throws goes to the exception filters.
  *
  * @example
  * ```ts
