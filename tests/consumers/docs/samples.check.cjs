@@ -7,9 +7,12 @@ const { blocksOf } = require('./support/samples.cjs');
 
 const LANGUAGES = { ts: 'ts', typescript: 'ts', js: 'js', javascript: 'js', cjs: 'js' };
 
-// The guide's samples import each other, so guide.check.cjs runs them together.
+// The samples of these pages import each other, or need libraries that this project lacks. guide.check.cjs runs the
+// guide's, the `angular` consumer its own, and the `frameworks` consumer the rest.
+const RUN_ELSEWHERE = ['guide', 'angular', 'frameworks', 'graphql', 'passport'].map((name) => `docs/${name}.md`);
+
 const samples = pages
-  .filter((page) => page !== 'docs/guide.md')
+  .filter((page) => !RUN_ELSEWHERE.includes(page))
   .flatMap((page) =>
     blocksOf(page)
       .filter(({ language }) => Object.hasOwn(LANGUAGES, language))

@@ -1,14 +1,15 @@
 const { existsSync } = require('node:fs');
 const { join } = require('node:path');
 const { node, writeFiles } = require('./support/commands.cjs');
-const { blocksOf, recipe } = require('./support/samples.cjs');
-
-const HEADINGS = { nest: 'NestJS', express: 'Express', fastify: 'Fastify', logger: 'Loggers' };
+const { blocksOf } = require('./support/samples.cjs');
 
 // Copies the samples out of the docs and compiles them with src/, once for all the checks.
 if (!existsSync(join(__dirname, 'built'))) {
-  for (const [name, heading] of Object.entries(HEADINGS)) {
-    writeFiles(__dirname, { [`src/samples/${name}.ts`]: recipe('docs/frameworks.md', heading) });
+  for (const page of ['frameworks', 'graphql', 'passport']) {
+    for (const { code } of blocksOf(`docs/${page}.md`).filter(({ language }) => language === 'ts')) {
+      // A sample's first line names its file.
+      writeFiles(__dirname, { [`src/samples/${page}/${code.match(/^\/\/ (\S+\.ts)\n/)[1]}`]: code });
+    }
   }
   const route = blocksOf('README.md').find(({ code }) => code.includes("from 'proxyweave/express'"));
   writeFiles(__dirname, { 'src/samples/readme.ts': route.code });

@@ -9,7 +9,7 @@ const logTo = (logger) => `require('proxyweave').configure({ logger: require('pr
 // The code that sets each logger up, and a function that reads a line of its output.
 const LOGGERS = {
   pino: [
-    "require('./dist/samples/logger.js');",
+    "require('./dist/samples/frameworks/logger.js');",
     ({ level, msg, err, ...fields }) => ({ ...fields, level: PINO_LEVELS[level], message: msg, error: err }),
   ],
   winston: [

@@ -85,7 +85,7 @@ test('the answers that are compared are real ones', () => {
 for (const setUp of SET_UPS) {
   const name = `${setUp.onFastify ? 'Fastify and Mercurius' : 'Express and Apollo'}${setUp.hasEnhancers ? ', a filter and an interceptor' : ''}`;
   for (const [kind, principal] of Object.entries(PRINCIPALS)) {
-    test(`${name}: a module with a ${kind} principal function changes no answer`, { timeout: 120_000 }, async () => {
+    test(`${name}: a module whose principal function is ${kind} changes no answer`, { timeout: 120_000 }, async () => {
       const imports = [ProxyweaveModule.forRoot({ principal })];
       assert.deepEqual(await answersOf({ ...setUp, imports }), without.get(setUp));
       assert.deepEqual(reports, []);
