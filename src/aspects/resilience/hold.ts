@@ -1,4 +1,5 @@
 import { ignore } from '../../base/promises';
+import { rawOf } from '../../runtime/views';
 import type { Lender } from '../../tracking/lending';
 import type { LoadRecord } from '../../tracking/record';
 import { Gate } from './gate';
@@ -66,7 +67,11 @@ export class Hold implements Lender {
     const { options } = this.entrance;
     if ((key === undefined) !== (options.key === undefined)) return false;
     if (name !== undefined) return name === options.name || typeof name === 'function';
-    return options.name === undefined && self === this.entrance.self && concurrency === (options.concurrency ?? 1);
+    return (
+      options.name === undefined &&
+      rawOf(self) === rawOf(this.entrance.self) &&
+      concurrency === (options.concurrency ?? 1)
+    );
   }
 
   lend(load: LoadRecord, locks: readonly object[]): () => void {

@@ -7,6 +7,7 @@ import { aCount, aDuration, aFunction, aName, optional, orFunction } from '../..
 import { mode } from '../../runtime/mode';
 import { report } from '../../runtime/settings';
 import { storeNamed } from '../../runtime/stores';
+import { rawOf } from '../../runtime/views';
 import { startTimer } from '../../base/timers';
 import { ensure, isObject } from '../../base/values';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
@@ -58,7 +59,7 @@ function tableReader(site: Site<Options>): (self: object) => Table {
   }
   const tables = site.shared(() => new WeakMap<object, Table>(), `instances ${concurrency}`);
   // A method that was taken off its object is called with no `this`.
-  return (self) => ensure(tables, isObject(self) ? self : site, create);
+  return (self) => ensure(tables, isObject(self) ? rawOf(self) : site, create);
 }
 
 function gateIn(table: Table, key: unknown): Gate {

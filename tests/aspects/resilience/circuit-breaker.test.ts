@@ -149,3 +149,12 @@ test('a thenable that rejects counts on an async method', async () => {
   }
   expect([await outcome(new Query().run()), await outcome(new Query().run())]).toEqual(['down', 'CIRCUIT_OPEN']);
 });
+
+test('a clock that is set back keeps a circuit open for no longer than one rest', async () => {
+  const { call } = breaker({ failures: 1 });
+  await call(() => Promise.reject(new Error('down')));
+  skip(-3_600_000);
+  expect(await call(() => 'ok')).toBe('CIRCUIT_OPEN');
+  skip(30_000);
+  expect(await call(() => 'ok')).toBe('ok');
+});

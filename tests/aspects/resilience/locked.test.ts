@@ -1,3 +1,4 @@
+import { reactive } from '@vue/reactivity';
 import fc from 'fast-check';
 import { Cached } from 'proxyweave';
 import { Locked, type LockedOptions, LockError, Timeout } from 'proxyweave/resilience';
@@ -69,6 +70,14 @@ test("an instance's methods share its lock, unless their concurrency differs", a
   }
   const account = Object.freeze(new Account());
   expect(await all([account.deposit(), account.withdraw(), account.download()])).toEqual([0, 10, 0]);
+});
+
+test("an instance and Vue's view of it share one lock, and enter it again through each other", async () => {
+  const [one, work] = [desk(), timed()];
+  const view = reactive(one);
+  expect(await all([one.serve(work), view.serve(() => one.serve(work)), one.serve(() => view.serve(work))])).toEqual([
+    0, 10, 20,
+  ]);
 });
 
 test('a name spans instances and classes, and the lowest concurrency holds', async () => {
