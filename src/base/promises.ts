@@ -5,9 +5,13 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return isObject(value) && typeof (value as PromiseLike<unknown>).then === 'function';
 }
 
+/** True for a query of postgres.js, which extends Promise, and yet is a builder that runs only when it is asked to. */
+const isQuery = (promise: object): boolean =>
+  'execute' in promise && hasOwnThen(promise as unknown as Promise<unknown>);
+
 /** True for a native promise of any realm. Other thenables, such as query builders, may start work in `then`. */
 export function isPromise(value: unknown): value is Promise<unknown> {
-  return value instanceof Promise || (isThenable(value) && tagOf(value) === 'Promise');
+  return (value instanceof Promise || (isThenable(value) && tagOf(value) === 'Promise')) && !isQuery(value);
 }
 
 /** True for a subclass that replaces `then`, as API clients do. Observing it would start its work and lose its methods. */
@@ -28,7 +32,7 @@ export function isLazyThenable(value: unknown): value is PromiseLike<unknown> {
     (hasMethod(value.constructor, 'resolve') && hasMethod(value.constructor, 'reject')) ||
     hasMethod(value, 'isPending') ||
     (hasMethod(value, 'promise') && hasMethod(value, 'always'));
-  return !isLibraryPromise;
+  return !isLibraryPromise || value instanceof Promise;
 }
 
 /** The methods that end a thenable's work, and give nothing away. */

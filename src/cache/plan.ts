@@ -6,7 +6,7 @@ import type { Frame } from '../context/frame';
 import { ANONYMOUS, tenantIdentityOf } from '../context/identity';
 import { isOneStep, type Path, pathOf } from '../keys/path';
 import { type KeyRules, undefinedKey } from '../keys/refusals';
-import { deepCopy } from '../results/copy';
+import { copierFor } from '../results/copy';
 import { type Sharing, spentError } from '../results/read-once';
 import { naturalSize } from '../results/size';
 import { now } from '../runtime/clock';
@@ -82,7 +82,7 @@ export class Plan implements TableRules, TrackRules {
     this.ifSlow = staleIfSlow === undefined ? undefined : toMilliseconds(staleIfSlow);
     this.pause = toMilliseconds(options.refreshPause ?? 0);
     this.grace = Math.max(this.whileRevalidating, this.ifError);
-    this.copy = copy === true ? (value) => deepCopy(value, site.name) : copy || undefined;
+    this.copy = copy === true ? copierFor(site.name) : copy || undefined;
     this.sources = new SourceIndex(everything, { member: site.name });
     this.events = new CacheEvents(site, options.onRemove);
     this.ignoresCaller = options.per === 'everyone';

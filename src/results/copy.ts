@@ -1,11 +1,13 @@
+import { ProxyweaveError } from '../base/errors';
 import { isObservable } from '../base/observables';
 import { bytesOf, findDescriptor, isObject, isPlainObject, parentOf, tagOf } from '../base/values';
+import { report } from '../runtime/settings';
 import { shellOf } from '../runtime/stand-in';
 import { type Copier, copyDocument, isDocument } from './documents';
 import { isNodeStream } from './streams';
-import { tellOnce } from './tell-once';
 
 type Fields = Record<PropertyKey, unknown>;
+type OnLeftOut = (hidden: object, owner: object) => void;
 type Maker = new (source?: unknown) => object;
 
 const isInstance = (value: unknown): boolean =>
@@ -28,16 +30,8 @@ function blankOf(value: object): object | undefined {
   return tag === 'Map' || tag === 'Set' ? make() : undefined;
 }
 
-/** An ORM's record of one object, such as MikroORM's `__helper`, points back at it. A copy lacks it, and passes for new. */
-function tellIfTracked(original: object, hidden: object, member: string): void {
-  if (shellOf(hidden) || !Object.keys(hidden).some((key) => findDescriptor(hidden, key)!.value === original)) return;
-  const problem = `${member} returns an object that a library keeps track of, such as an ORM's entity, and \`copy: true\` can't copy that link`;
-  const fix = 'Saving a copy may insert a duplicate. Return plain data, or give `copy` a function';
-  tellOnce('NOT_COPYABLE', member, `${problem}. ${fix}.`);
-}
-
 /** Gives a blank the contents of its original. */
-function fill(blank: object, original: object, copyOf: (value: unknown) => unknown, member: string): void {
+function fill(blank: object, original: object, copyOf: Copier['copyOf'], onLeftOut: OnLeftOut): void {
   if (ArrayBuffer.isView(original)) return;
   const tag = Array.isArray(original) || isPlainObject(original) ? 'Object' : tagOf(original);
   if (tag === 'Map' || tag === 'Set') {
@@ -55,7 +49,7 @@ function fill(blank: object, original: object, copyOf: (value: unknown) => unkno
       Reflect.defineProperty(blank, key, { value, writable: true, enumerable: true, configurable: true });
     // A hidden field may lead to a whole table, so it is shared. An instance there is bookkeeping, as of an ORM's.
     else if (!isInstance(field.value)) Reflect.defineProperty(blank, key, field);
-    else tellIfTracked(original, field.value as object, member);
+    else onLeftOut(field.value as object, original);
   };
   const shown = Object.keys(original);
   for (const key of shown) {
@@ -73,7 +67,7 @@ function fill(blank: object, original: object, copyOf: (value: unknown) => unkno
  * A deep copy that keeps prototypes and cycles. `structuredClone` would strip the methods of class instances, refuse
  * functions, and under Jest return objects that fail `instanceof`.
  */
-export function deepCopy(root: unknown, member = 'A cached member'): unknown {
+function deepCopy(root: unknown, onLeftOut: OnLeftOut): unknown {
   if (typeof root !== 'object') return root;
   const copies = new Map<object, unknown>();
   const blanks: [blank: object, original: object][] = [];
@@ -81,20 +75,29 @@ export function deepCopy(root: unknown, member = 'A cached member'): unknown {
     if (typeof value !== 'object' || value === null) return value;
     const known = copies.get(value);
     if (known || shellOf(value)) return known ?? value;
-    if (isDocument(value)) return copyDocument(value, copier);
+    if (isDocument(value)) return copyDocument(value, { copyOf, copies });
     const blank = blankOf(value);
     if (!blank) return value;
     copies.set(value, blank);
     blanks.push([blank, value]);
     return blank;
   };
-  const copier: Copier = {
-    copyOf,
-    copied: (original) => copies.get(original),
-    adopt: (original, copy) => void copies.set(original, copy),
-  };
   const copy = copyOf(root);
   // The loop reaches what is added on the way, so no depth of data can overflow the stack.
-  for (const [blank, original] of blanks) fill(blank, original, copyOf, member);
+  for (const [blank, original] of blanks) fill(blank, original, copyOf, onLeftOut);
   return copy;
+}
+
+/** The function behind one member's `copy: true`. */
+export function copierFor(member: string): (value: unknown) => unknown {
+  let isTold = false;
+  // An ORM's record of one object, such as MikroORM's `__helper`, points back at it. Without it, a copy passes for new.
+  const onLeftOut: OnLeftOut = (hidden, owner) => {
+    if (isTold || shellOf(hidden)) return;
+    isTold = Object.keys(hidden).some((key) => findDescriptor(hidden, key)!.value === owner);
+    const problem =
+      "an ORM's entity, whose copy would be saved as a new row. Return plain data, or give `copy` a function";
+    if (isTold) report(new ProxyweaveError('NOT_COPYABLE', `${member} returns ${problem}.`), member);
+  };
+  return (value) => deepCopy(value, onLeftOut);
 }

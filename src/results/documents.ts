@@ -15,17 +15,13 @@ interface Document extends Fields {
 }
 
 /** What is used here of a Mongoose array. */
-interface List extends Fields {
-  readonly $path: (this: object) => string;
-}
+type List = Fields & { readonly $path: (this: object) => string };
 
 /** The deep copy that a document is part of. */
 export interface Copier {
-  copyOf(value: unknown): unknown;
-  /** The copy that has been made of an object, if one has. */
-  copied(original: object): unknown;
-  /** Notes a copy that is already complete. */
-  adopt(original: object, copy: object): void;
+  readonly copyOf: (value: unknown) => unknown;
+  /** The copies so far, by their originals. */
+  readonly copies: Map<object, unknown>;
 }
 
 /** True for a Mongoose document or subdocument. */
@@ -42,12 +38,9 @@ function restore(original: unknown, made: unknown, path: string, owner: Document
   const at = (key: unknown, item: unknown, madeItem: unknown): unknown =>
     restore(item, madeItem, `${path}${path && '.'}${String(key)}`, owner, copier);
   const { isMongooseBuffer, __array: items, _subtype } = original as Fields;
-  if (isDocument(original)) {
-    if (!isDocument(made)) return copier.copyOf(original);
-    complete(original, made, copier);
-  } else if (isMongooseBuffer) {
-    return Object.assign(owner.schema.base.Types.Buffer(original, [path, owner]), { _subtype });
-  } else if (Array.isArray(items) && Array.isArray(made)) {
+  if (isDocument(original)) return isDocument(made) ? complete(original, made, copier) : copier.copyOf(original);
+  if (isMongooseBuffer) return Object.assign(owner.schema.base.Types.Buffer(original, [path, owner]), { _subtype });
+  if (Array.isArray(items) && Array.isArray(made)) {
     // `$clone` gives a list in a list its parent's path. The path's symbol is private, and only `$path` reads it.
     const { $path } = original as List;
     (made as unknown as List)[$path.call(new Proxy({}, { get: (_, key) => key }))] = $path.call(original);
@@ -65,17 +58,18 @@ function restore(original: unknown, made: unknown, path: string, owner: Document
   return made;
 }
 
-function complete(original: Document, copy: Document, copier: Copier): void {
-  copier.adopt(original, copy);
+function complete(original: Document, copy: Document, copier: Copier): Document {
+  copier.copies.set(original, copy);
   // `$clone` makes plain data of these links, or shares them. Mongoose makes them again when it needs them.
   for (const link of ['ownerDocument', 'getters', 'pathsToScopes', 'emitter']) copy.$__[link] &&= undefined;
-  copy.$__.parent &&= copier.copied(original.$__.parent as object);
+  copy.$__.parent &&= copier.copies.get(original.$__.parent as object);
   restore(original._doc, copy._doc, '', copy, copier);
   // Populated virtuals, and whatever the application has put on the document. The rest is Mongoose's own wiring.
   for (const key of Object.keys(original)) {
     const isData = key === '$$populatedVirtuals' || (!(key in copy) && !/^(\$|__)/.test(key));
     if (isData) copy[key] = copier.copyOf(original[key]);
   }
+  return copy;
 }
 
 /** Copies a document by its own means, so that changes to the copy are tracked, and tracked on the copy alone. */
@@ -84,11 +78,5 @@ export function copyDocument(document: Document, copier: Copier): unknown {
   const owner = document.$isSubdocument ? document.ownerDocument() : document;
   // A subdocument is saved through its owner, whose copy has a copy of it.
   if (owner !== document) copier.copyOf(owner);
-  return copier.copied(document) ?? clone(document, copier);
-}
-
-function clone(document: Document, copier: Copier): Document {
-  const copy = document.$clone();
-  complete(document, copy, copier);
-  return copy;
+  return copier.copies.get(document) ?? complete(document, document.$clone(), copier);
 }

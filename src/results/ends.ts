@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import { ensure, isObject } from '../base/values';
 import { shellOf } from '../runtime/stand-in';
 import { isIterator, watchIterator } from './iterators';
-import { isNodeStream, isWebSink, isWebStream } from './streams';
+import { isNodeStream, isWebStream } from './streams';
 
 // One real listener for each stream, since Node warns of a leak at the eleventh.
 const listeners = /* @__PURE__ */ new WeakMap<Readable, (() => void)[]>();
@@ -70,7 +70,7 @@ function watch(result: unknown, listener: () => void): boolean {
   if ('prependListener' in result && isNodeStream(result))
     ensure(listeners, result, () => listenTo(result)).push(listener);
   else if ('getReader' in result && isWebStream(result)) onWebStreamEnd(result, listener);
-  else if ('getWriter' in result && isWebSink(result)) onWebSinkEnd(result, listener);
+  else if ('getWriter' in result && 'locked' in result) onWebSinkEnd(result as WritableStream, listener);
   else if ('next' in result && isIterator(result)) watchIterator(result)?.afterwards.push(listener);
   else return false;
   return true;

@@ -2,175 +2,164 @@ import { ProxyweaveError } from '../base/errors';
 import { ignore, isLazyThenable, isPromise, isThenable, keepHandles } from '../base/promises';
 import { startTimer } from '../base/timers';
 import { type Callable, ensure, isObject, isPlainObject, tagOf } from '../base/values';
-import { beforeReset } from '../registry/caches';
 import { report } from '../runtime/settings';
 import { onEnd } from './ends';
+import { listInTick } from './same-tick';
 
-type After = () => Promise<void> | undefined;
+// The caller of an evicting method gets a Proxy of its builder. Each call goes on to the builder as it was made, and what
+// comes back shows when to evict: another builder is followed, a promise or a stream has an end, and anything else may
+// have come from a sync driver, so it evicts at once.
 
-/** The methods that wait for the query. */
+/** Is called as a query starts. What it gives is called at the end, with the query's result if there is one, and evicts. */
+export type OnRun = () => (...result: [] | [unknown]) => Promise<void> | undefined;
+
 const WAITS = /^(then|catch|finally)$/;
-/** The methods that run the query and give what `then` would. */
-const RUNS = /^(exec|execute)$/;
-/** The methods that may run it and answer at once, on a driver that is sync, and the one that ends drizzle's batch. */
-const RUNS_AT_ONCE = /^(run|all|get|exec|execute|mapResult)$/;
-/** The method through which drizzle runs a builder that it is handed, or makes it part of another query. */
-const HANDS_OVER = 'getSQL';
-/** The methods that neither change a query nor run it. */
-const LEAVES_ALONE = /^(to[A-Z]|get(?!SQL$)|is[A-Z]|has[A-Z]|valueOf$|cancel$|abort$)/;
+/** The methods that only describe or stop a query, and so may be called on one that has started by itself. */
+const LOOKS = /^(to[A-Z]|get(?!SQL$)[A-Z]|is[A-Z]|has[A-Z]|valueOf$|cancel$|abort$)/;
 
-/** True for a step of a chain that isn't itself a query, as knex's `onConflict()` gives. */
-function isStep(value: object): boolean {
+/** True for an object that may lead to a query, as a prepared statement or the result of knex's `onConflict()` does. */
+function mayLeadOn(value: object): boolean {
   if (tagOf(value) !== 'Object') return false;
-  return !isPlainObject(value) || Object.values(value).some((field) => typeof field === 'function');
+  return !isPlainObject(value) || Reflect.ownKeys(value).some((key) => typeof Reflect.get(value, key) === 'function');
 }
 
-/** The members, by name, of which `onError` has heard. */
-const told = /* @__PURE__ */ new Set<string>();
-const forgetTold = (): void => told.clear();
-
-function tellOfUnseen(name: string): void {
-  if (told.has(name)) return;
-  told.add(name);
-  beforeReset.add(forgetTold);
-  const problem = "its builder was handed to the database or another query, so @Evicts can't tell when to act";
-  const fix = 'Await the builder itself, or hand it to the database inside the method';
-  report(new ProxyweaveError('QUERY_UNSEEN', `${name}: ${problem}. ${fix}.`), name);
-}
-
-/** One call's builder, and those that are made from it. Callers get stand-ins, which see how each query is started. */
+/** One call's builder, and those that are made from it. */
 class Queries {
+  /** True once the caller has used the builder, and so decides when the query runs. */
+  isTakenOver = false;
+  private isAwaited = false;
   private readonly standIns = new WeakMap<object, object>();
+  /** What a builder gave when it was awaited. It gives the same until it has failed, or a method is called on it. */
   private readonly outcomes = new WeakMap<object, Promise<unknown>>();
-  /** True once the caller has chained a call, and so decides when the query runs. */
-  private isTakenOver = false;
   private startedAlone: object | undefined;
-  /** True once the caller is known to have run the query, so that a look at its parts is only a look. */
-  private isSeenToRun = false;
-  private isCheckDue = false;
+  /** Set while the builder's parts have been read, and it hasn't been run since. */
+  private cancelReport: (() => void) | undefined;
 
   constructor(
-    private readonly after: After,
+    private readonly onRun: OnRun,
     private readonly name: string,
+    private readonly tellOfUnseen: () => void,
   ) {}
 
   standInFor(builder: object): object {
-    return ensure(this.standIns, builder, () => {
-      // A Proxy can't answer for a frozen target with anything but the target's own values.
-      const target = Object.isFrozen(builder) ? (Object.create(builder) as object) : builder;
-      return new Proxy(target, {
-        get: (_, key) => this.read(builder, key),
-        set: (_, key, value) => Reflect.set(builder, key, value),
-      });
-    });
+    // A Proxy can't answer for a frozen target with anything but the target's own values.
+    const target = Object.isFrozen(builder) ? (Object.create(builder) as object) : builder;
+    const get = (_: object, key: string | symbol): unknown => this.read(builder, key);
+    const set = (_: object, key: string | symbol, value: unknown): boolean => Reflect.set(builder, key, value);
+    return ensure(this.standIns, builder, () => new Proxy(target, { get, set }));
   }
 
   startAlone(builder: object): void {
-    if (this.isTakenOver || this.outcomes.has(builder)) return;
-    void this.outcomeOf(builder);
-    if (isPromise(builder)) this.isSeenToRun = true;
-    else this.startedAlone = builder;
-  }
-
-  /** Notes that the query's parts have been read. Unless it is run right after, they may be run elsewhere. */
-  private suspect(): void {
-    if (this.isSeenToRun || this.isCheckDue || told.has(this.name)) return;
-    this.isCheckDue = true;
-    startTimer(0, () => {
-      this.isCheckDue = false;
-      if (!this.isSeenToRun) tellOfUnseen(this.name);
-    });
+    if (this.isTakenOver) return;
+    const outcome = this.outcomeOf(builder);
+    if (isPromise(builder)) return;
+    this.startedAlone = builder;
+    // The caller may yet await it, so a failure must not end the process.
+    outcome.catch((error: unknown) => this.isAwaited || report(error, this.name));
   }
 
   private outcomeOf(builder: object): Promise<unknown> {
-    return ensure(this.outcomes, builder, () =>
-      new Promise((resolve, reject) => void (builder as PromiseLike<unknown>).then(resolve, reject)).finally(
-        this.after,
-      ),
-    );
+    const run = (): Promise<unknown> => new Promise((...ends) => void (builder as PromiseLike<unknown>).then(...ends));
+    return ensure(this.outcomes, builder, () => this.watch(run()));
+  }
+
+  /** The outcome of one run, which its caller hears once the eviction is made. */
+  private watch(run: PromiseLike<unknown>, end = this.onRun()): Promise<unknown> {
+    const outcome = Promise.resolve(run);
+    const onValue = (value: unknown): unknown => (this.watchStream(value), end(value));
+    return outcome.then(onValue, () => end()).then(() => outcome);
+  }
+
+  private watchStream(value: unknown): boolean {
+    return onEnd(value, () => void this.onRun()());
+  }
+
+  private awaited(builder: object): Promise<unknown> {
+    this.isTakenOver = this.isAwaited = true;
+    this.cancelReport = void this.cancelReport?.();
+    if (this.startedAlone === builder) return this.outcomeOf(builder);
+    return this.outcomeOf(builder).catch((error: unknown) => {
+      this.outcomes.delete(builder);
+      throw error;
+    });
   }
 
   private read(builder: object, key: string | symbol): unknown {
-    if (typeof key === 'string' && WAITS.test(key) && isThenable(builder)) {
-      return (...args: unknown[]) => {
-        this.isSeenToRun = true;
-        const outcome = this.outcomeOf(builder);
-        return (Reflect.get(outcome, key) as Callable).apply(outcome, args);
-      };
-    }
+    const isQuery = typeof key === 'string' && isThenable(builder);
+    if (isQuery && WAITS.test(key)) return (...args: []) => this.awaited(builder)[key as 'then'](...args);
     const value: unknown = Reflect.get(builder, key);
     if (value === builder) return this.standInFor(builder);
-    // knex compiles a builder that is part of another query from its private fields.
-    if (value !== undefined && typeof value !== 'function' && String(key).startsWith('_')) this.suspect();
-    if (typeof value !== 'function' || key === 'constructor') return value;
-    return new Proxy(value, { apply: (method, _, args) => this.call(builder, key, method as Callable, args) });
-  }
-
-  private call(builder: object, key: string | symbol, method: Callable, args: unknown[]): unknown {
-    const name = typeof key === 'string' ? key : '';
-    // Printers call these, and don't mean to take the query over.
-    if (name === 'toJSON' || (name === '' && key !== Symbol.asyncIterator)) return method.apply(builder, args);
-    const earlier = this.outcomes.get(builder);
-    this.isSeenToRun ||= RUNS.test(name);
-    if (earlier !== undefined && RUNS.test(name)) return earlier.then();
-    if (this.startedAlone === builder && !LEAVES_ALONE.test(name)) throw this.tooLate(String(key));
-    // A subclass of Promise may be at work already, and is watched whatever else is asked of it.
-    this.isTakenOver ||= !isPromise(builder);
-    const result = method.apply(builder, args);
-    if (name === HANDS_OVER) {
-      this.isSeenToRun = false;
-      this.suspect();
+    // A library that is handed a builder reads its fields, or Drizzle its `getSQL`, and sends the query out of our sight.
+    if (isQuery && !isPromise(builder) && (typeof value === 'function' ? key === 'getSQL' : value !== undefined)) {
+      this.isTakenOver = true;
+      this.cancelReport ??= startTimer(0, this.tellOfUnseen);
     }
-    if (result === builder && RUNS.test(name) && isThenable(builder)) this.outcomeOf(builder).catch(ignore);
-    else if (result === builder && !isPromise(builder) && !LEAVES_ALONE.test(name)) this.outcomes.delete(builder);
-    return this.follow(builder, name, result);
+    if (typeof value !== 'function' || key === 'constructor') return value;
+    // Printers call these, and don't mean to take the query over.
+    if (key === 'toJSON' || key === Symbol.toPrimitive) return (value as Callable).bind(builder);
+    return new Proxy(value, { apply: (method, _, args) => this.call(builder, String(key), method as Callable, args) });
   }
 
-  /** What the caller gets for the result of a builder's method. */
-  private follow(builder: object, name: string, result: unknown): unknown {
+  private call(builder: object, name: string, method: Callable, args: unknown[]): unknown {
+    if (this.startedAlone === builder) {
+      // The run that we started counts as the caller's first.
+      if (/^exec(ute)?$/.test(name) && args.length === 0)
+        return ((this.startedAlone = undefined), this.awaited(builder));
+      const problem = `its query started by itself, since nothing was chained at once, so ${name}() comes too late`;
+      const fix = 'Chain before the first await, or configure({ strict: true }), under which a query waits to be run';
+      if (!LOOKS.test(name)) throw new ProxyweaveError('QUERY_STARTED', `${this.name}: ${problem}. ${fix}.`);
+    } else if (!isPromise(builder)) {
+      this.isTakenOver = true;
+      this.outcomes.delete(builder);
+    }
+    const result = method.apply(builder, args);
     if (isObject(result) && (this.standIns.has(result) || isLazyThenable(result))) {
       this.isTakenOver ||= result !== builder;
+      if (result instanceof Promise && !isPromise(result)) this.listenTo(result);
       return this.standInFor(result);
     }
     if (isThenable(result)) {
-      this.isTakenOver = this.isSeenToRun = true;
-      const outcome = keepHandles(Promise.resolve(result).finally(this.after), result);
-      if (RUNS.test(name) && isThenable(builder)) this.outcomes.set(builder, outcome);
+      this.isTakenOver = true;
+      this.cancelReport = void this.cancelReport?.();
+      const outcome = keepHandles(this.watch(result), result);
       // knex's `asCallback` has handed the failure to its callback.
       if (name === 'asCallback') outcome.catch(ignore);
       return outcome;
     }
-    const after = (): void => void this.after();
-    const mayAct = !LEAVES_ALONE.test(name) && name !== HANDS_OVER;
-    const isStream = onEnd(result, after);
-    // A method that gives rows has run the query, whatever it is called.
-    const hasRun = !isStream && (RUNS_AT_ONCE.test(name) || (mayAct && Array.isArray(result)));
-    if (hasRun) after();
-    if (!isStream && !hasRun) return mayAct && isObject(result) && isStep(result) ? this.standInFor(result) : result;
-    this.isSeenToRun = true;
-    return result;
+    if (this.watchStream(result) || LOOKS.test(name) || name === 'getSQL') return result;
+    const leadsOn = isObject(result) && mayLeadOn(result);
+    void (leadsOn ? this.onRun()() : this.onRun()(result));
+    return leadsOn ? this.standInFor(result) : result;
   }
 
-  private tooLate(method: string): ProxyweaveError {
-    const problem = `its query started by itself, since nothing was chained at once, so ${method}() comes too late`;
-    const fix = 'Chain before the first await, or configure({ strict: true }), under which a query waits to be run';
-    return new ProxyweaveError('QUERY_STARTED', `${this.name}: ${problem}. ${fix}.`);
+  /** A method of postgres.js may run the query and return it. It is a promise underneath, which we can hear without starting it. */
+  private listenTo(query: object): void {
+    // It may never be run, so its run is taken to begin only as it ends.
+    const heard = this.watch(Promise.prototype.then.call(query), (...result) => this.onRun()(...result));
+    heard.catch((error: unknown) => this.isAwaited || report(error, this.name));
   }
 }
 
 /**
- * Returns a stand-in for a query builder, which can be chained as the builder can. When its query has settled, `after`
- * is called, and awaited before the caller sees the outcome. With `startsAlone`, a builder on which nothing is chained
- * in this tick is started. `name` is the member's, for errors.
+ * Makes the function that gives a stand-in for a builder of one member, which can be used as the builder can. With
+ * `startsAlone`, a builder that nobody uses in this tick is started.
  */
-export function afterRun(
-  builder: PromiseLike<unknown>,
-  after: After,
-  { startsAlone, name = '@Evicts' }: { startsAlone: boolean; name?: string },
-): unknown {
-  const queries = new Queries(after, name);
-  // An API client's subclass of Promise has sent its request already, whether or not anybody waits for it.
-  const mayHaveBegun = isPromise(builder) && !('execute' in builder);
-  if (startsAlone || mayHaveBegun) void Promise.resolve().then(() => queries.startAlone(builder));
-  return queries.standInFor(builder);
+export function builderWatcher(name: string): (builder: object, startsAlone: boolean, onRun: OnRun) => unknown {
+  let isTold = false;
+  const tellOfUnseen = (): void => {
+    const problem = "its builder was handed to the database or another query, so @Evicts can't tell when to act";
+    const fix = 'Await the builder itself, or hand it to the database inside the method';
+    if (!isTold) report(new ProxyweaveError('QUERY_UNSEEN', `${name}: ${problem}. ${fix}.`), name);
+    isTold = true;
+  };
+  return (builder, startsAlone, onRun) => {
+    const queries = new Queries(onRun, name, tellOfUnseen);
+    // An API client's promise has sent its request already, whether or not anybody waits for it. A query of postgres.js
+    // is never started, since one that it is nested in looks at it only once there is a connection.
+    if (isPromise(builder) || (startsAlone && !(builder instanceof Promise))) {
+      listInTick(() => (queries.isTakenOver ||= !isPromise(builder)));
+      void Promise.resolve().then(() => queries.startAlone(builder));
+    }
+    return queries.standInFor(builder);
+  };
 }

@@ -3,7 +3,7 @@ import { isObject, isPlainObject, tagOf } from '../base/values';
 import { shellOf } from '../runtime/stand-in';
 import { isIterator, watchIterator } from './iterators';
 import { MOST_RECORDED } from './recording';
-import { isUnreadResponse, Responses } from './responses';
+import { isUnreadResponse, shareResponse } from './responses';
 import { isNodeStream, isWebStream } from './streams';
 
 /** How a result that can be read only once is handed to callers. */
@@ -36,20 +36,7 @@ function until(value: object, isUsedUp: () => boolean): Sharing & { takes: numbe
 }
 
 /** Hands out the value to its first caller alone. */
-function toOne(value: object): Sharing {
-  return until(value, () => true);
-}
-
-function shareResponse(response: Response): Sharing {
-  const responses = new Responses(response);
-  return {
-    isResponse: true,
-    take: () => responses.make(),
-    get isSpent() {
-      return !responses.areWhole;
-    },
-  };
-}
+const toOne = (value: object): Sharing => until(value, () => true);
 
 function shareIterator(iterator: object, onSplit: OnSplit): Sharing {
   const progress = watchIterator(iterator);

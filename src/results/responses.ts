@@ -90,25 +90,21 @@ function dress(copy: Response, original: Response): Response {
  * Makes a `Response` for each caller. `clone()` won't do for a streamed body: each call adds a link to a chain of
  * streams, each clone that nobody reads holds the whole body, and node-fetch's stalls until the original is read.
  */
-export class Responses {
-  private body: Body | undefined;
-
-  constructor(private readonly original: Response) {}
-
-  /** False once the body can't be given in full again. */
-  get areWhole(): boolean {
-    return this.body?.recording.isWhole ?? true;
-  }
-
-  /** A `Response` whose body nobody has read. */
-  make(): Response {
-    const { original } = this;
-    const { status, statusText, headers } = original;
-    const stream: unknown = original.body;
-    if (isWebStream(stream)) this.body ??= recordWebStream(stream);
-    else if (isNodeStream(stream)) this.body ??= recordNodeStream(stream);
-    else return original.clone();
-    const Base = baseOf(original, 'clone').constructor as new (body: unknown, init: object) => Response;
-    return dress(new Base(this.body.streamOf(this.body.recording.play()), { status, statusText, headers }), original);
-  }
+export function shareResponse(original: Response): { isResponse: true; take(): Response; readonly isSpent: boolean } {
+  let body: Body | undefined;
+  return {
+    isResponse: true,
+    take() {
+      const { status, statusText, headers } = original;
+      const stream: unknown = original.body;
+      if (isWebStream(stream)) body ??= recordWebStream(stream);
+      else if (isNodeStream(stream)) body ??= recordNodeStream(stream);
+      else return original.clone();
+      const Base = baseOf(original, 'clone').constructor as new (body: unknown, init: object) => Response;
+      return dress(new Base(body.streamOf(body.recording.play()), { status, statusText, headers }), original);
+    },
+    get isSpent() {
+      return body?.recording.isWhole === false;
+    },
+  };
 }

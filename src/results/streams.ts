@@ -13,9 +13,3 @@ export function isWebStream(value: unknown): value is ReadableStream<Uint8Array>
   const stream = value as ReadableStream;
   return isObject(value) && typeof stream.getReader === 'function' && typeof stream.locked === 'boolean';
 }
-
-/** True for a web `WritableStream` of any realm. */
-export function isWebSink(value: object): value is WritableStream {
-  const sink = value as WritableStream;
-  return typeof sink.getWriter === 'function' && typeof sink.locked === 'boolean';
-}

@@ -1,5 +1,7 @@
 // Crosses every aspect with every kind of result, and compares what callers see with what they see undecorated.
 import { Readable } from 'node:stream';
+import Bluebird from 'bluebird';
+import PCancelable from 'p-cancelable';
 import { Cached, configure, defineAspect, Evicts, Guarded, Lazy, Logged, runAs, weave } from 'proxyweave';
 import { Traced } from 'proxyweave/otel';
 import { Batched, CircuitBreaker, Locked, RateLimited, Retry, Timeout } from 'proxyweave/resilience';
@@ -57,18 +59,6 @@ class Task extends Promise<unknown> {
   }
 }
 
-/** Passes for a promise and wraps one, as p-cancelable's class does. */
-class Wrapper {
-  constructor(private readonly inner: { promise: Promise<unknown>; cancel(): void }) {}
-  then(onValue: Result, onError: Result) {
-    return this.inner.promise.then(onValue, onError);
-  }
-  cancel() {
-    this.inner.cancel();
-  }
-}
-Object.setPrototypeOf(Wrapper.prototype, Promise.prototype);
-
 class Query {
   private filter = 'all';
   constructor(private readonly work: Work) {}
@@ -125,8 +115,12 @@ const KINDS = {
     read: awaited,
     steer: cancelled,
   },
-  'wrapper with cancel': {
-    make: (work) => new Wrapper(withCancel(work, (start) => new Promise(start))),
+  'p-cancelable': {
+    make: (work) =>
+      new PCancelable((resolve, reject, onCancel) => {
+        onCancel(() => work.events.push('cancelled'));
+        work.later().then(resolve, reject);
+      }),
     read: awaited,
     steer: cancelled,
   },
@@ -234,7 +228,7 @@ type UseName = keyof typeof USES;
 
 const CACHES: AspectName[] = ['Cached', 'Cached with copy'];
 const WAITING: AspectName[] = ['Guarded by result', 'Locked', 'Retry', 'Timeout', 'all that share nothing'];
-const CANCELLABLE: KindName[] = ['promise with cancel', 'subclass with cancel', 'wrapper with cancel'];
+const CANCELLABLE: KindName[] = ['promise with cancel', 'subclass with cancel', 'p-cancelable'];
 const STREAMS: KindName[] = ['Node stream', 'web stream'];
 const ITERATORS: KindName[] = ['iterator', 'async iterator'];
 const TWICE: UseName[] = ['two in turn', 'two at once'];
@@ -315,15 +309,17 @@ describe.each(entriesOf(KINDS))('%s', (kindName, kind: Kind) => {
   });
 });
 
-test("a library's own promise keeps its `cancel` under @Evicts, and its other methods are refused with the fix", async () => {
-  const stop = jest.fn();
-  const own = (work: Work) => {
-    const promise = work.later();
-    return { then: promise.then.bind(promise), isPending: () => true, cancel: stop, tap() {} };
-  };
-  const { service } = serviceOf({ make: own, read: awaited }, ASPECTS.Evicts());
+test("Bluebird's promise keeps its `cancel` under @Evicts, and its other methods are refused with the fix", async () => {
+  const Cancellable = Bluebird.getNewLibraryCopy();
+  Cancellable.config({ cancellation: true });
+  const made: Bluebird<string>[] = [];
+  const make = (work: Work) => made[made.push(Cancellable.resolve(work.later())) - 1];
+  const { service } = serviceOf({ make, read: awaited }, ASPECTS.Evicts());
   const result = service.get();
-  result.cancel();
   expect(() => result.tap()).toThrow('Call tap() inside the method');
-  expect([await result, stop.mock.calls.length]).toEqual(['ab', 1]);
+  expect(await result).toBe('ab');
+  const cancelled = service.get();
+  cancelled.cancel();
+  await expect(cancelled).rejects.toBeInstanceOf(Cancellable.CancellationError);
+  expect(made.map((promise) => promise.isCancelled())).toEqual([false, true]);
 });

@@ -2,7 +2,7 @@ import { Cached, configure, Evicts, Guarded, Logged, runAs, weave } from 'proxyw
 import { Traced } from 'proxyweave/otel';
 import { CircuitBreaker, Locked, RateLimited, Retry, Timeout } from 'proxyweave/resilience';
 import { openUsers } from './sqlite';
-import { drain, useReports } from './support';
+import { drain, nextTimer, useReports } from './support';
 
 const reports = useReports();
 let source: Awaited<ReturnType<typeof openUsers>>;
@@ -15,9 +15,6 @@ async function settle() {
   await source.db.raw('select 1');
   source.queries.splice(source.queries.indexOf('select 1'), 1);
 }
-
-/** The clock is real here, for knex's pool. */
-const nextTimer = () => new Promise((resolve) => setTimeout(resolve));
 
 const asAnn = <Result>(body: () => Result) => runAs({ id: 'ann' }, body);
 const logger = () => {};

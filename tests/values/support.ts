@@ -33,3 +33,6 @@ export async function drain(source: unknown) {
   for await (const item of source as AsyncIterable<unknown>) items.push(item);
   return items;
 }
+
+/** Waits on the real clock, which drivers and pools need. */
+export const nextTimer = (ms = 0) => new Promise((resolve) => setTimeout(resolve, ms));

@@ -8,7 +8,7 @@ import { abandonVerification, isVerifying } from '../../context/verification';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { CommonOptions } from '../../weaver/decorator-types';
 import { onEnd } from '../../results/ends';
-import { afterRun } from '../../results/query-builder';
+import { builderWatcher } from '../../results/query-builder';
 import { type WriteOptions, WriteTargets } from './write-targets';
 
 /** One call of an evicting member, as its two links know it: the one at its stage, and the one next to the body. */
@@ -33,11 +33,13 @@ function isRead({ fromClass, options, stages }: Site<WriteOptions>): boolean {
 /** True if the body can end at another time than the call: before a lock is released, or after a timeout. */
 const endsApart = ({ stages }: Site<WriteOptions>): boolean => stages.includes('lock') || stages.includes('timeout');
 
-/** Runs a body, and then `after`, however it ends. The caller of an async body waits for `after` as well. */
+/**
+ * Runs a body, and then `after`, however it ends. The caller of an async body waits for `after` as well. A query builder
+ * hasn't run yet, and is returned as it is.
+ */
 function andThen(
   body: () => unknown,
   after: () => Promise<void> | undefined,
-  name: string,
   onValue: (value: unknown) => unknown,
 ): unknown {
   let result: unknown;
@@ -47,7 +49,7 @@ function andThen(
   } finally {
     if (!isThenable(result)) void after();
   }
-  if (isLazyThenable(result)) return afterRun(result, after, { startsAlone: !mode.strict, name });
+  if (isLazyThenable(result)) return result;
   return keepHandles(Promise.resolve(result).then(onValue).finally(after), result);
 }
 
@@ -59,6 +61,7 @@ export function evictAfter(next: Invoke, site: Site<WriteOptions>): Invoke {
   const isStacked = site.stages.filter((stage) => stage === 'evict').length > 1;
   // A method may return the same logger or socket for ever, and must not pile listeners on it.
   const watched = new WeakSet<object>();
+  const watchBuilder = builderWatcher(name);
   return (self, args, hint) => {
     // Real calls may run in the same context, as in a queue, so a write is refused only where it is likely a repeat.
     if (isVerifying() && currentFrame()!.verifying!.refusesWrites) return abandonVerification(site);
@@ -88,12 +91,23 @@ export function evictAfter(next: Invoke, site: Site<WriteOptions>): Invoke {
       const result = andThen(
         () => next(self, args, hint),
         () => finish(write.isEvicted),
-        name,
         watch,
       );
-      // A query builder may never be run.
-      if (isLazyThenable(result)) resumeVerify();
-      return result;
+      if (!isLazyThenable(result)) return result;
+      // A query builder may be run never or many times, so each run suspends `verify` and has its own `resultTags`.
+      resumeVerify();
+      return watchBuilder(result, !mode.strict, () => {
+        const resume = targets.suspendVerify();
+        return (...given) => {
+          const ofRun = new WriteTargets(name, { resultTags: options.resultTags }, self, args);
+          const pending = [
+            given.length > 0 && ofRun.addResultTags(given[0]) ? ofRun.evict() : undefined,
+            finish(false),
+          ];
+          resume();
+          return allPending(pending);
+        };
+      });
     } finally {
       if (isStacked) stacked.delete(args);
     }
@@ -155,7 +169,6 @@ export function aroundWrite(body: Invoke, site: Site<WriteOptions>): Invoke {
         const note = (): void => found.forEach((write) => (write.isEvicted = true));
         return pending === undefined ? void note() : pending.then(note);
       },
-      name,
       // A batch's result is a list, whose items the other link is given one by one.
       (value) => (stages.includes('batch') || found[0]!.targets.addResultTags(value), value),
     );
