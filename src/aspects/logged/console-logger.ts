@@ -1,5 +1,6 @@
 import type { LogRecord } from '../../runtime/log-record';
-import { clip, describeError, oneLine } from '../../base/text';
+import { clip, oneLine } from '../../base/text';
+import { describeFailure } from './failures';
 import { redactedIn } from './redact';
 import { maskText } from './secrets';
 
@@ -12,7 +13,7 @@ export function consoleLogger(record: LogRecord): void {
   if ('args' in record) line += ` args=${JSON.stringify(record.args)}`;
   if ('result' in record) line += ` result=${JSON.stringify(record.result)}`;
   if ('error' in record) {
-    line += ` error=${JSON.stringify(maskText(describeError(record.error), 500, redactedIn(record, record.error)))}`;
+    line += ` error=${JSON.stringify(maskText(describeFailure(record.error), 500, redactedIn(record, record.error)))}`;
   }
   console.log(oneLine(line));
 }

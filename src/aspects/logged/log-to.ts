@@ -2,6 +2,7 @@ import { invalidArgument } from '../../base/errors';
 import { show } from '../../base/text';
 import { isObject } from '../../base/values';
 import type { Logger, LogRecord } from '../../runtime/log-record';
+import { reasonsOf } from './failures';
 import { redactedIn } from './redact';
 import { maskText } from './secrets';
 
@@ -19,13 +20,19 @@ interface ErrorSummary {
   code?: string | number;
   stack?: string;
   cause?: ErrorSummary;
+  errors?: ErrorSummary[];
 }
 
 const MOST_CAUSES = 8;
 const LONGEST = { name: 200, message: 2000, code: 200, stack: 8000 };
 
 /** `blank` makes the object for each link. `seen` is the record, and the errors between it and this one. */
-function summarize(error: unknown, blank: () => ErrorSummary, seen: readonly unknown[]): ErrorSummary {
+function summarize(
+  error: unknown,
+  blank: () => ErrorSummary,
+  seen: readonly unknown[],
+  isReason = false,
+): ErrorSummary {
   const summary = blank();
   const source = (isObject(error) ? error : { message: String(error) }) as Record<string, unknown>;
   const above = [...seen, error];
@@ -38,8 +45,11 @@ function summarize(error: unknown, blank: () => ErrorSummary, seen: readonly unk
   summary.message ??= show(error);
   const { cause } = source;
   if (cause !== undefined && seen.length <= MOST_CAUSES && !above.includes(cause)) {
-    summary.cause = summarize(cause, blank, above);
+    summary.cause = summarize(cause, blank, above, isReason);
   }
+  // A reason's own reasons are left out, so that the summary stays small.
+  const reasons = isReason ? [] : reasonsOf(error);
+  if (reasons.length > 0) summary.errors = reasons.map((reason) => summarize(reason, blank, above, true));
   return summary;
 }
 
@@ -50,8 +60,8 @@ function fieldsOf(record: LogRecord, errorField: string, blank: () => ErrorSumma
 }
 
 /**
- * Makes a logger for `configure` or `@Logged` from one of pino, winston or NestJS. Of an error and of each `cause`, it
- * passes on the name, message, code and stack alone.
+ * Makes a logger for `configure` or `@Logged` from one of pino, winston or NestJS. Of an error, each `cause` and the
+ * reasons of an `AggregateError`, it passes on the name, message, code and stack alone.
  *
  * @example
  * ```ts

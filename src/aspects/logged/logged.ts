@@ -28,6 +28,10 @@ export interface LoggedOptions extends CommonOptions {
   result?: boolean | undefined;
   /** Names to mask, besides those of passwords, tokens, keys and the like. A class's add to a member's. */
   redact?: string | readonly string[] | undefined;
+  /** Fields to show although their names look secret, such as `maxTokens`. `redact` outranks it. */
+  reveal?: string | readonly string[] | undefined;
+  /** Shows what an object's `toJSON` returns, masked. Default: an instance that has one shows only its class. */
+  toJSON?: boolean | undefined;
 }
 
 type Options = Omit<LoggedOptions, keyof CommonOptions>;
@@ -127,7 +131,7 @@ class LoggedCall {
   }
 
   private masked(value: unknown): unknown {
-    return mask(value, redactedNames(this.plan.options, this.self));
+    return mask(value, redactedNames(this.plan.options, this.self), this.plan.options);
   }
 
   private write(record: LogRecord): void {
@@ -192,6 +196,8 @@ export const Logged: ((options?: LoggedOptions) => Decorator) & BareDecorator = 
     args: aBoolean,
     result: aBoolean,
     redact: someStrings,
+    reveal: someStrings,
+    toJSON: aBoolean,
   },
   check(options, { kind, body }) {
     if (kind === 'class') redactThroughout(body as unknown as Class, options);

@@ -1,15 +1,28 @@
 import { Shell, shellOf } from '../../runtime/stand-in';
-import { describeError } from '../../base/text';
-import { parentOf, tagOf } from '../../base/values';
+import { findDescriptor, isPlainObject, listOf, parentOf, tagOf } from '../../base/values';
 import { objectIdDigits } from '../../keys/key-by';
-import { isSecretLabel, isSecretName } from './secret-names';
+import { classNameOf } from '../../keys/refusals';
+import { describeFailure } from './failures';
+import { isSecretLabel, isSecretName, plainName } from './secret-names';
 import { MASK, maskText } from './secrets';
 
 const LIMITS = { depth: 6, values: 200, stringLength: 256, characters: 2000 };
 
+/** The options of `@Logged` that show more. */
+export interface Showing {
+  readonly reveal?: string | readonly string[] | undefined;
+  readonly toJSON?: boolean | undefined;
+}
+
 /** The value of an own data property. */
 function fieldOf(object: object, key: string): unknown {
   return Reflect.getOwnPropertyDescriptor(object, key)?.value;
+}
+
+/** Mongoose calls every class `model`, and keeps its name beside that. */
+function nameOfClass(value: object): string {
+  const modelName = fieldOf(Object(value.constructor) as object, 'modelName');
+  return typeof modelName === 'string' ? modelName : classNameOf(value) || 'Object';
 }
 
 /** A URL without the parts in which credentials and tokens travel. */
@@ -19,10 +32,13 @@ function addressOf({ origin, protocol, host, pathname }: URL): string {
 }
 
 /**
- * Copies a value for a log: secrets masked, size capped, and fit for `JSON.stringify`. It runs no getter and no
- * `toJSON`, and it never throws. `extraNames` have been through `plainName`.
+ * Copies a value for a log: secrets masked, size capped, and fit for `JSON.stringify`. Unless it is asked for
+ * `toJSON`, it runs none of the value's code. It never throws. `extraNames` have been through `plainName`.
  */
-export function mask(root: unknown, extraNames: readonly string[]): unknown {
+export function mask(root: unknown, extraNames: readonly string[], { reveal, toJSON }: Showing = {}): unknown {
+  const revealed = listOf(reveal)
+    .map(plainName)
+    .filter((name) => !extraNames.includes(name));
   let { values, characters } = LIMITS;
   const ancestors: object[] = [];
   const isSpent = (): boolean => values <= 0 || characters <= 0;
@@ -52,7 +68,10 @@ export function mask(root: unknown, extraNames: readonly string[]): unknown {
         break;
       }
       const shown = copy(key);
-      const isSecret = typeof key === 'string' && isSecretName(key, typeof value === 'string', extraNames);
+      const isSecret =
+        typeof key === 'string' &&
+        isSecretName(key, typeof value === 'string', extraNames) &&
+        !revealed.includes(plainName(key));
       copied.push([typeof shown === 'string' ? shown : JSON.stringify(shown), isSecret ? MASK : copy(value)]);
     }
     return Object.fromEntries(copied);
@@ -73,13 +92,18 @@ export function mask(root: unknown, extraNames: readonly string[]): unknown {
     if (ArrayBuffer.isView(value)) return `[${value.byteLength} bytes]`;
     const tag = tagOf(value);
     if (tag === 'Date') return (value as Date).toJSON();
-    if (tag === 'Error') return text(describeError(value));
+    if (tag === 'Error') return text(describeFailure(value));
     if (tag === 'Set') return list(value as Set<unknown>, false);
     if (['Map', 'Headers', 'URLSearchParams'].includes(tag)) return record(value as Map<unknown, unknown>);
     if (tag === 'URL') return text(addressOf(value as URL));
     if (tag !== 'Object') return `[${tag}]`;
     const digits = objectIdDigits(value, parentOf(value) ?? {});
-    return digits === undefined ? record(fieldsOf(value)) : text(digits);
+    if (digits !== undefined) return text(digits);
+    const write: unknown = findDescriptor(value, 'toJSON')?.value;
+    if (typeof write !== 'function' || (!toJSON && isPlainObject(value))) return record(fieldsOf(value));
+    // A class with `toJSON` has chosen what to show. Its fields may hold what that hides, and an ORM's insides.
+    const json: unknown = toJSON && !('then' in value) ? write.call(value) : value;
+    return json === value ? text(`[${nameOfClass(value)}]`) : copy(json);
   }
 
   function copy(value: unknown): unknown {

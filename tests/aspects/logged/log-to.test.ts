@@ -175,3 +175,20 @@ describe.each<[string, () => Logger | undefined]>([
     expect(lines.join()).not.toMatch(/078-05|NO93/);
   });
 });
+
+describe('the reasons of an AggregateError', () => {
+  const fail = () => Promise.any([Promise.reject(new Error('refused')), Promise.reject(new Error(`token=${TOKEN}`))]);
+
+  test('reach a logger, masked', async () => {
+    const line = await entryOf(toPino(), fail);
+    expect(JSON.parse(line).err.errors).toMatchObject([{ message: 'refused' }, { message: 'token=[REDACTED]' }]);
+    expect(line).not.toContain(TOKEN);
+  });
+
+  test('are in the default line', async () => {
+    jest.spyOn(console, 'log').mockImplementation((line) => void lines.push(line));
+    expect(await entryOf(undefined as never, fail)).toContain(
+      'All promises were rejected (Error: refused; Error: token=[REDACTED]',
+    );
+  });
+});

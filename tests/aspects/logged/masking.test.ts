@@ -1,6 +1,7 @@
 import { ObjectId } from 'bson';
 import fc from 'fast-check';
-import { isLoaded, lazy, Logged } from 'proxyweave';
+import mongoose from 'mongoose';
+import { isLoaded, lazy, Logged, type LoggedOptions } from 'proxyweave';
 import { recorder } from '../../weaver/scenery';
 
 const { records, logger } = recorder();
@@ -17,6 +18,15 @@ function logged(value: unknown) {
   const { args, result } = records.pop()!;
   expect(result).toEqual(args);
   return args![0];
+}
+
+function loggedWith(options: LoggedOptions, value: unknown) {
+  class Sink {
+    @Logged({ logger, args: true, ...options })
+    take(_value: unknown) {}
+  }
+  new Sink().take(value);
+  return records.pop()!.args![0];
 }
 
 test.each(['password', 'PASSWORD', 'accessToken', 'client_secret', 'Authorization', 'set-cookie', 'CARDNUMBER'])(
@@ -78,6 +88,50 @@ test('no getter, toJSON or lazy factory is run', () => {
   expect(JSON.stringify(logged(value))).toBe('{"toJSON":"[Function]","standIn":"[not loaded]","total":"[Getter]"}');
   expect(run).not.toHaveBeenCalled();
   expect(isLoaded(standIn)).toBe(false);
+});
+
+describe('an instance with toJSON', () => {
+  const schema = new mongoose.Schema(
+    { name: String, pin: String, token: String },
+    { _id: false, autoCreate: false, autoIndex: false },
+  );
+  schema.set('toJSON', { transform: (_, { pin: _pin, ...shown }) => shown });
+  const card = new (mongoose.model('Card', schema))({ name: 'ada', pin: '4321', token: 'hunter2' });
+
+  test('shows its class alone', () => {
+    class Account {
+      pin = '4321';
+      toJSON() {
+        throw new Error('run');
+      }
+    }
+    expect(logged({ card, account: new Account() })).toEqual({ card: '[Card]', account: '[Account]' });
+  });
+
+  test('shows its JSON form under `toJSON`, masked', () => {
+    expect(loggedWith({ toJSON: true }, [card])).toEqual([{ name: 'ada', token: '[REDACTED]' }]);
+  });
+
+  test('never fails the call, whatever its toJSON does', () => {
+    const endless = (): object => ({ toJSON: endless });
+    const values = [{ toJSON: () => JSON.parse('') }, endless(), { toJSON: () => 'token=hunter2' }];
+    expect(loggedWith({ toJSON: true }, values)).toEqual(['[Unreadable]', '…', 'token=[REDACTED]']);
+  });
+});
+
+test('`reveal` shows the fields that it names, unless `redact` does too, and still masks within them', () => {
+  const value = { max_tokens: 500, token: 'hunter2', tokenUsage: { total: 7, apiKey: 'hunter2' }, tokenId: 1 };
+  expect(loggedWith({ reveal: ['maxTokens', 'tokenUsage', 'tokenId'], redact: 'tokenId' }, value)).toEqual({
+    max_tokens: 500,
+    token: '[REDACTED]',
+    tokenUsage: { total: 7, apiKey: '[REDACTED]' },
+    tokenId: '[REDACTED]',
+  });
+});
+
+test('an AggregateError shows its reasons, masked', () => {
+  const error = new AggregateError([new Error('token=hunter2'), new TypeError('bad')], 'all failed');
+  expect(logged(error)).toBe('AggregateError: all failed (Error: token=[REDACTED]; TypeError: bad)');
 });
 
 test('the size is capped, whatever the shape', () => {
