@@ -1,15 +1,15 @@
 import { ProxyweaveError } from '../base/errors';
 import { ignore, isLazyThenable, isPromise, isThenable, STOPS } from '../base/promises';
-import { type Callable, isRootPrototype, parentOf } from '../base/values';
+import { type Callable, isRootPrototype, parentOf, tagOf } from '../base/values';
+import { listInTick, type Stop } from '../results/same-tick';
 import { report } from '../runtime/settings';
-import type { Invoke } from './aspect';
 
-/** The names of a thenable's public methods that a promise lacks. */
+/** The names of a thenable's methods that a promise lacks. */
 function methodsOf(thenable: object): string[] {
   const names: string[] = [];
   for (let at: object | null = thenable; at !== null && !isRootPrototype(at); at = parentOf(at)) {
     for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(at))) {
-      if (typeof value === 'function' && !(name in Promise.prototype) && !/^(_|toJSON$|inspect$)/.test(name))
+      if (typeof value === 'function' && !(name in Promise.prototype) && !/^(toJSON|inspect)$/.test(name))
         names.push(name);
     }
   }
@@ -32,13 +32,14 @@ export class LostMethods {
   /** A prototype for the callers' promises, once the body has shown which methods they may expect. */
   private refusals: object | undefined;
   private readonly known = new WeakSet<object>();
-  private readonly argsOf = new WeakMap<object, unknown[]>();
+  /** For a caller's promise: the calls that its refusal would stop. */
+  private readonly stopsOf = new WeakMap<object, () => Stop[]>();
   /** The calls, by their arguments, whose query must not run: in this attempt, or in a retry. */
   private readonly refused = new WeakMap<unknown[], Error>();
   /** By a call's arguments: what its body has returned, until the call returns too. */
   private readonly returned = new WeakMap<unknown[], PromiseLike<unknown>>();
-  /** Until the body has run, for each call that waits: its promise, and the names that the caller has read on it. */
-  private readonly early = new WeakMap<unknown[], [Promise<unknown>, Set<PropertyKey>]>();
+  /** Until the body has run, for each call that waits: the names that the caller has read, and what to stop for each. */
+  private readonly early = new WeakMap<unknown[], Map<PropertyKey, Stop[]>>();
   private hasRun = false;
   private told = false;
 
@@ -83,7 +84,10 @@ export class LostMethods {
   private equip(promise: Promise<unknown>, args: unknown[], returned: object | undefined): void {
     if (Object.hasOwn(parentOf(promise)!, 'then'))
       Reflect.setPrototypeOf(promise, this.refusals ?? this.listenerFor(promise, args));
-    this.argsOf.set(promise, args);
+    this.stopsOf.set(
+      promise,
+      listInTick((refusal) => (this.refused.set(args, refusal), void promise.catch(ignore))),
+    );
     for (const name of STOPS) {
       const stop: unknown = returned && Reflect.get(returned, name);
       if (typeof stop === 'function') Reflect.set(promise, name, (stop as Callable).bind(returned));
@@ -92,20 +96,20 @@ export class LostMethods {
 
   /** A prototype that notes what is read, since nobody can know yet which methods the body's result will have. */
   private listenerFor(promise: Promise<unknown>, args: unknown[]): object {
-    const names = new Set<PropertyKey>();
-    this.early.set(args, [promise, names]);
+    const names = new Map<PropertyKey, Stop[]>();
+    this.early.set(args, names);
     return new Proxy(Object.create(parentOf(promise)) as object, {
-      get: (base, name): unknown => (names.add(name), Reflect.get(base, name, promise)),
+      get: (base, name): unknown => (names.set(name, this.stopsOf.get(promise)!()), Reflect.get(base, name, promise)),
     });
   }
 
   /** Refuses a call whose caller has tried to chain a method, and has had only a TypeError for it. */
   private refuseEarlyChain(args: unknown[]): void {
-    const [promise, names] = this.early.get(args) ?? [];
+    const names = this.early.get(args);
     // `await` reads the constructor. One who waits has only probed for a method, as frameworks do.
     if (names === undefined || names.has('then') || names.has('constructor')) return;
-    const method = [...names].find((name) => Object.hasOwn(this.refusals!, name));
-    if (method !== undefined) report(this.refuse(promise!, method as string), this.member);
+    const method = [...names.keys()].find((name) => Object.hasOwn(this.refusals!, name));
+    if (method !== undefined) report(this.refuse(names.get(method)!, String(method)), this.member);
   }
 
   private learn(thenable: object): void {
@@ -113,23 +117,31 @@ export class LostMethods {
     if (this.known.has(kind)) return;
     this.known.add(kind);
     const refusals = (this.refusals ??= Object.create(Promise.prototype) as object);
-    const refuse = this.refuse.bind(this);
-    for (const name of methodsOf(thenable).filter((method) => !STOPS.includes(method))) {
-      function value(this: Promise<unknown>): unknown {
-        if (name === 'exec' || name === 'execute') return this;
-        throw refuse(this, name);
+    const refuse = (promise: object, name: string): Error => this.refuse(this.stopsOf.get(promise)?.() ?? [], name);
+    const names = methodsOf(thenable).filter((method) => !STOPS.includes(method));
+    // Prisma's `$transaction` throws at any other tag, before it has called the method that lets us stop the query.
+    if (tagOf(thenable) === 'PrismaPromise') {
+      Reflect.defineProperty(refusals, Symbol.toStringTag, { value: 'PrismaPromise' });
+      names.push('requestTransaction');
+    }
+    const executed = new WeakSet<object>();
+    for (const name of names) {
+      function value(this: Promise<unknown>, ...args: unknown[]): unknown {
+        // Our one run of the query can stand for the caller's first, if that has no values for placeholders.
+        if (!/^exec(ute)?$/.test(name) || args.length > 0 || executed.has(this)) throw refuse(this, name);
+        executed.add(this);
+        return this;
       }
       Reflect.defineProperty(refusals, name, { value, writable: true, configurable: true });
     }
   }
 
-  /** Keeps a call's query from running, and gives the error that says why. */
-  private refuse(promise: Promise<unknown>, method: string): Error {
+  /** Keeps the calls' queries from running, and gives the error that says why. */
+  private refuse(stops: readonly Stop[], method: string): Error {
     const problem = `@${this.aspect} waits for what ${this.member} returns, so its caller gets a plain promise, with no ${method}()`;
-    const error = new ProxyweaveError('NOT_CHAINABLE', `${problem}. Call ${method}() inside the method.`);
-    const args = this.argsOf.get(promise);
-    if (args !== undefined) this.refused.set(args, error);
-    promise.catch(ignore);
+    const fix = `Call ${method}() inside the method. If it is one query of a transaction or a batch, move @${this.aspect} to the method that runs them all`;
+    const error = new ProxyweaveError('NOT_CHAINABLE', `${problem}. ${fix}.`);
+    for (const stop of stops) stop(error);
     return error;
   }
 

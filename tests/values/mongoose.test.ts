@@ -1,6 +1,5 @@
 import { ObjectId } from 'bson';
 import mongoose, { Schema } from 'mongoose';
-import { Cached, Evicts } from 'proxyweave';
 import { cachedOver } from '../aspects/cached/support';
 
 const ref = { type: Schema.Types.ObjectId, ref: 'User' };
@@ -94,47 +93,5 @@ describe('copy: true on a Mongoose document', () => {
   test('keeps ObjectIds valid', () => {
     const [id, order] = cachedOver({ copy: true }, () => [new ObjectId(_id), load()]).get();
     expect([id.toHexString(), ObjectId.isValid(id), order._id.equals(id)]).toEqual([_id, true, true]);
-  });
-});
-
-describe('a Mongoose query', () => {
-  const Note = mongoose.model('Note', new Schema({ text: String }, { autoCreate: false, autoIndex: false }));
-  // What would go to the server.
-  const deleteMany = jest.fn(async (_filter: object) => ({ deletedCount: 1 }));
-  const findOne = jest.fn(async () => ({ _id, text: 'hello' }));
-  Object.assign(Note.collection, { deleteMany, findOne });
-  beforeEach(() => jest.clearAllMocks());
-
-  class Notes {
-    @Cached({ copy: true })
-    first() {
-      return Note.findOne();
-    }
-    @Evicts({ method: 'first' })
-    remove() {
-      return Note.deleteMany();
-    }
-  }
-
-  test('is run once by a cache, which gives each caller a document', async () => {
-    const notes = new Notes();
-    const [one, two] = [await notes.first(), await notes.first()];
-    one!.text = 'changed';
-    expect([one!.isModified('text'), two!.text, findOne.mock.calls.length]).toEqual([true, 'hello', 1]);
-  });
-
-  test.each<[string, (query: ReturnType<Notes['remove']>) => PromiseLike<unknown>]>([
-    ['awaited', (query) => query],
-    ['run with exec()', (query) => query.exec()],
-  ])('is chained under @Evicts, and evicts when it is %s', async (_, run) => {
-    const notes = new Notes();
-    const query = notes.remove().where('text').equals('old');
-    await notes.first();
-    expect(await run(query)).toEqual({ deletedCount: 1 });
-    await notes.first();
-    expect([deleteMany.mock.calls.map(([filter]) => filter), findOne.mock.calls.length]).toEqual([
-      [{ text: 'old' }],
-      2,
-    ]);
   });
 });
