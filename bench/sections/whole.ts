@@ -1,16 +1,7 @@
 import { table } from '../harness/markdown';
 import { cell, ratio } from '../harness/report';
 import { OTHER_BUILD, type Row, type SampleOf, type Section } from '../harness/section';
-import {
-  asyncMisses,
-  firstCalls,
-  guardedHits,
-  hits,
-  misses,
-  personalHits,
-  queryHits,
-  textMisses,
-} from '../whole/loops';
+import { asyncMisses, firstCalls, guardedHits, hits, misses, personalHits, queryHits } from '../whole/loops';
 import { wholeRow } from '../whole/subjects';
 
 function againstByHand(rows: readonly Row[], sampleOf: SampleOf): string {
@@ -32,8 +23,7 @@ export const section: Section = {
   table: againstByHand,
   rows: [
     wholeRow('hit', 'a hit', (all) => all.byText, hits),
-    wholeRow('miss', 'a sync miss that evicts', (all) => all.byText, textMisses),
-    wholeRow('number-miss', 'the same, by a number', (all) => all.byNumber, misses),
+    wholeRow('miss', 'a sync miss that evicts', (all) => all.byNumber, misses),
     wholeRow('async-miss', "an async miss, against lru-cache's `fetch`", (all) => all.fetched, asyncMisses),
     wholeRow(
       'personal',

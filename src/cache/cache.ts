@@ -11,9 +11,10 @@ import { Call } from './call';
 import { controlsOf } from './controls';
 import { inMemory } from './in-memory';
 import type { Load } from './load';
+import type { Table } from './table';
 import type { CacheOptions } from './options';
 import { Plan } from './plan';
-import { plainHit, primitiveHit } from './plain-hit';
+import { freshEntry, isOrdinary, personalHit, plainHit, sharedHit } from './plain-hit';
 import { Reader, type Reading } from './read';
 import { inStore } from './store/in-store';
 
@@ -35,20 +36,26 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
   const hasShortcut = hasPlainHits && !events.isObserved && options.key === undefined;
   site.expose(controlsOf(plan, backend));
 
-  const read = outOfLine((self: object, args: unknown[], hint: Hint | undefined): Reading => {
+  function readByKey(self: object, args: unknown[], hint: Hint | undefined): Reading {
     if (settings.caching === false) return { value: bypassed(next(self, args, hint)) };
     const own = hint as ObjectState | undefined;
     const key = plan.keyOf(self, args);
-    const table = backend.tableOf(self, hint).catchUp();
-    if (hasShortcut && own !== undefined) own.shortcut = table;
+    const table = ((own?.shortcut as Table | undefined) ?? backend.tableOf(self, hint)).catchUp();
+    if (hasShortcut && own !== undefined) own.shortcut ??= table;
     const path = plan.pathOf(key);
     const frame = currentFrame();
-    const entry = hasPlainHits && own !== undefined ? plainHit(plan, table, path, frame, args, own) : undefined;
-    if (entry !== undefined) return entry;
+    const mayBePlain = hasPlainHits && own !== undefined && isOrdinary(frame);
+    const entry = mayBePlain ? plainHit(freshEntry(plan, table, path, frame), own) : undefined;
+    if (entry !== undefined) return (events.noteHit(args), entry);
     ensureStack(plan.isAsync);
     plan.notePadding(key);
     return reader.begin(new Call(plan, table, self, args, hint, key, path, frame));
-  });
+  }
+
+  const read = outOfLine(
+    (self: object, args: unknown[], hint: Hint | undefined): Reading =>
+      personalHit(args, hint as ObjectState | undefined) ?? readByKey(self, args, hint),
+  );
 
   const steps = stepsOf(next);
 
@@ -71,11 +78,11 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
   }
 
   // A log record or a span knows its call by the very list of arguments, of which the link below passes on a copy.
-  if (events.isObserved || !hasPlainHits) return (self, args, hint) => reader.finish(read(self, args, hint));
+  if (events.isObserved || !hasPlainHits) return (self, args, hint) => reader.finish(readByKey(self, args, hint));
 
   // This function stays on the stack while the body runs. It has few variables, so that a recursion can go deep.
   return (self, args, hint) => {
-    let found: Reading | undefined = primitiveHit(args, hint as ObjectState | undefined);
+    let found: Reading | undefined = sharedHit(args, hint as ObjectState | undefined);
     if (found !== undefined) return found.value;
     // With only a copy leaving this function, made with no call, V8 needn't allocate `args` at all for a hit.
     const copy = args.length === 0 ? [] : [args[0]];

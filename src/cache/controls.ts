@@ -19,6 +19,7 @@ export function controlsOf(plan: Plan, backend: Backend): CacheControls {
     evictionOf: backend.evictionOf,
     keyFor: key && ((subject, args) => keyFor(plan, subject, args)),
     verifies: plan.verifies,
+    parts: { plan, backend },
     retire() {
       if (store === undefined) void runEvictions([backend.evictionOf(EVERY_OBJECT, undefined)], 'a new decorator');
     },

@@ -111,6 +111,12 @@ export class CacheEvents {
     return this.isObserved ? findCacheNote(this.name, args) : undefined;
   }
 
+  /** Tells that note of a hit which has no `Call`. */
+  noteHit(args: unknown[]): void {
+    const note = this.noteFor(args);
+    if (note !== undefined) note.cache = 'hit';
+  }
+
   called(call: CallFacts, outcome: Outcome, load: LoadFacts | undefined): void {
     const { self, hint, note } = call;
     if (note !== undefined) note.cache = outcome === 'miss' ? 'miss' : 'hit';

@@ -1,19 +1,23 @@
-import type { Frame } from '../context/frame';
+// Most hits need nothing but the entry's value. These are answered here, with no `Call`, in less than half the time.
+import { outOfLine } from '../base/out-of-line';
+import { identityIn } from '../context/caller';
+import { currentFrame, type Frame } from '../context/frame';
 import type { Path } from '../keys/path';
 import type { ObjectState } from '../registry/object-state';
 import { mode } from '../runtime/mode';
+import { settings } from '../runtime/settings';
 import { currentScope } from '../tracking/evicting';
 import { recordIn } from '../tracking/track';
 import type { Entry } from './entry';
 import { listening } from './events';
 import type { Plan } from './plan';
 import type { Table } from './table';
-import { findByPrimitives } from './tree';
+import { type Branch, findByPrimitives } from './tree';
 
 /** True if nothing around the running call needs to know of a hit, or changes what it may hit. */
 export function isOrdinary(frame: Frame | undefined): boolean {
-  if (mode.verify > 0 || listening.listener !== undefined || frame?.refresh !== undefined) return false;
-  return recordIn(frame) === undefined && currentScope(frame) === undefined;
+  if (mode.verify > 0 || settings.caching === false || listening.listener !== undefined) return false;
+  return frame?.refresh === undefined && recordIn(frame) === undefined && currentScope(frame) === undefined;
 }
 
 /** The entry that the frame's caller would be served, shared or their own, if it is fresh. */
@@ -26,30 +30,35 @@ export function freshEntry(plan: Plan, table: Table, path: Path, frame: Frame | 
   return own?.isFresh ? own : undefined;
 }
 
-export function primitiveHit(args: unknown[], own: ObjectState | undefined): Entry | undefined {
-  const table = own?.shortcut as Table | undefined;
-  if (table === undefined || mode.hitsCheckContext) return undefined;
-  const entry = findByPrimitives(table, args) as Entry | undefined;
-  if (entry === undefined || !table.isCurrent || !entry.isReady) return undefined;
+/** Counts a hit on the entry and gives it, if a hit needs nothing but its value. */
+export function plainHit(entry: Entry | undefined, own: ObjectState): Entry | undefined {
+  if (entry === undefined || !entry.isReady) return undefined;
   entry.touch();
-  own!.countHit();
+  own.countHit();
   return entry;
 }
 
-export function plainHit(
-  plan: Plan,
-  table: Table,
-  path: Path,
-  frame: Frame | undefined,
-  args: unknown[],
-  own: ObjectState,
-): Entry | undefined {
-  if (!isOrdinary(frame)) return undefined;
-  const entry = freshEntry(plan, table, path, frame);
-  if (!entry?.isReady) return undefined;
-  entry.touch();
-  own.countHit();
-  const note = plan.events.noteFor(args);
-  if (note !== undefined) note.cache = 'hit';
-  return entry;
+const callIsOrdinary = outOfLine(() => isOrdinary(currentFrame()));
+
+/**
+ * The same for a shared entry under primitive arguments, found in the table that an earlier call has left in the
+ * object's state. It touches nothing of the member's, which on a call site that sees many classes is most of the cost.
+ */
+export function sharedHit(args: unknown[], own: ObjectState | undefined): Entry | undefined {
+  const table = own?.shortcut as Table | undefined;
+  const entry = table === undefined ? undefined : (findByPrimitives(table, args) as Entry | undefined);
+  if (entry === undefined || !table!.isCurrent || (mode.hitsCheckContext && !callIsOrdinary(undefined)))
+    return undefined;
+  return plainHit(entry, own!);
+}
+
+/** The same for the caller's own entry. */
+export function personalHit(args: unknown[], own: ObjectState | undefined): Entry | undefined {
+  const table = own?.shortcut as Table | undefined;
+  if (table?.personal === undefined || !table.isCurrent || findByPrimitives(table, args) !== undefined)
+    return undefined;
+  const entries = findByPrimitives(table.personal, args) as Branch | undefined;
+  const frame = currentFrame();
+  if (entries === undefined || !isOrdinary(frame)) return undefined;
+  return plainHit(entries.get(identityIn(frame)) as Entry | undefined, own!);
 }

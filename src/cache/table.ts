@@ -76,6 +76,15 @@ export class Table extends Branch implements Reactions {
     return this.policy.size;
   }
 
+  /** The number of values that it holds, expired ones too, or 0 if it has been emptied. Reading this changes nothing. */
+  get held(): number {
+    return this.epoch === this.rules.epoch + mode.epoch ? this.policy.size : 0;
+  }
+
+  everyEntry(): Entry[] {
+    return this.entries(this.personal?.entries()) as Entry[];
+  }
+
   openSources(): SourceIndex {
     return (this.sources ??= new SourceIndex(this.rules.sources));
   }
@@ -219,10 +228,6 @@ export class Table extends Branch implements Reactions {
     if (identity === undefined) return this.attach(entry, path);
     (this.personal ??= new Branch()).attach(entry, [...path, identity]);
     rememberUsers(this.policy.size);
-  }
-
-  private everyEntry(): Entry[] {
-    return this.entries(this.personal?.entries()) as Entry[];
   }
 
   private addDetails(entry: Entry, details: Details): void {

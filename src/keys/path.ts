@@ -68,7 +68,7 @@ export function isOneStep(values: readonly unknown[]): boolean {
 }
 
 /** Text that a Map finds quickly. Long text gives its hash, which other text may share, so it can't stand for a key alone. */
-function shortened(text: string): string {
+export function shortened(text: string): string {
   if (text.length <= LONGEST_STEP) return text;
   let hash = 0;
   for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ (hash >>> 15) ^ text.charCodeAt(at), 0x85ebca6b);

@@ -16,6 +16,8 @@ export interface CacheControls extends Controls {
   retire(): void;
   /** Whether `verify` applies to it. */
   readonly verifies: boolean;
+  /** Its `Plan` and its `Backend`, for `proxyweave/inspect` to read. */
+  readonly parts: { readonly plan: object; readonly backend: object };
 }
 
 /** True for the controls of a `@Cached`. */

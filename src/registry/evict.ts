@@ -49,7 +49,7 @@ export function evictionsOf({ listing, subject }: Match, args: unknown[] | undef
           : { targets: () => [], run: () => control.evict?.(each, args) },
       ),
   );
-  return first === undefined ? [] : [{ ...first, aim: { member: listing.name, args } }, ...rest];
+  return first === undefined ? [] : [{ ...first, aim: { match: { listing, subject }, args } }, ...rest];
 }
 
 /** What drops the entries that have any of the tags, here and in every store. */

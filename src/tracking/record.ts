@@ -219,7 +219,7 @@ export class LoadRecord implements Recorder, RecordHolder {
 
   /** If a value's pending promises ask who is calling, has that count here too. */
   takeLateWork(inner: LoadRecord): void {
-    if (this.rules.ignoresCaller || late.principals.sources.size === 0) return;
+    if (this.rules.ignoresCaller) return;
     for (const source of inner.reads?.sources ?? []) {
       if (source.index !== late.principals || !isPending(source)) continue;
       this.usedLateWork ||= typeof source.name !== 'string';

@@ -1,5 +1,5 @@
 import { ensure } from '../base/values';
-import { digestOf } from '../keys/digest';
+import { shortened } from '../keys/path';
 import { shared } from '../runtime/copies';
 
 /** In place of a name: all that an index has, and as a source, any eviction from it. */
@@ -12,10 +12,12 @@ const LONGEST_REMEMBERED = 1000;
 
 /** An eviction, as it was asked for. */
 export interface EvictionAim {
-  /** The member whose entries go, and the arguments if it is one entry. */
-  readonly member?: string;
+  /** The registry's `Match` for the member whose entries go, and the arguments if it is one entry. */
+  readonly match?: object;
   readonly args?: readonly unknown[] | undefined;
   readonly tags?: readonly string[];
+  /** The groups of a store, as another process has evicted them. */
+  readonly groups?: readonly string[];
 }
 
 /** Counts evictions, so that any two moments can be told apart by whether one came between. */
@@ -56,9 +58,6 @@ interface IndexOptions {
   readonly member?: string;
 }
 
-/** A Map hashes very long text by its length alone, so that such names would all collide. */
-const slotOf = (name: unknown): unknown => (typeof name === 'string' && name.length > 16_000 ? digestOf(name) : name);
-
 /** Sources by name: the keys of one cache, the tags, or the groups of one store. It holds no value and no instance. */
 export class SourceIndex {
   readonly sources: Map<unknown, Source> = new Map();
@@ -80,16 +79,16 @@ export class SourceIndex {
   }
 
   find(name: unknown): Source | undefined {
-    return this.sources.get(slotOf(name));
+    return this.sources.get(this.slotOf(name));
   }
 
   open(name: unknown): Source {
     if (this.sources.size === 0 && this.parent !== undefined) (this.parent.children ??= new Set()).add(this);
-    return ensure(this.sources, slotOf(name), () => new Source(this, name));
+    return ensure(this.sources, this.slotOf(name), () => new Source(this, name));
   }
 
   close(source: Source): void {
-    this.sources.delete(slotOf(source.name));
+    this.sources.delete(this.slotOf(source.name));
     if (this.sources.size === 0) this.parent?.children?.delete(this);
   }
 
@@ -120,6 +119,14 @@ export class SourceIndex {
     const { last = 0, before = 0 } = this.history?.names.get(name) ?? {};
     if (Math.max(before, this.history?.forgotten ?? 0) > since) return since + 0.5;
     return last > since ? last : undefined;
+  }
+
+  /** A name's key in the Map, which hashes very long text by its length alone, so that such names would all collide. */
+  private slotOf(name: unknown): unknown {
+    const short = typeof name === 'string' ? shortened(name) : name;
+    if (short === name || this.sources.has(name)) return name;
+    // Of two names with one short form, the later keeps its own.
+    return (this.sources.get(short)?.name ?? name) === name ? short : name;
   }
 
   private remember(name: unknown): void {

@@ -1,5 +1,6 @@
 // A large result is searched for promises only in part, unless its load turns out to have left work running.
-import { currentPrincipal, registry, runAs } from 'proxyweave';
+import { Cached, currentPrincipal, registry, runAs, weave } from 'proxyweave';
+import { Batched } from 'proxyweave/resilience';
 import { ann, bob, cached, deferred, range, settle, useSettings } from './support';
 
 /** Rows that count how often a search opens them. */
@@ -89,6 +90,23 @@ describe('with neither setting', () => {
     gate.resolve(undefined);
     await settle();
     expect(await lateIn(runAs(bob, () => service.get()))).toBe('bob');
+  });
+
+  test("a promise in a batch's item, which asks who is calling, keeps the entry from another user", async () => {
+    const gate = deferred();
+    class Inboxes {
+      async one(_id: number): Promise<{ late: Promise<unknown> }> {
+        throw new Error('batched');
+      }
+      async many(ids: number[]) {
+        return ids.map(async () => ({ late: gate.promise.then(() => currentPrincipal()?.id) }));
+      }
+    }
+    const inboxes = new (weave(Inboxes, { one: [Cached(), Batched({ via: 'many' })] }))();
+    const first = await runAs(ann, () => inboxes.one(1));
+    gate.resolve(undefined);
+    expect(await first.late).toBe('ann');
+    expect(await (await runAs(bob, () => inboxes.one(1))).late).toBe('bob');
   });
 
   test('users share a large result that holds no promise, with no wait', async () => {
