@@ -95,7 +95,7 @@ export class Plan implements TableRules, TrackRules {
     this.keyRules = { strict: { strict: true, hasKey }, lax: { hasKey } };
   }
 
-  /** Who shares a result; `undefined` if that goes by whether its load looks at the principal. */
+  /** Who shares a result; `undefined` if that goes by whether its load asks who is calling. */
   get per(): CacheOptions['per'] {
     return this.givenPer ?? (mode.strict ? 'principal' : undefined);
   }

@@ -62,7 +62,7 @@ class Cell {
     record.reads?.release();
     // Vue may run the getter only to see whether it has changed, and then nobody gets this promise.
     if (isPromise(result)) result.catch(ignore);
-    // A promise may yet reject, or look at the principal.
+    // A promise may yet reject, or ask who is calling.
     const isKept = result instanceof SingleUse || (record.sharedWith === 'everyone' && !isPromise(result));
     return isKept ? result : new SingleUse(false, result);
   }

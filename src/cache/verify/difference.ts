@@ -14,7 +14,7 @@ function stepTo(key: string): string {
   return /^[A-Za-z_$][\w$]*$/.test(key) ? `.${key}` : `[${/^\d+$/.test(key) ? key : JSON.stringify(key)}]`;
 }
 
-/** An object's own fields. Getters are left out: they may give something new on each read, or look at the caller. */
+/** An object's own fields. Getters are left out: they may give something new on each read, or ask who is calling. */
 function fieldsOf(value: object): Map<string, unknown> {
   const descriptors = Object.entries(Object.getOwnPropertyDescriptors(value));
   const kept = descriptors.filter(([, field]) => field.enumerable && field.value !== undefined);

@@ -3,7 +3,7 @@ import { keyText } from '../../keys/key-text';
 import type { Call } from '../call';
 import type { Load } from '../load';
 
-// Inside a write or a transaction, loads are kept from the cache. The outermost cached call remembers them instead, so
+// Inside a write or a transaction, a load's result isn't stored. The outermost cached call remembers them instead, so
 // that its recursion stays as cheap as it is elsewhere.
 
 const memoOf = ({ outer, scope }: Call): Map<string, object> | undefined =>

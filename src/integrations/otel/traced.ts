@@ -62,7 +62,7 @@ function trace(next: Invoke, { name, key, options, fromClass, stages }: Site<Opt
   const spanName = options.name === undefined ? name : fromClass ? `${options.name}.${String(key)}` : options.name;
   const hasCache = stages.includes('cache');
 
-  /** Telemetry never changes a call: what fails goes to `onError`, and no cache counts a look at the principal. */
+  /** Telemetry never changes a call: what fails goes to `onError`, and no load records what it uses. */
   function safely<T>(work: () => T): T | undefined {
     try {
       return unrecorded(work);
