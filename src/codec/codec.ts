@@ -1,4 +1,4 @@
-import { corrupt, fromJson } from './read';
+import { fromJson, parse } from './read';
 import { toJson } from './write';
 
 /** Text from which `decode` rebuilds the value whole. Otherwise it throws `NOT_SERIALIZABLE`, naming the path. */
@@ -8,11 +8,5 @@ export function encode(value: unknown): string {
 
 /** The value that `encode` was given. The text need not be trusted: if it is corrupt, this throws `CORRUPT_DATA`. */
 export function decode(text: string): unknown {
-  let json: unknown;
-  try {
-    json = JSON.parse(text);
-  } catch {
-    throw corrupt("it isn't JSON");
-  }
-  return fromJson(json);
+  return fromJson(parse(text));
 }

@@ -18,11 +18,22 @@ export function corrupt(problem: string): ProxyweaveError {
   return new ProxyweaveError('CORRUPT_DATA', `The serialized value can't be read: ${problem}.`);
 }
 
-function isFields(json: unknown): json is Fields {
+/** True for an object that `JSON.parse` has made. */
+export function isFields(json: unknown): json is Fields {
   return typeof json === 'object' && json !== null && !Array.isArray(json);
 }
 
-function isPair(json: unknown): json is [unknown, unknown] {
+/** The JSON in a text, or else `CORRUPT_DATA`. */
+export function parse(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw corrupt("it isn't JSON");
+  }
+}
+
+/** True for a list of two. */
+export function isPair(json: unknown): json is [unknown, unknown] {
   return Array.isArray(json) && json.length === 2;
 }
 
@@ -31,7 +42,8 @@ function deeper(depth: number): number {
   return depth + 1;
 }
 
-function checkKeys(keys: unknown[]): unknown[] {
+/** The keys of a Map or Set, unless they would be slow to add. */
+export function checkKeys(keys: unknown[]): unknown[] {
   if (collide(keys)) throw corrupt(`more than ${MAX_COLLISIONS} BigInt keys end in the same 64 bits`);
   return keys;
 }

@@ -9,6 +9,9 @@ import { collide, looksLikeTag, MAX_COLLISIONS, MAX_DEPTH, MAX_DIGITS } from './
  */
 export type Fidelity = 'exact' | 'typed' | 'plain';
 
+/** A key or an index, on the way from the root to a part of a value. */
+export type Step = string | number;
+
 const TOO_LONG = 10n ** BigInt(MAX_DIGITS);
 const BUILT_IN = new Set(['Date', 'Map', 'Set', 'Uint8Array', 'ArrayBuffer']);
 
@@ -17,18 +20,54 @@ function classOf(value: object): string {
   return typeof name === 'string' && name !== '' ? name : 'a class with no name';
 }
 
-function showStep(step: string | number): string {
+/** What an error calls an object's class. A minified one, such as Prisma's Decimal, may have its name as a tag. */
+function showClass(value: object): string {
+  const name = classOf(value);
+  return name.length <= 2 && tagOf(value) !== 'Object' ? tagOf(value) : name;
+}
+
+function showStep(step: Step): string {
   if (typeof step === 'number') return `[${step}]`;
   return /^[\w$]{1,40}$/.test(step) ? `.${step}` : `[${JSON.stringify(clip(step, 40))}]`;
 }
 
+/** The error for the part of a value that `path` leads to. */
+export function notSerializable(root: string, path: readonly Step[], problem: string): ProxyweaveError {
+  const where = oneLine(clip(root + path.slice(0, 200).map(showStep).join(''), 200));
+  return new ProxyweaveError('NOT_SERIALIZABLE', `${where} ${problem}, so it can't be serialized.`);
+}
+
+/** `Array`, `Object` for a plain one, or else the built-in tag. */
+export function kindOf(value: object): string {
+  return Array.isArray(value) ? 'Array' : isPlainObject(value) ? 'Object' : tagOf(value);
+}
+
+/** What an object has that the format doesn't hold, if anything. Classes go by name, which holds across realms. */
+export function excessOf(value: object, kind: string): string | undefined {
+  const isBuiltIn = (kind === 'Array' || BUILT_IN.has(kind)) && (classOf(value) === kind || Buffer.isBuffer(value));
+  if (!isBuiltIn && !(kind === 'Object' && isPlainObject(value))) return `is an instance of ${showClass(value)}`;
+  if (symbolKeys(value).length > 0) return 'has a symbol as a key';
+  if (kind !== 'Array' && kind !== 'Date' && kind !== 'Map' && kind !== 'Set') return undefined;
+  const keys = Object.keys(value);
+  const length = Array.isArray(value) ? value.length : 0;
+  if (length > 0 && keys[length - 1] !== String(length - 1)) return 'is an array with holes';
+  return keys.length > length
+    ? `has the extra property ${JSON.stringify(clip(keys[length]!, 40))}`
+    : collisionIn(value, kind);
+}
+
+function collisionIn(value: object, kind: string): string | undefined {
+  const collides = (kind === 'Map' || kind === 'Set') && collide((value as Set<unknown>).keys());
+  return collides ? `has more than ${MAX_COLLISIONS} BigInt keys that end in the same 64 bits` : undefined;
+}
+
 class Writer {
-  private readonly path: (string | number)[] = [];
+  private readonly path: Step[] = [];
   private readonly open: object[] = [];
 
   constructor(
     private readonly fidelity: Fidelity,
-    private readonly root: string,
+    private readonly errorAt: (path: readonly Step[], problem: string) => Error,
   ) {}
 
   write(value: unknown): unknown {
@@ -52,15 +91,14 @@ class Writer {
   }
 
   private fail(problem: string): never {
-    const where = oneLine(clip(this.root + this.path.map(showStep).join(''), 200));
-    throw new ProxyweaveError('NOT_SERIALIZABLE', `${where} ${problem}, so it can't be serialized.`);
+    throw this.errorAt(this.path, problem);
   }
 
   private tag(name: string, content: unknown, plain: unknown = content): unknown {
     return this.fidelity === 'plain' ? plain : { [name]: content };
   }
 
-  private at(step: string | number, value: unknown): unknown {
+  private at(step: Step, value: unknown): unknown {
     if (typeof value === 'string') return value;
     this.path.push(step);
     const written = this.write(value);
@@ -77,16 +115,14 @@ class Writer {
   }
 
   private writeObject(value: object, mayConvert: boolean): unknown {
-    const kind = Array.isArray(value) ? 'Array' : isPlainObject(value) ? 'Object' : tagOf(value);
-    if (this.fidelity === 'exact') {
-      this.requireWhole(value, kind);
-    } else if (mayConvert && !BUILT_IN.has(kind) && 'toJSON' in value && typeof value.toJSON === 'function') {
+    const kind = kindOf(value);
+    const isExact = this.fidelity === 'exact';
+    if (!isExact && mayConvert && !BUILT_IN.has(kind) && 'toJSON' in value && typeof value.toJSON === 'function') {
       const converted: unknown = value.toJSON();
       return typeof converted === 'object' && converted ? this.writeObject(converted, false) : this.write(converted);
     }
-    if ((kind === 'Map' || kind === 'Set') && collide((value as Set<unknown>).keys())) {
-      this.fail(`has more than ${MAX_COLLISIONS} BigInt keys that end in the same 64 bits`);
-    }
+    const problem = isExact ? excessOf(value, kind) : collisionIn(value, kind);
+    if (problem !== undefined) this.fail(problem);
     switch (kind) {
       case 'Object':
         return this.inside(value, () => this.writeFields(value));
@@ -109,18 +145,6 @@ class Writer {
       default:
         return this.fail(`is an instance of ${classOf(value)}`);
     }
-  }
-
-  /** Refuses an object that has more to it than the format holds. Classes go by name, which holds across realms. */
-  private requireWhole(value: object, kind: string): void {
-    const isBuiltIn = (kind === 'Array' || BUILT_IN.has(kind)) && (classOf(value) === kind || Buffer.isBuffer(value));
-    if (!isBuiltIn && !(kind === 'Object' && isPlainObject(value))) this.fail(`is an instance of ${classOf(value)}`);
-    if (symbolKeys(value).length > 0) this.fail('has a symbol as a key');
-    if (kind !== 'Array' && kind !== 'Date' && kind !== 'Map' && kind !== 'Set') return;
-    const keys = Object.keys(value);
-    const length = Array.isArray(value) ? value.length : 0;
-    if (length > 0 && keys[length - 1] !== String(length - 1)) this.fail('is an array with holes');
-    if (keys.length > length) this.fail(`has the extra property ${JSON.stringify(clip(keys[length]!, 40))}`);
   }
 
   private writeItems(items: readonly unknown[]): unknown[] {
@@ -150,5 +174,11 @@ class Writer {
 
 /** Turns a value into one that `JSON.stringify` keeps whole. A `NOT_SERIALIZABLE` error names a path from `root`. */
 export function toJson(value: unknown, fidelity: Fidelity, root: string): unknown {
-  return new Writer(fidelity, root).write(value);
+  return new Writer(fidelity, (path, problem) => notSerializable(root, path, problem)).write(value);
+}
+
+/** Makes a function that does the same, exactly, for the parts of a value that its caller walks itself. */
+export function partWriter(errorFor: (problem: string) => Error): (part: unknown) => unknown {
+  const writer = new Writer('exact', (_, problem) => errorFor(problem));
+  return (part) => writer.write(part);
 }

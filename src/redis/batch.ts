@@ -1,10 +1,12 @@
 import { ignore } from '../base/promises';
-import { after, waited } from './clock';
-import type { Script, Step } from './scripts';
+import { after, type SharedTimer, waited } from './clock';
+import { Command } from './command';
+import { isCrossSlot } from './failures';
+import { READ, type Script, type Step } from './scripts';
+import { LARGE, type Transfers } from './transfers';
 
-/** The most steps, and about the most characters, in one command. Redis does nothing else while it runs one. */
-const MOST_STEPS = 100;
-const MOST_TEXT = 1_000_000;
+/** Reads leave as soon as there are this many, so that Redis works on them while the process makes the next. */
+const EARLY_READS = 16;
 /** In a Cluster, requests that have their answers wait about this long for one that a moving slot holds up. */
 const STRAGGLER_WAIT = 25;
 
@@ -16,11 +18,18 @@ export interface Budget {
 /** Hears that Redis is done with a request's steps, with the replies of those that it ran. */
 export type OnEnd = (replies?: unknown[]) => void;
 
+/** Hears how a command has ended. */
+export type OnReplies = (replies: unknown[], failure?: { cause: unknown }) => void;
+
 /** The server, as a batch needs it. */
 export interface Transport {
   readonly isCluster: boolean;
+  isSharded: boolean;
   readonly timeout: number;
-  run(script: Script, keys: readonly string[], args: readonly string[]): Promise<unknown>;
+  readonly transfers: Transfers;
+  /** Most batches are answered before this rings, and so need no timer of their own. */
+  readonly firstTimer: SharedTimer;
+  run(script: Script, keys: readonly string[], args: string[], onReplies: OnReplies): Promise<unknown>;
   /** Half the timeout has passed in silence. */
   onSilence(): void;
   /** The error for a request whose time is up. */
@@ -46,54 +55,19 @@ class Request {
   }
 }
 
-/** Steps of one script, and in a Cluster of one slot. */
-class Command {
-  private readonly keys: string[] = [];
-  private readonly args: string[] = [];
-  /** For each step, its request and its place among that one's replies. */
-  readonly requests: Request[] = [];
-  readonly places: number[] = [];
-  private text = 0;
-  /** The last steps that have the same counts, and where their heading is among the arguments. */
-  private run = { at: 0, steps: 0, keys: -1, args: -1 };
-
-  constructor(readonly script: Script) {}
-
-  get isFull(): boolean {
-    return this.requests.length >= MOST_STEPS || this.text >= MOST_TEXT;
-  }
-
-  add({ keys, args }: Step, request: Request, place: number): void {
-    if (keys.length !== this.run.keys || args.length !== this.run.args) {
-      this.run = { at: this.args.length, steps: 0, keys: keys.length, args: args.length };
-      this.args.push('', String(keys.length), String(args.length));
-    }
-    this.args[this.run.at] = String(++this.run.steps);
-    for (const key of keys) this.keys.push(key);
-    for (const arg of args) {
-      this.args.push(arg);
-      this.text += arg.length;
-    }
-    this.requests.push(request);
-    this.places.push(place);
-  }
-
-  send(transport: Transport): Promise<unknown> {
-    return transport.run(this.script, this.keys, this.args);
-  }
-}
-
 /**
  * The requests of one tick. They go to Redis as a few commands, and are settled together, so that their callers' next
  * requests share a tick too, as do the bodies that they run.
  */
 export class Batch {
   private requests: Request[] = [];
-  private readonly commands: Command[] = [];
+  /** The commands that haven't been sent, oldest first. */
+  private readonly unsent = new Set<Command<Request>>();
   /** The last command of each script, by slot. */
-  private readonly open = new Map<string, Command[]>();
+  private readonly open = new Map<string, Command<Request>[]>();
+  private isClosed = false;
   private unanswered = 0;
-  private waitedBefore = 0;
+  private waitedBefore: number | undefined = undefined;
   /** How long the first reply took. The time for the rest of a burst isn't charged to its callers. */
   private latency: number | undefined = undefined;
   private silence = 0;
@@ -102,13 +76,16 @@ export class Batch {
 
   constructor(private readonly transport: Transport) {}
 
+  /** How many requests it has. */
+  get size(): number {
+    return this.requests.length;
+  }
+
   /** Gives the steps' replies. `onEnd` is called when Redis is done with them, even if that is after the deadline. */
   add(steps: readonly Step[], budget: Budget | undefined, onEnd?: OnEnd): Promise<unknown[]> {
     const request = new Request(steps.length, budget, onEnd);
     this.requests.push(request);
-    for (let place = 0; place < steps.length; place++) {
-      this.commandFor(steps[place]!).add(steps[place]!, request, place);
-    }
+    for (let place = 0; place < steps.length; place++) this.place(steps[place]!, request, place);
     return new Promise((resolve, reject) => {
       request.resolve = resolve;
       request.reject = reject;
@@ -116,40 +93,75 @@ export class Batch {
   }
 
   send(): void {
-    this.unanswered = this.commands.length;
-    for (const command of this.commands) {
-      command.send(this.transport).then(
-        (replies) => this.hear(command, replies as unknown[], undefined),
-        (cause: unknown) => this.hear(command, [], { cause }),
-      );
-    }
-    this.waitedBefore = waited();
-    if (this.unanswered === 0) this.settleAnswered();
-    else this.setTimer();
+    this.isClosed = true;
+    this.sendOpen();
+    if (this.unanswered === 0) return this.settleAnswered();
+    const { ahead } = this.transport.transfers;
+    if (ahead === undefined) this.startClock();
+    else void ahead.then(() => this.unanswered > 0 && this.startClock());
   }
 
-  private commandFor({ script, keys }: Step): Command {
-    const slot = this.transport.isCluster ? keys[0]!.slice(0, keys[0]!.indexOf('}')) : '';
+  private place(step: Step, request: Request, place: number): void {
+    const { script, keys } = step;
+    const { isSharded } = this.transport;
+    const slot = isSharded ? keys[0]!.slice(0, keys[0]!.indexOf('}')) : '';
     let open = this.open.get(slot);
     if (open === undefined) this.open.set(slot, (open = []));
     let at = 0;
     while (at < open.length && open[at]!.script !== script) at++;
-    if (open[at]?.isFull === false) return open[at]!;
-    const command = (open[at] = new Command(script));
-    this.commands.push(command);
-    return command;
+    let command = open[at];
+    if (command !== undefined && script === READ && place === 0 && command.size >= EARLY_READS) {
+      this.sendCommand(command);
+      command = undefined;
+    }
+    if (command === undefined || command.isFull) this.unsent.add((command = open[at] = new Command(script, isSharded)));
+    command.add(step, request, place);
   }
 
-  private hear({ requests, places }: Command, replies: unknown[], failure: Request['failure']): void {
+  /** Sends the steps that have been added so far. */
+  sendOpen(): void {
+    for (const command of this.unsent) this.sendCommand(command);
+    this.open.clear();
+  }
+
+  private sendCommand(command: Command<Request>): void {
+    const { transport } = this;
+    command.close();
+    this.unsent.delete(command);
+    this.unanswered++;
+    const reply = transport.run(command.script, command.keys, command.args, (replies, failure) => {
+      if (failure !== undefined && !command.isOfOneSlot && isCrossSlot(failure.cause)) this.split(command);
+      else this.hear(command, replies, failure);
+    });
+    if (command.text >= LARGE) void transport.transfers.add(command.text, reply);
+  }
+
+  /** Sends the steps of a command again, now that the server has turned out to be sharded. */
+  private split(command: Command<Request>): void {
+    this.transport.isSharded = this.hasHeard = true;
+    for (const { step, request, place } of command.parts) this.place(step, request, place);
+    this.sendOpen();
+    this.unanswered--;
+  }
+
+  private startClock(): void {
+    const { firstTimer } = this.transport;
+    const before = (this.waitedBefore = waited());
+    if (this.leastLeft() <= firstTimer.ms) return this.setTimer();
+    const check = (): void => this.check(Math.min(waited() - before, firstTimer.ms));
+    firstTimer.add(check);
+    this.cancelTimer = () => firstTimer.remove(check);
+  }
+
+  private hear({ parts, size }: Command<Request>, replies: unknown[], failure: Request['failure']): void {
     this.hasHeard = true;
-    this.latency ??= waited() - this.waitedBefore;
-    for (let at = 0; at < requests.length; at++) {
-      const request = requests[at]!;
-      request.replies[places[at]!] = replies[at];
+    this.latency ??= this.waitedBefore === undefined ? 0 : waited() - this.waitedBefore;
+    for (const { step, request, place, at } of parts) {
+      request.replies[place] = replies[step.isCommon ? size + at : at];
       request.failure ??= failure;
       if (--request.missing === 0) request.onEnd?.(request.replies);
     }
-    if (--this.unanswered > 0) return;
+    if (--this.unanswered > 0 || !this.isClosed) return;
     this.cancelTimer();
     this.settleAnswered();
   }
@@ -164,11 +176,16 @@ export class Batch {
     }
   }
 
+  private leastLeft(): number {
+    let left = Infinity;
+    for (const { budget } of this.requests) if (budget !== undefined && budget.left < left) left = budget.left;
+    return left;
+  }
+
   /** Silence is counted in several short timers, so that a stall of this process uses up only one of them. */
   private setTimer(): void {
     const { timeout, isCluster } = this.transport;
-    let left = Infinity;
-    for (const { budget } of this.requests) left = Math.min(left, (budget?.left ?? Infinity) - this.silence);
+    const left = this.leastLeft() - this.silence;
     if (left === Infinity && !isCluster) return;
     const ms = Math.max(Math.min(left, timeout / 4, isCluster ? STRAGGLER_WAIT : Infinity), 1);
     this.cancelTimer = after(ms, () => this.check(ms), left === Infinity);

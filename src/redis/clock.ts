@@ -23,6 +23,33 @@ export function after(ms: number, callback: () => void, idle = false): () => voi
   };
 }
 
+/** Calls back each of many listeners within a delay, on one timer that keeps no process alive. */
+export class SharedTimer {
+  private readonly listeners: (() => void)[] = [];
+  private isSet = false;
+
+  constructor(readonly ms: number) {}
+
+  add(listener: () => void): void {
+    this.listeners.push(listener);
+    if (this.isSet) return;
+    this.isSet = true;
+    after(this.ms, () => this.ring(), true);
+  }
+
+  remove(listener: () => void): void {
+    const at = this.listeners.lastIndexOf(listener);
+    if (at < 0) return;
+    this.listeners[at] = this.listeners.at(-1)!;
+    this.listeners.pop();
+  }
+
+  private ring(): void {
+    this.isSet = false;
+    for (const listener of this.listeners.splice(0)) listener();
+  }
+}
+
 const pauses = /* @__PURE__ */ new Map<number, Promise<void>>();
 
 /** Resolves after a delay. Those who ask for the same one at once go on together, and so stay in one batch. */

@@ -1,13 +1,14 @@
-import { randomInt } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { atEndOfTick } from '../aspects/resilience/end-of-tick';
 import type { ProxyweaveError } from '../base/errors';
-import { Batch, type Budget, type OnEnd, type Transport } from './batch';
+import { Batch, type Budget, type OnEnd, type OnReplies, type Transport } from './batch';
 import type { Client } from './clients/client';
-import { after, now, waited, within } from './clock';
+import { after, now, SharedTimer, waited, within } from './clock';
 import { Failures, OUT_OF_STEP } from './failures';
 import type { Names } from './names';
-import { type Script, type Step, VERSION } from './scripts';
+import { READ, type Script, type Step, VERSION } from './scripts';
 import { slotOf } from './slots';
+import { Transfers } from './transfers';
 
 /** How often a Cluster with a silent master is asked whether a replica has taken over. */
 const FAILOVER_POLL = 250;
@@ -17,10 +18,19 @@ const ROUTES = 512;
 /** The application's client, with the batching, the deadline and the memory of failures that it lacks. */
 export class Connection implements Transport {
   readonly isCluster: boolean;
+  /** True if a command may name the keys of one slot only. A server behind one address tells so by refusing one. */
+  isSharded: boolean;
   readonly failures: Failures;
+  readonly transfers: Transfers = new Transfers();
+  readonly firstTimer: SharedTimer;
+  /** How many calls are waiting for other processes' loads. */
+  waiters = 0;
   private readonly sent = new Set<Script>();
-  /** Starts at random, since other stores may use the same client. */
-  private lastMark = randomInt(2 ** 47);
+  /** Marks start with this, since other stores may use the same client. */
+  private readonly markStart = randomBytes(6).toString('base64');
+  private marks = 0;
+  /** True if the last tick had one request alone, as it does when calls are made one at a time. */
+  private wasAlone = false;
   private batch: Batch | undefined;
   private backgroundBatch: Batch | undefined;
   private routeSlots: number[] | undefined;
@@ -37,7 +47,8 @@ export class Connection implements Transport {
     readonly timeout: number,
     readonly lease: number,
   ) {
-    this.isCluster = client.isCluster;
+    this.isCluster = this.isSharded = client.isCluster;
+    this.firstTimer = new SharedTimer(Math.min(timeout / 4, 20));
     this.lastChannels = [names.channel(client.keyPrefix, 0)];
     this.failures = new Failures(() => {
       const channels = this.lastChannels.map((channel) => `&${channel}*`).join(' ');
@@ -63,6 +74,11 @@ export class Connection implements Transport {
     return (this.lastChannels = (await client.databases()).map((each) => names.channel(client.keyPrefix, each)));
   }
 
+  /** The same, within a call's time. A Cluster has one database, so there is nothing to ask it, even if it is down. */
+  waitForChannels(budget = this.budget()): Promise<string[]> {
+    return this.isCluster ? this.channels() : this.wait(budget, () => this.channels());
+  }
+
   /** The time that one call may wait on Redis. */
   budget(): Budget {
     return { left: this.timeout };
@@ -81,11 +97,11 @@ export class Connection implements Transport {
   }
 
   /** Like `ask`, but a silent master stops only its own keys. Other processes may be reading from the rest. */
-  insist<T>(step: Step, onEnd: OnEnd): Promise<T[]> {
+  insist<T>(step: Step, budget: Budget, onEnd: OnEnd): Promise<T[]> {
     const { client } = this;
     const isAnswering =
       this.isPartlyUp && this.pings!.get(client.masterOf(slotOf(client.keyPrefix + step.keys[0]!)) ?? '');
-    return isAnswering ? this.enqueue([step], this.budget(), onEnd) : this.ask([step], undefined, onEnd);
+    return isAnswering ? this.enqueue([step], budget, onEnd) : this.ask([step], budget, onEnd);
   }
 
   /** Sends steps with no deadline, even during an outage, and before the application can close its client. */
@@ -103,17 +119,37 @@ export class Connection implements Transport {
   /** Waits for work that isn't one request. Time in which the process is busy doesn't count. */
   async wait<T>(budget: Budget, work: () => Promise<T>): Promise<T> {
     if (this.isDown) throw this.refusal();
+    const running = work();
+    const { ahead } = this.transfers;
+    if (ahead !== undefined) await Promise.race([running, ahead]);
     const start = waited();
     try {
-      return await within(budget.left, work(), () => Promise.reject(this.lateness()));
+      return await within(budget.left, running, () => Promise.reject(this.lateness()));
     } finally {
       budget.left -= waited() - start;
     }
   }
 
+  /** Reads a text that is too large for a script. It gives `undefined` if the key no longer has one of that length. */
+  async download(key: string, bytes: number, budget: Budget): Promise<string | undefined> {
+    const text = await this.transfer(bytes, budget, async () => {
+      // A GET can't carry a mark. If the reply after it is in step, so was its own.
+      const [reply] = await Promise.all([this.client.plain('get', key, []), this.ping(key)]);
+      return reply;
+    });
+    return typeof text === 'string' && Buffer.byteLength(text) === bytes ? text : undefined;
+  }
+
+  /** Writes a text that is too large for a script. It lasts until the lease would have ended. */
+  async upload(key: string, text: string, budget: Budget): Promise<void> {
+    await this.transfer(text.length, budget, () => this.client.plain('set', key, [text, 'PX', String(this.lease)]));
+  }
+
   /** A key on each master that has slots, by the master's address. With `keys`, one of them on each that has any. */
   routes(keys?: readonly string[]): Map<string, string> {
     const { client, names } = this;
+    // Behind one address, any two keys may be on different masters.
+    if (!this.isCluster && this.isSharded && keys) return new Map(keys.map((key) => [key, key]));
     if (!this.isCluster) return new Map([['', names.route(0)]]);
     const slotsOf = (all: readonly string[]): number[] => all.map((key) => slotOf(client.keyPrefix + key));
     const slots = keys
@@ -128,12 +164,19 @@ export class Connection implements Transport {
   }
 
   /** Runs a script. A reply counts only if it has the command's mark: another's could hold another key's value. */
-  run(script: Script, keys: readonly string[], args: readonly string[]): Promise<unknown> {
-    const mark = String(++this.lastMark);
-    return this.evaluate(script, keys, args.concat(mark)).then((replies) => {
-      if (!Array.isArray(replies) || replies.pop() !== mark) throw new Error(OUT_OF_STEP);
-      return replies as unknown[];
-    });
+  run(script: Script, keys: readonly string[], args: string[], onReplies: OnReplies): Promise<unknown> {
+    const mark = this.markStart + String(++this.marks);
+    args.push(mark);
+    const hear = (replies: unknown): void => {
+      if (Array.isArray(replies) && replies.pop() === mark) onReplies(replies);
+      else fail(new Error(OUT_OF_STEP));
+    };
+    const fail = (cause: unknown): void => onReplies([], { cause });
+    const sendSource = (): Promise<void> => this.evaluate('eval', script.source, keys, args).then(hear, fail);
+    if (!this.sent.has(script)) return (this.sent.add(script), sendSource());
+    return this.evaluate('evalsha', script.sha, keys, args).then(hear, (cause: unknown) =>
+      String((cause as Error | undefined)?.message).startsWith('NOSCRIPT') ? sendSource() : fail(cause),
+    );
   }
 
   /** Pings the masters, to tell a hung server from one slow key, such as one whose slot is being moved. */
@@ -151,7 +194,7 @@ export class Connection implements Transport {
           check();
         };
         pings.set(master, false);
-        this.run(VERSION, [key], ['1', '1', '0']).then(hear, hear);
+        this.ping(key).then(hear, hear);
       }
       if ([...routes.keys()].every((master) => pings.get(master))) this.endPings();
     };
@@ -177,31 +220,40 @@ export class Connection implements Transport {
     return this.failures.of(cause);
   }
 
-  private evaluate(script: Script, keys: readonly string[], args: readonly string[]): Promise<unknown> {
-    const { client } = this;
+  private ping(key: string): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      void this.run(VERSION, [key], ['1', '1', '0'], (replies, failure) =>
+        failure ? reject(failure.cause) : resolve(replies),
+      );
+    });
+  }
+
+  private transfer<T>(bytes: number, budget: Budget, send: () => Promise<T>): Promise<T> {
+    return this.wait(budget, () =>
+      this.transfers.add(bytes, send()).catch((cause: unknown) => Promise.reject(this.failure(cause))),
+    );
+  }
+
+  private evaluate(...command: Parameters<Client['evaluate']>): Promise<unknown> {
     try {
-      if (!this.sent.has(script)) {
-        this.sent.add(script);
-        return client.evaluate('eval', script.source, keys, args);
-      }
-      return client.evaluate('evalsha', script.sha, keys, args).catch((error: unknown) => {
-        if (!String((error as Error | undefined)?.message).startsWith('NOSCRIPT')) throw error;
-        return client.evaluate('eval', script.source, keys, args);
-      });
+      return this.client.evaluate(...command);
     } catch (error) {
       return Promise.reject(error);
     }
   }
 
   private enqueue<T>(steps: readonly Step[], budget: Budget, onEnd: OnEnd | undefined): Promise<T[]> {
-    if (this.batch === undefined) {
-      const batch = (this.batch = new Batch(this));
-      atEndOfTick(() => {
-        this.batch = undefined;
-        batch.send();
-      });
-    }
-    return this.batch.add(steps, budget, onEnd) as Promise<T[]>;
+    if (this.batch !== undefined) return this.batch.add(steps, budget, onEnd) as Promise<T[]>;
+    const batch = (this.batch = new Batch(this));
+    const replies = batch.add(steps, budget, onEnd);
+    // A read that is likely to have no company leaves at once, and Redis works on it during the rest of the tick.
+    if (this.wasAlone && steps[0]?.script === READ) batch.sendOpen();
+    atEndOfTick(() => {
+      this.batch = undefined;
+      this.wasAlone = batch.size === 1;
+      batch.send();
+    });
+    return replies as Promise<T[]>;
   }
 
   private endPings(): void {

@@ -1,22 +1,26 @@
+import { atEndOfTick } from '../aspects/resilience/end-of-tick';
 import { ignore } from '../base/promises';
-import { after, now, waited, within } from './clock';
+import { isStringList } from '../base/values';
+import { after, now } from './clock';
 import type { Connection } from './connection';
-import { type Evicted, evictEveryGroup, evictGroup } from './evict';
+import { evictEveryGroup, evictGroups, MOST_GROUPS } from './evict';
+import { announce, type Eviction, EvictionRound } from './eviction-round';
 import { type Message, messageStart, messageText } from './messages';
-import { digest } from './names';
-import { PUBLISH, VERSION } from './scripts';
+import { commonDigest } from './names';
+import { VERSION } from './scripts';
 
 /** Past this many evictions that Redis has missed, all entries are dropped instead. */
 const MOST_MISSED = 10_000;
 /** How many evicted versions are remembered. */
 const MOST_REMEMBERED = 10_000;
 const RETRY = 250;
+/** How many rounds of one burst are under way at once. The rest take no memory meanwhile, and other calls get a turn. */
+const ROUNDS_AT_ONCE = 4;
 
-/** An eviction that Redis has yet to make. */
-interface Missed {
-  readonly group: string;
-  /** False if another process told of it. */
-  readonly isOurs: boolean;
+/** Work that must be over before a group's entries may be read. */
+interface Running {
+  /** Resolves when the group has been evicted, and rejects if it couldn't be. */
+  waitFor(source: string): Promise<unknown>;
 }
 
 /**
@@ -24,8 +28,10 @@ interface Missed {
  * back from a snapshot or a replica. Groups go by their digests, as sources do.
  */
 export class Evictions {
-  private readonly running = new Map<string, Promise<unknown>>();
-  private readonly missed = new Map<string, Missed>();
+  private readonly running = new Map<string, Running>();
+  /** The rounds of this tick. */
+  private readonly rounds: EvictionRound[] = [];
+  private readonly missed = new Map<string, Eviction>();
   private missedAll = false;
   private evictingAll: Promise<void> | undefined;
   /** The last versions that any process has evicted, oldest first, each with its group. */
@@ -39,16 +45,12 @@ export class Evictions {
     readonly id: string,
   ) {}
 
-  async evict(groups: readonly string[]): Promise<void> {
-    if (groups.length === 0) return;
-    const { connection } = this;
-    const deadline = waited() + connection.timeout;
-    const outcomes = this.apply(groups.map((group) => ({ group, isOurs: true })));
-    // Listeners hear of an eviction as a whole, too.
-    const done = outcomes.then((all) => (groups.length > 1 ? this.announce(groups).then(() => all) : all));
-    const all = await within(connection.timeout, done, () => Promise.reject(connection.lateness()));
-    // What is left of a large group is outdated already, so the caller needn't see it go.
-    await within<unknown>(deadline - waited(), Promise.all(all.map(({ emptied }) => emptied)), ignore);
+  evict(groups: readonly string[]): Promise<void> {
+    if (groups.length === 0) return Promise.resolve();
+    const round = this.roundFor(groups.length);
+    round.hasWholes ||= groups.length > 1;
+    for (const group of groups) this.add(round, commonDigest(group), { group, isOurs: true });
+    return round.done;
   }
 
   /** True if no eviction is running or missed. */
@@ -61,9 +63,8 @@ export class Evictions {
     if (this.isIdle) return undefined;
     if (this.missedAll || this.evictingAll !== undefined) return this.evictAll().then(() => this.pendingFor(sources));
     if (now() >= this.nextRetry) this.retry();
-    const missed = sources.flatMap((source) => (this.running.has(source) ? [] : (this.missed.get(source) ?? [])));
-    if (missed.length > 0) this.apply(missed).catch(ignore);
-    const running = sources.flatMap((source) => this.running.get(source) ?? []);
+    for (const source of sources) if (!this.running.has(source)) this.repeat(source);
+    const running = sources.flatMap((source) => this.running.get(source)?.waitFor(source) ?? []);
     return running.length > 0 ? Promise.all(running) : undefined;
   }
 
@@ -71,12 +72,17 @@ export class Evictions {
   isEvicted(version: string): boolean {
     const source = this.evicted.get(version);
     if (source === undefined) return false;
+    if (this.running.has(source)) return true;
+    const { connection } = this;
     const again = async (): Promise<unknown> => {
-      const announcement = [messageStart(this.id, undefined), ...(await this.channels())];
-      const key = this.connection.names.group(source);
-      return (await evictGroup(this.connection, { key, version, announcement })).deleted;
+      const announcement = [messageStart(this.id, undefined), ...(await connection.waitForChannels())];
+      return (await evictGroups(connection, { keys: [connection.names.group(source)], version, announcement })).deleted;
     };
-    if (!this.running.has(source)) void this.track(source, again());
+    const work = again();
+    const running = { waitFor: () => work };
+    const end = (): void => this.end(source, running);
+    this.running.set(source, running);
+    work.then(end, end);
     return true;
   }
 
@@ -107,60 +113,52 @@ export class Evictions {
   }
 
   /** Takes note of another process's eviction. One that Redis refused is this process's to repeat too. */
-  hear({ groups, outcome }: Message): void {
-    if (outcome === false) for (const group of groups ?? []) this.miss(digest(group), { group, isOurs: false });
-    else if (typeof outcome === 'string' && groups?.length === 1) this.remember(digest(groups[0]!), outcome);
+  hear({ groups = [], outcome }: Message): void {
+    if (outcome === false) for (const group of groups) this.miss(commonDigest(group), { group, isOurs: false });
+    const versions = typeof outcome === 'string' ? [outcome] : outcome;
+    if (!isStringList(versions) || versions.length !== groups.length) return;
+    versions.forEach((version, at) => version !== '?' && this.remember(commonDigest(groups[at]!), version));
   }
 
-  private channels(): Promise<string[]> {
-    const { connection } = this;
-    // A Cluster has one database, so there is nothing to ask it.
-    if (connection.isCluster) return connection.channels();
-    return connection.wait(connection.budget(), () => connection.channels());
-  }
-
-  private async announce(groups: readonly string[] | undefined, outcome?: false): Promise<void> {
-    const { connection } = this;
-    const args = [messageText(this.id, groups, outcome), ...(await this.channels())];
-    await connection.ask([{ script: PUBLISH, keys: [connection.names.route(0)], args }]);
-  }
-
-  private async apply(evictions: readonly Missed[]): Promise<Evicted[]> {
-    const channels = this.channels();
-    const refused: string[] = [];
-    const applyOne = async (source: string, eviction: Missed): Promise<Evicted> => {
-      const isOurs = eviction.isOurs || this.missed.get(source)?.isOurs === true;
-      this.missed.delete(source);
-      try {
-        const announcement = [messageStart(this.id, [eviction.group]), ...(await channels)];
-        const evicted = await evictGroup(this.connection, { key: this.connection.names.group(source), announcement });
-        this.remember(source, evicted.version);
-        await evicted.deleted;
-        return evicted;
-      } catch (error) {
-        this.miss(source, { group: eviction.group, isOurs });
-        if (isOurs) refused.push(eviction.group);
-        throw error;
-      }
-    };
-    const all = evictions.map((eviction) => {
-      const source = digest(eviction.group);
-      return this.track(source, applyOne(source, eviction));
+  /** The round that has room for this many more groups. */
+  private roundFor(groups: number): EvictionRound {
+    const last = this.rounds.at(-1);
+    if (last?.isOpen && last.evictions.size + groups <= MOST_GROUPS) return last;
+    if (last === undefined) atEndOfTick(() => this.runRounds());
+    const round = new EvictionRound(this.connection, this.id, {
+      onEvicted: (source, version) => this.remember(source, version),
+      onMissed: (source, eviction) => this.miss(source, eviction),
+      onEnd: (source) => this.end(source, round),
     });
-    await Promise.allSettled(all);
-    // A server that takes no writes still publishes, so the other processes can stop serving the old values.
-    if (refused.length > 0) await this.announce(refused, false).catch(ignore);
-    return Promise.all(all);
+    this.rounds.push(round);
+    return round;
   }
 
-  private track<T>(source: string, work: Promise<T>): Promise<T> {
-    const forget = (): void => void (this.running.get(source) === work && this.running.delete(source));
-    this.running.set(source, work);
-    work.then(forget, forget);
-    return work;
+  private runRounds(): void {
+    const waiting = this.rounds.splice(0).reverse();
+    const work = async (): Promise<void> => {
+      while (waiting.length > 0) await waiting.pop()!.start();
+    };
+    for (let i = Math.min(waiting.length, ROUNDS_AT_ONCE); i > 0; i--) void work();
   }
 
-  private miss(source: string, eviction: Missed): void {
+  private add(round: EvictionRound, source: string, eviction: Eviction): void {
+    if (eviction.isOurs || !round.evictions.has(source)) round.evictions.set(source, eviction);
+    this.missed.delete(source);
+    this.running.set(source, round);
+  }
+
+  /** Makes an eviction again, if Redis has missed it. */
+  private repeat(source: string): void {
+    const missed = this.missed.get(source);
+    if (missed !== undefined) this.add(this.roundFor(1), source, missed);
+  }
+
+  private end(source: string, running: Running): void {
+    if (this.running.get(source) === running) this.running.delete(source);
+  }
+
+  private miss(source: string, eviction: Eviction): void {
     if (!this.missedAll && this.missed.get(source)?.isOurs !== true) this.missed.set(source, eviction);
     if (this.missed.size > MOST_MISSED) {
       this.missedAll = true;
@@ -182,7 +180,7 @@ export class Evictions {
     if (this.connection.isDown && !this.connection.isPartlyUp) return this.retryLater();
     this.nextRetry = now() + RETRY;
     if (this.missedAll) this.evictAll().catch(ignore);
-    else if (this.missed.size > 0) this.apply([...this.missed.values()]).catch(ignore);
+    else for (const source of this.missed.keys()) this.repeat(source);
   }
 
   private evictAll(): Promise<void> {
@@ -190,7 +188,7 @@ export class Evictions {
       this.missedAll = false;
       try {
         await evictEveryGroup(this.connection);
-        await this.announce(undefined);
+        await announce(this.connection, messageText(this.id, undefined));
       } catch (error) {
         this.missedAll = true;
         this.retryLater();

@@ -21,6 +21,7 @@ const FIXES: readonly (readonly [answer: RegExp, fix: string])[] = [
     /\bTRYAGAIN\b/,
     "The key's Cluster slot is being moved. If that has stalled, finish it with `redis-cli --cluster fix`.",
   ],
+  [/\bMOVED\b/, 'The server is one node of a Cluster. Give the store a Cluster client.'],
   [/\bNOAUTH\b|\bWRONGPASS\b/, "Check the client's user name and password."],
   [
     /* @__PURE__ */ new RegExp(OUT_OF_STEP),
@@ -33,6 +34,9 @@ export function isAnswer(cause: unknown): boolean {
   const text = describeError(cause);
   return REFUSED.test(text) || FIXES.some(([answer]) => answer.test(text));
 }
+
+/** True for the refusal of a command whose keys are in several slots. None of it has run. */
+export const isCrossSlot = (cause: unknown): boolean => /\bCROSSSLOT\b/.test(describeError(cause));
 
 /** Makes `STORE_UNAVAILABLE` errors: one object for each outage, so that it is reported once. */
 export class Failures {

@@ -1,22 +1,27 @@
 import { randomInt } from 'node:crypto';
-import { decode, encode } from '../codec/codec';
-import { ProxyweaveError } from '../base/errors';
 import type { Serializer, StoredValue } from '../runtime/store';
-import { describeError, show } from '../base/text';
+import { now } from './clock';
+import { valueOf } from './values/payload';
 
 /** Stands in the shared entry of a key whose values are personal, so that principals don't wait for each other. */
 export const MARKER = 'personal';
 
-/**
- * An entry is "1 versions grace kind payload", or "2 versions grace sources kind payload". Stored text outlives
- * releases, so a change needs a new first field.
+/*
+ * An entry has the lowest format that can hold it, so that earlier releases read all that they can:
+ *
+ *   1 versions grace kind payload
+ *   2 versions grace sources kind payload
+ *   3 versions grace sources guards kind payload      with "-" for no sources or no guards
+ *
+ * Stored text outlives releases, so a change needs a new first field.
  */
-const ENTRY = /^([12]) (\d+) (\S*) (?:1 (\S*) (\d+)|2 (\S*) (\d+) (\S{34,})) ([jc]) /;
+const ENTRY = /^([12]) (\d+) (\S*) (?:1 (\S*) (\d+)|2 (\S*) (\d+) (\S{34,})|3 (\S*) (\d+) (-|\S{34,}) (\S+)) ([jcg]) /;
+const LARGE = /^([12]) \d+ \S* (large (\d{1,9}))$/;
 const DIGEST_LENGTH = 32;
 
 /** A value whose groups have the versions that it was written with. Its sources are still to be checked. */
 export interface Found extends StoredValue {
-  readonly sources?: ReadonlyMap<string, string>;
+  readonly sources?: ReadonlyMap<string, string> | undefined;
 }
 
 /** A version for a new group. It is odd, since some servers write a round number with an exponent. */
@@ -36,32 +41,20 @@ export function splitVersions(versions: string): string[] {
   return all;
 }
 
-/** A result as text, marked with whether a custom serializer wrote it. */
-export function payloadOf(value: unknown, serializer: Serializer | undefined): string {
-  try {
-    if (serializer === undefined) return `j ${encode(value)}`;
-    const text: unknown = serializer.stringify(value);
-    if (typeof text === 'string' && !/\p{Surrogate}/u.test(text)) return `c ${text}`;
-    throw new TypeError(`\`stringify\` returned ${show(text)}, which isn't well-formed text.`);
-  } catch (cause) {
-    const why = cause instanceof ProxyweaveError ? cause.message : describeError(cause);
-    const fix = serializer
-      ? 'Mend the `serializer` option.'
-      : 'Return plain data, or give the cache a `serializer` option.';
-    throw new ProxyweaveError('NOT_SERIALIZABLE', `The result wasn't stored. ${why} ${fix}`, { cause });
-  }
-}
-
 /** The text of an entry that holds while its groups have these versions. */
 export function entryText(
   payload: string,
   versions: string,
   sources: ReadonlyMap<string, string>,
-  { freshMs, keptMs }: StoredValue,
+  { freshMs, keptMs, guards }: StoredValue,
 ): string {
   const grace = Math.ceil(Math.min(keptMs - freshMs, 1e14));
-  if (sources.size === 0) return `1 ${versions} ${grace} ${payload}`;
-  return `2 ${versions} ${grace} ${Array.from(sources, ([source, version]) => source + version).join()} ${payload}`;
+  const followed = Array.from(sources, ([source, version]) => source + version).join();
+  if (guards !== undefined || payload[0] === 'g') {
+    const met = guards === undefined ? '-' : Buffer.from(guards).toString('base64');
+    return `3 ${versions} ${grace} ${followed || '-'} ${met} ${payload}`;
+  }
+  return followed === '' ? `1 ${versions} ${grace} ${payload}` : `2 ${versions} ${grace} ${followed} ${payload}`;
 }
 
 function sourcesIn(text: string): Map<string, string> {
@@ -78,26 +71,40 @@ export interface EntryReply {
   readonly reply: string;
   /** Those of the groups' versions that the reply doesn't hold itself. */
   readonly versions: string;
-  readonly ageMs: number;
+  /** When the script was sent, by the clock of `now`. */
+  readonly askedAt: number;
+}
+
+/** For a reply that leaves a large text out: which entry has it, its length, and what is to go in front of it. */
+export function largeIn(reply: string): { isOwn: boolean; bytes: number; head: string } | undefined {
+  const match = LARGE.exec(reply);
+  if (match === null) return undefined;
+  return { isOwn: match[1] === '2', bytes: Number(match[3]), head: reply.slice(0, -match[2]!.length) };
 }
 
 /** The value in a reply, with its versions; `undefined` if it is absent, outdated, corrupt or of an unknown format. */
 export function valueIn(
-  { reply, versions, ageMs }: EntryReply,
+  { reply, versions, askedAt }: EntryReply,
   serializer: Serializer | undefined,
 ): { found: Found; versions: string } | undefined {
   const match = ENTRY.exec(reply);
   if (match === null) return undefined;
-  const [head, place, ttl, current, written1, grace1, written2, grace2, sources, kind] = match;
-  const written = written1 ?? written2;
+  const written = match[4] ?? match[6] ?? match[9]!;
   // Both clocks count in whole milliseconds.
-  const keptMs = Number(ttl) - ageMs - 1;
-  if (current + versions !== written || keptMs <= 0) return undefined;
+  const keptMs = Number(match[2]) - (now() - askedAt) - 1;
+  if (match[3] + versions !== written || keptMs <= 0) return undefined;
+  const sources = match[8] ?? match[11] ?? '-';
+  const guards = match[12] ?? '-';
   try {
-    const payload = reply.slice(head.length);
-    const value = kind === 'j' ? decode(payload) : serializer!.parse(payload);
-    const found = { value, keptMs, freshMs: keptMs - Number(grace1 ?? grace2), personal: place === '2' };
-    return { found: sources ? { ...found, sources: sourcesIn(sources) } : found, versions: written };
+    const found = {
+      value: valueOf(match[13]!, reply.slice(match[0].length), serializer),
+      keptMs,
+      freshMs: keptMs - Number(match[5] ?? match[7] ?? match[10]),
+      personal: match[1] === '2',
+      sources: sources === '-' ? undefined : sourcesIn(sources),
+      guards: guards === '-' ? undefined : Buffer.from(guards, 'base64').toString(),
+    };
+    return { found, versions: written };
   } catch {
     return undefined;
   }

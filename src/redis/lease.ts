@@ -4,8 +4,9 @@ import type { Budget } from './batch';
 import { after, asLifetime } from './clock';
 import type { Connection } from './connection';
 import { newVersion } from './format';
-import { CLAIM, DISCARD, JOIN, RELEASE, RENEW, REPLACE, SAVE, type Step } from './scripts';
+import { CLAIM, DELETE, DISCARD, JOIN, RELEASE, RENEW, REPLACE, SAVE, type Step } from './scripts';
 import { Sequence } from './sequence';
+import { LARGE } from './transfers';
 
 /** A group's move to a new version, with the message that announces it and the channels. */
 export interface Replacement {
@@ -77,16 +78,26 @@ export class Lease {
     budget: Budget,
     replacement: Replacement | undefined,
   ): Promise<boolean> {
-    const keys = [this.key, this.connection.names.pause(this.entry)];
+    const { connection } = this;
+    const upload = connection.names.upload(this.entry, this.token);
+    const texts = [...entries.values()];
+    const isLarge = texts[0]!.length >= LARGE;
+    const keys = [this.key, connection.names.pause(this.entry)];
     const args = [this.token, String(asLifetime(keptMs))];
     if (replacement !== undefined) {
       keys.push(replacement.group);
       args.push(replacement.from, replacement.to);
     }
-    keys.push(...entries.keys());
-    args.push(...entries.values(), ...(replacement?.announcement ?? []));
-    const [written] = await this.sequence.ask([{ script: replacement ? REPLACE : SAVE, keys, args }], budget);
-    if (Number(written) !== 1) return false;
+    try {
+      if (isLarge) await connection.upload(upload, texts.splice(0, 1, '')[0]!, budget);
+      keys.push(...entries.keys(), upload);
+      args.push(...texts, ...(replacement?.announcement ?? []));
+      const [written] = await this.sequence.ask([{ script: replacement ? REPLACE : SAVE, keys, args }], budget);
+      if (Number(written) !== 1) return false;
+    } finally {
+      // It is gone already if the save went through.
+      if (isLarge) connection.post([{ script: DELETE, keys: [upload], args: [] }]).catch(ignore);
+    }
     this.isOver = true;
     this.cancelRenewal();
     return true;

@@ -1,10 +1,12 @@
 import { isStringList } from '../base/values';
 
 /*
- * A message is JSON: [sender, groups, outcome]. Earlier releases read only the first two.
+ * A message is JSON: [sender, groups, outcome]. The first release reads only the first two, and the second no list
+ * of versions.
  *
  *   groups   the evicted groups; null for all of them, and [] in a heartbeat
- *   outcome  the version that the one group had; false if Redis refused the eviction; or absent
+ *   outcome  the version that the one group had, or a list with each group's; false if Redis refused the eviction;
+ *            or absent
  */
 
 /** What a message says. */

@@ -30,10 +30,25 @@ export class Names {
     return `${this.prefix}{${source}}:group`;
   }
 
-  /** The shared entry of the key with this digest, or with an identity that principal's own. */
-  entry(source: string, identity?: string): string {
-    const shared = `${this.prefix}{${source}}:entry`;
-    return identity === undefined ? shared : `${shared}:${commonDigest(identity)}`;
+  /** The shared entry of a key, by the digest of its group. A key that isn't its group's text is one of a `version`. */
+  entry(source: string, versionedKey?: string): string {
+    const entry = `${this.prefix}{${source}}:entry`;
+    return versionedKey === undefined ? entry : `${entry}@${digest(versionedKey)}`;
+  }
+
+  /** A principal's own entry, beside the shared one. */
+  own(shared: string, identity: string): string {
+    return `${shared}:${commonDigest(identity)}`;
+  }
+
+  /** False for a member of a group that isn't one of our entries, and so must not be touched. */
+  isEntry(key: string): boolean {
+    return key.startsWith(`${this.prefix}{`) && key.includes('}:entry');
+  }
+
+  /** Where a large text waits to become an entry. */
+  upload(entry: string, token: string): string {
+    return `${entry}:upload:${token}`;
   }
 
   lease(entry: string): string {

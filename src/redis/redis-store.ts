@@ -3,7 +3,8 @@ import { type Duration, toMilliseconds } from '../base/duration';
 import { invalidArgument } from '../base/errors';
 import { ignore } from '../base/promises';
 import { aSerializer, findOptionFault, optional, type OptionRules } from '../base/rules';
-import { dropUnheardTags } from '../tracking/groups';
+import { mode } from '../runtime/mode';
+import { dropUnheardTags, sourcesIn } from '../tracking/groups';
 import type { Serializer, Store } from '../runtime/store';
 import { adapt } from './clients/adapt';
 import type { NodeRedisClient, RedisClient } from './clients/client';
@@ -13,6 +14,7 @@ import { Evictions } from './evictions';
 import { consume } from './limit';
 import { lock } from './lock';
 import { commonDigest, Names } from './names';
+import { Pruner } from './pruner';
 import { Subscription } from './subscription';
 import { Visit } from './visit';
 
@@ -24,6 +26,8 @@ export interface RedisStoreOptions {
   timeout?: Duration | undefined;
   /** How long a dead process keeps a load or a lock from the others. Default: 5 s. */
   lease?: Duration | undefined;
+  /** How long a value that is loaded while Redis is down is kept in memory. Default: 0. */
+  outageTtl?: Duration | undefined;
   /** How results become text, for every cache that has no `serializer` of its own. */
   serializer?: Serializer | undefined;
 }
@@ -41,6 +45,10 @@ const RULES: OptionRules<RedisStoreOptions> = {
   ),
   timeout: aSpan,
   lease: aSpan,
+  outageTtl: /* @__PURE__ */ optional("a finite duration, such as '1s'", (value) => {
+    const ms = toMilliseconds(value);
+    return ms >= 0 && ms < Infinity;
+  }),
   serializer: aSerializer,
 };
 
@@ -57,7 +65,7 @@ export function redisStore(client: RedisClient | NodeRedisClient, options: Redis
   const adapted = adapt(client);
   const fault = findOptionFault(options, RULES);
   if (fault !== undefined) throw invalidArgument(`redisStore(): ${fault}`);
-  const { prefix = 'proxyweave:', timeout = 100, lease = 5000, serializer } = options;
+  const { prefix = 'proxyweave:', timeout = 100, lease = 5000, outageTtl = 0, serializer } = options;
   const names = new Names(prefix);
   const connection = new Connection(adapted, names, toMilliseconds(timeout), asLifetime(toMilliseconds(lease)));
   const id = randomUUID();
@@ -67,14 +75,30 @@ export function redisStore(client: RedisClient | NodeRedisClient, options: Redis
     onStart: dropUnheardTags,
     onRegained: () => void evictions.checkEvicted().catch(ignore),
   });
-  const parts = { connection, subscription, evictions };
+  const parts = { connection, subscription, evictions, pruner: new Pruner(connection) };
 
-  return {
+  let isConfigured = false;
+
+  /** Listens before the first tagged value is loaded, which would otherwise be dropped. It wakes no lazy client. */
+  function listenEarly(): void {
+    if (isConfigured && mode.follow && adapted.state === 'ready') sourcesIn(store);
+  }
+  adapted.onChange(listenEarly);
+
+  const store: Store = {
     visit: (address) => new Visit(parts, address, address.serializer ?? serializer),
     evict: (groups) => evictions.evict(groups),
     sourceOf: commonDigest,
     subscribe: (listener) => subscription.add(listener),
+    keepsGuards: true,
+    outageMs: toMilliseconds(outageTtl),
+    backlog: () => subscription.backlog(),
+    onConfigure() {
+      isConfigured = true;
+      listenEarly();
+    },
     consume: (key, limit, windowMs) => consume(connection, key, limit, windowMs),
     lock: (key, request) => lock(connection, key, request),
   };
+  return store;
 }

@@ -11,7 +11,11 @@ export interface Step {
   readonly script: Script;
   readonly keys: readonly string[];
   readonly args: readonly string[];
+  /** For `READ`: true if it names one group alone, which a command holds once for all who ask. */
+  readonly isCommon?: boolean;
 }
+
+const scriptOf = (source: string): Script => ({ source, sha: createHash('sha1').update(source).digest('hex') });
 
 /**
  * A script that runs `body` once for each step, and gives the list of what it returns. The step's keys are `KEYS[k + 1]`
@@ -34,7 +38,7 @@ function script(body: string, ...shared: string[]): Script {
   end
   replies[#replies + 1] = ARGV[#ARGV]
   return replies`;
-  return { source, sha: createHash('sha1').update(source).digest('hex') };
+  return scriptOf(source);
 }
 
 // Redis doesn't say which command of a script it refused, and TIME is in none of the usual ACL categories.
@@ -55,28 +59,45 @@ const VERSION_OF = `
     return type(version) == 'string' and version or '?'
   end`;
 
-// The first key is the shared entry and the second the caller's own. A key of the wrong type is as good as absent.
-const FIND = `
-  local place, text = 1, redis.pcall('GET', KEYS[k + 1])
-  local marked = text == 'personal'
-  if marked or type(text) ~= 'string' then place, text = 2, redis.pcall('GET', KEYS[k + 2]) end
-  local found
-  if type(text) == 'string' then
-    found = string.format('%d %d ', place, redis.call('PTTL', KEYS[k + place]))
-  else
-    found, text = marked and 'm 0 ' or '- 0 ', ''
+// Lua copies and hashes all that it reads, while Redis does nothing else. So one command reads only so many bytes, and
+// past that gives "large" and the length in place of a text. A key of the wrong type is as good as absent.
+const TEXT_OF = `
+  local room = 262144
+  local function textOf(key)
+    local text = redis.pcall('GETRANGE', key, '0', room > 0 and '262144' or '4096')
+    if type(text) ~= 'string' then return '' end
+    local isCut = #text > (room > 0 and 262144 or 4096)
+    room = room - #text
+    return isCut and 'large ' .. redis.call('STRLEN', key) or text
   end`;
 
-/** Gives "place ttl versions text", with the versions of the groups that follow the two entry keys. */
-export const READ: Script = /* @__PURE__ */ script(
-  `${FIND}
-  for i = k + 3, text == '' and 0 or k + keys do
-    known[KEYS[i]] = known[KEYS[i]] or versionOf(KEYS[i])
-    found = found .. known[KEYS[i]]
+// The first key is the shared entry and the second the caller's own.
+const FIND = `
+  local place, text = 1, textOf(KEYS[k + 1])
+  local marked = text == 'personal'
+  if marked or text == '' then place, text = 2, textOf(KEYS[k + 2]) end
+  local found = marked and 'm 0 ' or '- 0 '
+  if text ~= '' then found = string.format('%d %d ', place, redis.call('PTTL', KEYS[k + place])) end`;
+
+/**
+ * Reads entries. It is on the path of every hit, so it has no headings: its one argument counts the first steps, which
+ * each name two entries and the key's group, and give "place ttl version text". Each key after those is another group,
+ * and gives its version.
+ */
+export const READ: Script =
+  /* @__PURE__ */ scriptOf(`local redis, KEYS, type = redis, KEYS, type ${VERSION_OF} ${TEXT_OF}
+  local replies, last = {}, ARGV[1] * 3
+  for k = 0, last - 1, 3 do ${FIND}
+    replies[#replies + 1] = text == '' and found .. ' ' or found .. versionOf(KEYS[k + 3]) .. ' ' .. text
   end
-  return found .. ' ' .. text`,
-  VERSION_OF,
-  ' local known = {}',
+  for k = last + 1, #KEYS do replies[#replies + 1] = versionOf(KEYS[k]) end
+  replies[#replies + 1] = ARGV[2]
+  return replies`);
+
+/** Gives the token in a lease, or an empty text. */
+export const HOLDER: Script = /* @__PURE__ */ script(
+  `return holders[k + 1] or ''`,
+  ` local holders = redis.call('MGET', unpack(KEYS))`,
 );
 
 /** Gives a group's version, or "?" if it has none. */
@@ -89,15 +110,19 @@ export const VERSION: Script = /* @__PURE__ */ script('return versionOf(KEYS[k +
 export const JOIN: Script = /* @__PURE__ */ script(
   `
   local group, offer, ms = KEYS[k + 1], ARGV[a + 1], ARGV[a + 2]
-  local version = versionOf(group)
-  if version == '?' then
-    if offer == '' then return version end
-    redis.call('UNLINK', group)
-    redis.call('ZADD', group, offer, '')
-    version = offer
+  local version = kept[group .. ms]
+  if not version then
+    version = versionOf(group)
+    if version == '?' then
+      if offer == '' then return version end
+      redis.call('UNLINK', group)
+      redis.call('ZADD', group, offer, '')
+      version = offer
+    end
+    keepFor(group, ms)
+    if args > 2 then redis.call('ZREMRANGEBYSCORE', group, 0, now) end
+    kept[group .. ms] = version
   end
-  keepFor(group, ms)
-  if args > 2 then redis.call('ZREMRANGEBYSCORE', group, 0, now) end
   for i = a + 3, a + args do
     redis.call('ZADD', group, math.max(now + ms, tonumber(redis.call('ZSCORE', group, ARGV[i]) or 0)), ARGV[i])
   end
@@ -105,19 +130,45 @@ export const JOIN: Script = /* @__PURE__ */ script(
   NOW,
   KEEP_FOR,
   VERSION_OF,
+  ' local kept = {}',
 );
+
+/**
+ * Gives some of the entries that a group lists, each followed by its deadline. They are evenly spread, and start at a
+ * place that the second argument, from 0 to 1, chooses. A group that lists only a few gives none.
+ */
+export const SAMPLE: Script = /* @__PURE__ */ script(`
+  local size, sample = redis.call('ZCARD', KEYS[k + 1]) - 1, {}
+  if size <= 8 then return sample end
+  local stride = math.ceil(size / ARGV[a + 1])
+  for rank = 1 + math.floor(stride * ARGV[a + 2]), size, stride do
+    local listed = redis.call('ZRANGE', KEYS[k + 1], rank, rank, 'WITHSCORES')
+    sample[#sample + 1], sample[#sample + 2] = listed[1], listed[2]
+  end
+  return sample`);
+
+/** Counts the keys that exist. */
+export const EXISTS: Script = /* @__PURE__ */ script(`return redis.call('EXISTS', unpack(KEYS, k + 1, k + keys))`);
+
+/** Takes an entry off a group's list, unless its deadline shows that it has been listed anew. */
+export const UNLIST: Script = /* @__PURE__ */ script(`
+  if redis.call('ZSCORE', KEYS[k + 1], ARGV[a + 1]) ~= ARGV[a + 2] then return 0 end
+  return redis.call('ZREM', KEYS[k + 1], ARGV[a + 1])`);
 
 /**
  * Tries for the lease in the third key, or seizes it. Gives its holder, the entry as READ does but with no versions, and
  * what is left of the pause in the fourth key.
  */
-export const CLAIM: Script = /* @__PURE__ */ script(`${FIND}
+export const CLAIM: Script = /* @__PURE__ */ script(
+  `${FIND}
   local holder = redis.pcall('GET', KEYS[k + 3])
   if ARGV[a + 3] == 'seize' or type(holder) ~= 'string' or redis.call('PTTL', KEYS[k + 3]) < 0 then
     holder = ARGV[a + 1]
     redis.call('SET', KEYS[k + 3], holder, 'PX', ARGV[a + 2])
   end
-  return { holder, found .. ' ' .. text, redis.call('PTTL', KEYS[k + 4]) }`);
+  return { holder, found .. ' ' .. text, redis.call('PTTL', KEYS[k + 4]) }`,
+  TEXT_OF,
+);
 
 const IF_HOLDER = `
   if redis.pcall('GET', KEYS[k + 1]) ~= ARGV[a + 1] then return 0 end`;
@@ -135,11 +186,28 @@ export const RELEASE: Script = /* @__PURE__ */ script(`${IF_HOLDER}
 export const DISCARD: Script = /* @__PURE__ */ script(`${IF_HOLDER}
   return redis.call('UNLINK', KEYS[k + 2])`);
 
-/** Ends a lease and any pause, if the lease is still the caller's, and only then writes the keys that follow them. */
-export const SAVE: Script = /* @__PURE__ */ script(`${IF_HOLDER}
-  for i = 3, keys do redis.call('SET', KEYS[k + i], ARGV[a + i], 'PX', ARGV[a + 2]) end
+// An empty text stands for a large one, which waits in the step's last key.
+const UPLOAD = `
+  local function isMissing(text, upload) return text == '' and redis.call('EXISTS', upload) == 0 end
+  local function write(key, text, ms, upload)
+    if text ~= '' then return redis.call('SET', key, text, 'PX', ms) end
+    redis.call('UNLINK', key)
+    redis.call('RENAME', upload, key)
+    redis.call('PEXPIRE', key, ms)
+  end`;
+
+/**
+ * Ends a lease and any pause, if the lease is still the caller's, and only then writes the keys that follow them. Only
+ * the first of those may be large.
+ */
+export const SAVE: Script = /* @__PURE__ */ script(
+  `${IF_HOLDER}
+  if isMissing(ARGV[a + 3], KEYS[k + keys]) then return 0 end
+  for i = 3, keys - 1 do write(KEYS[k + i], ARGV[a + i], ARGV[a + 2], KEYS[k + keys]) end
   redis.call('DEL', KEYS[k + 1], KEYS[k + 2])
-  return 1`);
+  return 1`,
+  UPLOAD,
+);
 
 /**
  * Like SAVE, but it first moves the group in the third key from one version to another. The arguments after the texts
@@ -147,33 +215,44 @@ export const SAVE: Script = /* @__PURE__ */ script(`${IF_HOLDER}
  */
 export const REPLACE: Script = /* @__PURE__ */ script(
   `${IF_HOLDER}
-  if versionOf(KEYS[k + 3]) ~= ARGV[a + 3] then return 0 end
+  if versionOf(KEYS[k + 3]) ~= ARGV[a + 3] or isMissing(ARGV[a + 5], KEYS[k + keys]) then return 0 end
   redis.call('ZADD', KEYS[k + 3], ARGV[a + 4], '')
-  for i = 4, keys do redis.call('SET', KEYS[k + i], ARGV[a + i + 1], 'PX', ARGV[a + 2]) end
+  for i = 4, keys - 1 do write(KEYS[k + i], ARGV[a + i + 1], ARGV[a + 2], KEYS[k + keys]) end
   redis.call('DEL', KEYS[k + 1], KEYS[k + 2])
-  for i = a + keys + 3, a + args do redis.call('PUBLISH', ARGV[i], ARGV[a + keys + 2]) end
+  for i = a + keys + 2, a + args do redis.call('PUBLISH', ARGV[i], ARGV[a + keys + 1]) end
   return 1`,
   VERSION_OF,
+  UPLOAD,
 );
 
 /**
- * Takes a group's version away, which outdates all its entries at once, and gives it with some of their keys. If a
- * version is named, a group with another is left alone. The start of a message follows, and its channels: it is ended
- * with the version and published in the same step, so that whoever finds the group gone has been told, or is about to be.
+ * Takes the versions of groups away, which outdates all their entries at once. It gives those versions, about a page of
+ * the entries' keys, and the places of the groups that may list more. If a version is named, a group with another is
+ * left alone. The start of a message follows, and its channels: it is ended with the versions and published in the same
+ * step, so that whoever finds a group gone has been told, or is about to be.
  */
 export const EVICT: Script = /* @__PURE__ */ script(
   `
-  local group, last, members = KEYS[k + 1], ARGV[a + 1] - 1, {}
-  local version = versionOf(group)
-  if ARGV[a + 2] ~= '' and ARGV[a + 2] ~= version then return { '?', members } end
-  if version == '?' then
-    redis.call('UNLINK', group)
-  else
-    members = redis.call('ZRANGE', group, 0, last)
-    redis.call('ZREMRANGEBYRANK', group, 0, last)
+  local room, versions, members, unfinished = ARGV[a + 1] + 0, {}, {}, {}
+  for i = 1, keys do
+    local group = KEYS[k + i]
+    versions[i] = versionOf(group)
+    if ARGV[a + 2] ~= '' and ARGV[a + 2] ~= versions[i] then return { { '?' }, members, unfinished } end
+    if versions[i] == '?' then
+      redis.call('UNLINK', group)
+    else
+      local last = math.max(room, 2)
+      local page = redis.call('ZRANGE', group, 0, last)
+      redis.call('ZREMRANGEBYRANK', group, 0, last)
+      for j = 2, #page do members[#members + 1] = page[j] end
+      if #page > last then unfinished[#unfinished + 1] = i - 1 end
+      room = room - #page
+    end
   end
-  for i = a + 4, a + args do redis.call('PUBLISH', ARGV[i], ARGV[a + 3] .. '"' .. version .. '"]') end
-  return { version, members }`,
+  local outcome = '"' .. table.concat(versions, '","') .. '"'
+  if keys > 1 then outcome = '[' .. outcome .. ']' end
+  for i = a + 4, a + args do redis.call('PUBLISH', ARGV[i], ARGV[a + 3] .. outcome .. ']') end
+  return { versions, members, unfinished }`,
   VERSION_OF,
 );
 

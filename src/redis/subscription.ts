@@ -6,13 +6,15 @@ import type { StoreListener } from '../runtime/store';
 import { reportStoreFailure } from '../runtime/stores';
 import type { Budget } from './batch';
 import type { Subscriber } from './clients/client';
-import { after, afterWaiting } from './clock';
+import { after, afterWaiting, now } from './clock';
 import type { Connection } from './connection';
 import { isAnswer } from './failures';
 import { type Message, messageText, readMessage } from './messages';
 import { PUBLISH } from './scripts';
 
 const HEARTBEAT = 1000;
+/** A copy isn't served if the last heartbeat that was heard is older than this. */
+const LONGEST_UNHEARD = 1500;
 const LONGEST_START = 5000;
 const RETRY = 250;
 /** A connection that fails this many times in a row, beside a client that works, is reported. */
@@ -51,6 +53,9 @@ export class Subscription {
   private readonly listeners: StoreListener[] = [];
   private session: Session | undefined;
   private cancelTimer: (() => void) | undefined;
+  /** All that was published before this time has been heard. */
+  private heardUntil = 0;
+  private catchingUp: Promise<void> | undefined;
   private failuresInARow = 0;
   private reportedAnswer = false;
 
@@ -90,6 +95,16 @@ export class Subscription {
     if (session === undefined || heard !== session) return false;
     const echo = (): Promise<unknown> => this.echo(session, connection.routes(keys).values()).catch(() => false);
     return (await connection.wait(budget, echo)) !== false && heard === this.heard;
+  }
+
+  /** If the process has been too busy to hear its heartbeats, resolves when it has heard one, or dropped its copies. */
+  backlog(): Promise<void> | undefined {
+    const { connection, session } = this;
+    if (this.heard === undefined || now() - this.heardUntil < LONGEST_UNHEARD) return undefined;
+    return (this.catchingUp ??= connection
+      .wait(connection.budget(), () => this.echoEverywhere(session!))
+      .catch(() => outsideAnyRequest(() => this.drop(session!)))
+      .finally(() => (this.catchingUp = undefined)));
   }
 
   private onClientChange(): void {
@@ -133,7 +148,7 @@ export class Subscription {
       ),
     ]);
     session.heartbeatChannel = isAllowed ? own : channels[0]!;
-    await this.echo(session, connection.routes().values());
+    await this.echoEverywhere(session);
     if (this.session !== session) return;
     // A load that began during a gap may have missed an eviction, so later callers must not join it.
     if (this.starting === undefined) this.tell(undefined);
@@ -149,11 +164,10 @@ export class Subscription {
   /** Drops the session unless it hears this heartbeat before the next is due. */
   private beat(session: Session): void {
     const { connection } = this;
-    const routes = connection.routes();
     // A master that has given its slots away may be about to leave the Cluster, and would go on answering.
-    if (connection.isDown || !routes.has(session.master)) return this.drop(session);
+    if (connection.isDown || !connection.routes().has(session.master)) return this.drop(session);
     let isHeard = false;
-    Promise.all([this.echo(session, routes.values()), this.checkChannels(session)]).then(
+    Promise.all([this.echoEverywhere(session), this.checkChannels(session)]).then(
       () => (isHeard = true),
       (cause: unknown) => this.drop(session, cause),
     );
@@ -162,6 +176,12 @@ export class Subscription {
 
   private async checkChannels(session: Session): Promise<void> {
     if ((await this.connection.channels()).join() !== session.channels.join()) this.drop(session);
+  }
+
+  private async echoEverywhere(session: Session): Promise<void> {
+    const start = now();
+    await this.echo(session, this.connection.routes().values());
+    this.heardUntil = Math.max(this.heardUntil, start);
   }
 
   /** Publishes a heartbeat on the master of each key, and resolves when all have been heard. */

@@ -1,30 +1,24 @@
 import { ignore } from '../base/promises';
 import type { EntryAddress, EntryVisit, Serializer, StoredValue } from '../runtime/store';
 import type { Budget } from './batch';
-import { asLifetime, now, pause } from './clock';
+import { asLifetime, now } from './clock';
 import type { Connection } from './connection';
 import type { Evictions } from './evictions';
-import {
-  type EntryReply,
-  entryText,
-  type Found,
-  MARKER,
-  newVersion,
-  payloadOf,
-  splitVersions,
-  valueIn,
-} from './format';
+import { type EntryReply, entryText, type Found, largeIn, MARKER, newVersion, splitVersions, valueIn } from './format';
 import { Lease, type Replacement } from './lease';
 import { messageText } from './messages';
 import { commonDigest, digest } from './names';
-import { JOIN, READ, type Step, VERSION } from './scripts';
+import type { Pruner } from './pruner';
+import { JOIN, READ, type Step } from './scripts';
 import type { Subscription } from './subscription';
+import { lostClass } from './values/lost-class';
+import { payloadOf } from './values/payload';
+import { waitForHolder } from './waiting';
 
 /** After this many other loads have ended with no value, the key is taken to yield none, and the call stops waiting. */
 const MOST_HOLDERS = 2;
 /** How often a claim starts over, as it does for a personal key or a version that was evicted. */
 const MOST_TRIES = 5;
-const LONGEST_POLL = 50;
 const NO_ARGS: readonly string[] = [];
 
 /** The parts of a store that all its visits share. */
@@ -32,15 +26,16 @@ export interface StoreParts {
   readonly connection: Connection;
   readonly subscription: Subscription;
   readonly evictions: Evictions;
+  readonly pruner: Pruner;
 }
 
 /** What one try for the lease came to. */
 type Attempt =
   | { readonly outcome: 'found'; readonly found: Found }
-  | { readonly outcome: 'held elsewhere'; readonly holder: string }
+  | { readonly outcome: 'held elsewhere'; readonly entry: string; readonly holder: string }
   | { readonly outcome: 'ours' | 'try again' };
 
-const versionOf = (group: string): Step => ({ script: VERSION, keys: [group], args: NO_ARGS });
+const versionOf = (group: string): Step => ({ script: READ, keys: [group], args: NO_ARGS, isCommon: true });
 
 /** One cached call's dealings with Redis. */
 export class Visit implements EntryVisit {
@@ -67,10 +62,11 @@ export class Visit implements EntryVisit {
     private readonly serializer: Serializer | undefined,
   ) {
     const { names } = parts.connection;
-    const key = digest(address.key);
-    this.shared = names.entry(key);
-    this.own = names.entry(key, address.identity);
-    this.digests = address.groups.map((group) => (group === address.key ? key : commonDigest(group)));
+    const { key, groups } = address;
+    const source = digest(groups[0]!);
+    this.shared = names.entry(source, key === groups[0] ? undefined : key);
+    this.own = names.own(this.shared, address.identity);
+    this.digests = groups.map((group, at) => (at === 0 ? source : commonDigest(group)));
     this.groups = this.digests.map((each) => names.group(each));
     this.personal = address.personal;
     this.budget = parts.connection.budget();
@@ -85,38 +81,42 @@ export class Visit implements EntryVisit {
   }
 
   async read(): Promise<StoredValue | undefined> {
-    const { groups, address } = this;
-    const { connection } = this.parts;
+    const { groups } = this;
     const preparing = this.prepare();
     if (preparing !== undefined) await preparing;
-    // A step reaches one slot, which in a Cluster has no group but the key's own. The others are read beside it.
-    const near = connection.isCluster ? Number(address.groups[0] === address.key) : groups.length;
-    const steps: Step[] = [{ script: READ, keys: this.entries.concat(groups.slice(0, near)), args: NO_ARGS }];
-    for (let at = near; at < groups.length; at++) steps.push(versionOf(groups[at]!));
+    // A step reaches one slot, which has no group but the key's own. The others are read beside it.
+    const keys = this.entries();
+    keys.push(groups[0]!);
+    const steps: Step[] = [{ script: READ, keys, args: NO_ARGS }];
+    for (let at = 1; at < groups.length; at++) steps.push(versionOf(groups[at]!));
     const start = now();
-    const replies = await connection.ask(steps, this.budget);
-    const found = this.valueIn({ reply: replies.shift()!, versions: replies.join(''), ageMs: now() - start });
+    const replies = await this.parts.connection.ask(steps, this.budget);
+    let versions = '';
+    for (let at = 1; at < replies.length; at++) versions += replies[at]!;
+    const entry = { reply: replies[0]!, versions, askedAt: start };
+    let found = this.valueIn(entry);
+    if (found === undefined && largeIn(entry.reply) !== undefined) found = await this.largeValueIn(entry);
     return found?.sources === undefined || (await this.sourcesHold(found.sources)) ? found : undefined;
   }
 
   async claim(): Promise<StoredValue | undefined> {
+    const { connection } = this.parts;
     const holders = new Set<string>();
-    let tries = 0;
     try {
-      for (let poll = 2; !this.isReleased && tries < MOST_TRIES; poll = Math.min(poll * 2, LONGEST_POLL)) {
+      for (let tries = 0; !this.isReleased && tries < MOST_TRIES;) {
         const hasWaitedEnough = holders.size > MOST_HOLDERS;
         if (hasWaitedEnough && !this.replaces) break;
         const attempt = await this.tryLease({ seize: hasWaitedEnough });
         if (attempt.outcome === 'ours') break;
         this.dropLease();
         if (attempt.outcome === 'found') return attempt.found;
-        if (attempt.outcome !== 'held elsewhere') {
-          tries++;
-          continue;
-        }
-        holders.add(attempt.holder);
-        await pause(poll);
-        this.budget.left = this.parts.connection.timeout;
+        if (attempt.outcome !== 'held elsewhere' || holders.has(attempt.holder)) tries++;
+        if (attempt.outcome !== 'held elsewhere' || holders.add(attempt.holder).size > MOST_HOLDERS) continue;
+        await waitForHolder(connection, attempt.entry, attempt.holder, () => this.isReleased);
+        this.budget.left = connection.timeout;
+        // Most loads end with a value, and reading takes a quarter of the commands that a try for the lease does.
+        const found = this.replaces ? undefined : await this.read();
+        if (found !== undefined && found.freshMs > 0) return found;
       }
       return undefined;
     } catch (error) {
@@ -134,23 +134,24 @@ export class Visit implements EntryVisit {
     const { lease } = this;
     if (lease === undefined) return false;
     const payload = payloadOf(stored.value, this.serializer);
+    this.checkSerializer(stored.value, payload);
     const entry = stored.personal ? this.own : this.shared;
     const marked = stored.personal && lease.entry === this.shared ? [this.shared] : [];
     const sources = await this.keepGroups(lease, [entry, ...marked], stored, isCurrent);
     if (sources === undefined) return false;
 
     const versions = [...lease.versions];
-    const at = this.replaces ? this.address.groups.indexOf(this.address.key) : -1;
-    const replacement = at < 0 ? undefined : await this.replacementOf(at, versions[at]!);
+    const replacement = this.replaces ? await this.replacementOf(versions[0]!) : undefined;
     if (replacement !== undefined) {
-      versions[at] = replacement.to;
+      versions[0] = replacement.to;
       // The value may have been made from the one that it replaces.
-      sources.delete(this.digests[at]!);
+      sources.delete(this.digests[0]!);
     }
     const entries = new Map([[entry, entryText(payload, versions.join(''), sources, stored)]]);
     for (const key of marked) entries.set(key, MARKER);
     if (!(await lease.save(entries, stored.keptMs, this.budget, replacement))) return false;
-    if (replacement !== undefined) this.parts.evictions.remember(this.digests[at]!, replacement.from);
+    if (replacement !== undefined) this.parts.evictions.remember(this.digests[0]!, replacement.from);
+    this.parts.pruner.noteSave(this.groups);
     this.versionText = versions.join('');
     return true;
   }
@@ -170,8 +171,22 @@ export class Visit implements EntryVisit {
   }
 
   /** The entries to look in. A caller who may use no shared value has their own in both places. */
-  private get entries(): string[] {
+  private entries(): string[] {
     return [this.address.personal ? this.own : this.shared, this.own];
+  }
+
+  /** Fetches the value that a reply leaves out for its size, if it does. One that has changed meanwhile counts as none. */
+  private async largeValueIn(entry: EntryReply): Promise<Found | undefined> {
+    const large = largeIn(entry.reply);
+    if (large === undefined) return undefined;
+    const text = await this.parts.connection.download(this.entries()[large.isOwn ? 1 : 0]!, large.bytes, this.budget);
+    return text === undefined ? undefined : this.valueIn({ ...entry, reply: large.head + text });
+  }
+
+  private checkSerializer(value: unknown, payload: string): void {
+    const { warn } = this.address;
+    const error = warn && this.serializer && lostClass(warn, value, payload.slice(2), this.serializer);
+    if (error) warn(error);
   }
 
   /** What must be over before the entry is looked at, if anything: above all, this process's own evictions of it. */
@@ -202,17 +217,18 @@ export class Visit implements EntryVisit {
     const wasPersonal = this.personal;
     const lease = (this.lease = new Lease(connection, wasPersonal ? this.own : this.shared, this.groups));
     const start = now();
-    const { reply, holder, pausedMs } = await lease.ask(this.entries, this.budget, how);
+    const { reply, holder, pausedMs } = await lease.ask(this.entries(), this.budget, how);
     if (lease.versions.some((version) => evictions.isEvicted(version))) return { outcome: 'try again' };
     const versions = (this.versionText = lease.versions.join(''));
-    const found = this.valueIn({ reply, versions, ageMs: now() - start });
+    const entry = { reply, versions, askedAt: start };
+    const found = this.valueIn(entry) ?? (await this.largeValueIn(entry));
     this.stale = found === undefined || found.freshMs > 0 ? undefined : found.personal ? this.own : this.shared;
     const answers = found !== undefined && !this.replaces && (found.freshMs > 0 || pausedMs > 0);
     if (answers && (found.sources === undefined || (await this.sourcesHold(found.sources)))) {
       return { outcome: 'found', found: found.freshMs > 0 ? found : { ...found, pausedMs } };
     }
     if (this.personal !== wasPersonal) return { outcome: 'try again' };
-    return holder === undefined ? { outcome: 'ours' } : { outcome: 'held elsewhere', holder };
+    return holder === undefined ? { outcome: 'ours' } : { outcome: 'held elsewhere', entry: lease.entry, holder };
   }
 
   private dropLease(pauseMs?: number): void {
@@ -271,10 +287,10 @@ export class Visit implements EntryVisit {
     return new Map(sources.map(([source], at) => [source, versions[lease.versions.length + at]!]));
   }
 
-  private async replacementOf(at: number, from: string): Promise<Replacement> {
+  private async replacementOf(from: string): Promise<Replacement> {
     const { connection, evictions } = this.parts;
-    const channels = await connection.wait(this.budget, () => connection.channels());
-    const announcement = [messageText(evictions.id, [this.address.key], from), ...channels];
-    return { group: this.groups[at]!, from, to: newVersion(), announcement };
+    const channels = await connection.waitForChannels(this.budget);
+    const announcement = [messageText(evictions.id, [this.address.groups[0]!], from), ...channels];
+    return { group: this.groups[0]!, from, to: newVersion(), announcement };
   }
 }

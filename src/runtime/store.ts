@@ -6,16 +6,18 @@ export interface Serializer {
 
 /** The entry that one cached call is about. Every string is opaque, and may hold any character. */
 export interface EntryAddress {
-  /** Stands for the cache and the arguments together. */
+  /** Stands for the cache, its `version` and the arguments together. */
   readonly key: string;
   /** Stands for the caller, whose personal value is theirs alone. */
   readonly identity: string;
   /** True if the value is known to be personal, so that no shared one may be used. */
   readonly personal: boolean;
-  /** Evicting any of these drops the entry. */
+  /** Evicting any of these drops the entry. The first is the key's group, which all versions of a cache share. */
   readonly groups: readonly string[];
   /** The cache's own serializer, if it has one. */
   readonly serializer?: Serializer | undefined;
+  /** Tells the application of a fault that doesn't stop a save. All calls of a member have the same function. */
+  readonly warn?: ((error: Error) => void) | undefined;
 }
 
 /** A value in a store. */
@@ -31,6 +33,8 @@ export interface StoredValue {
    * that it had when it was read. In `save`, `undefined` stands for the version that it has now.
    */
   readonly sources?: ReadonlyMap<string, string | undefined> | undefined;
+  /** The guards that its load met, as opaque text. Only a store that `keepsGuards` is given any. */
+  readonly guards?: string | undefined;
   /** From `claim`: what is left of a `pause`. The value is then stale, and nobody is to load. */
   readonly pausedMs?: number | undefined;
 }
@@ -94,6 +98,17 @@ export interface Store {
   sourceOf?(group: string): string;
   /** Adds a listener for the life of the store. */
   subscribe(listener: StoreListener): void;
+  /** True if a value comes back with its `guards`, and is a miss for any reader that wouldn't check them. */
+  readonly keepsGuards?: boolean | undefined;
+  /** How many milliseconds a value that was loaded while the store was out of reach is kept in memory. */
+  readonly outageMs?: number | undefined;
+  /**
+   * Asked before a copy is served, since a loop of hits never lets the process read its messages. If the listeners may
+   * be too far behind, it gives a promise of when they no longer are. That never rejects.
+   */
+  backlog?(): Promise<void> | undefined;
+  /** Called by each `configure` while this is one of the stores. */
+  onConfigure?(): void;
   /** Counts a call in the key's fixed window. It gives 0 if the call is admitted, or else the milliseconds left. */
   consume(key: string, limit: number, windowMs: number): Promise<number>;
   /** Waits its turn for a lock, and holds it until the function that it gives is called. That function never rejects. */

@@ -18,6 +18,7 @@ export class Link {
   private readonly proxy = createServer({ noDelay: true }, (client) => this.accept(client));
   private loses: RegExp | undefined;
   private swallows: { request: RegExp; done(): void } | undefined;
+  private holds: { request: RegExp; ms: number; done(): void } | undefined;
 
   /** New connections go to whichever port `target` has by then. */
   constructor(
@@ -54,6 +55,11 @@ export class Link {
     return new Promise((done) => (this.swallows = { request, done }));
   }
 
+  /** Holds up the reply to the next request that matches, and all behind it. It resolves when that begins. */
+  holdUp(request: RegExp, ms: number): Promise<void> {
+    return new Promise((done) => (this.holds = { request, ms, done }));
+  }
+
   async stop(): Promise<void> {
     for (const { client } of this.pipes) client.destroy();
     await once(this.proxy.close(), 'close');
@@ -72,6 +78,12 @@ export class Link {
         this.swallows.done();
         this.swallows = undefined;
         return;
+      }
+      if (this.holds?.request.test(text)) {
+        server.pause();
+        setTimeout(() => server.resume(), this.holds.ms);
+        this.holds.done();
+        this.holds = undefined;
       }
       if (this.loses?.test(text)) [isDoomed, this.loses] = [true, undefined];
       latest = this.roundTrips + 1;

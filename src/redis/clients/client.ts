@@ -42,6 +42,8 @@ export interface Client {
     keys: readonly string[],
     args: readonly string[],
   ): Promise<unknown>;
+  /** Reads or writes one key with no script. */
+  plain(command: 'get' | 'set', key: string, args: readonly string[]): Promise<unknown>;
   /** The address of the master that the client takes to have a slot. Outside a Cluster it is always empty. */
   masterOf(slot: number): string | undefined;
   masters(): string[];

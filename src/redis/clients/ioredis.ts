@@ -12,14 +12,14 @@ const addressOf = ({ options }: Redis): string => `${options.host}:${options.por
 export class IoredisAdapter implements Client {
   readonly isCluster: boolean;
   readonly keyPrefix: string;
-  private readonly commands: Record<'eval' | 'evalsha', Command>;
+  private readonly commands: Record<'eval' | 'evalsha' | 'get' | 'set', Command>;
 
   constructor(private readonly client: Redis | Cluster) {
     this.isCluster = client.isCluster;
     this.keyPrefix = client.options.keyPrefix ?? '';
     // These go round auto-pipelining, which in older Clusters takes a script's digest for its key.
     const command = (name: string): Command => client.createBuiltinCommand(name).string as Command;
-    this.commands = { eval: command('eval'), evalsha: command('evalsha') };
+    this.commands = { eval: command('eval'), evalsha: command('evalsha'), get: command('get'), set: command('set') };
   }
 
   get state(): ClientState {
@@ -51,6 +51,10 @@ export class IoredisAdapter implements Client {
       while (isStarting()) await pause(5);
       return this.evaluate(command, script, keys, args);
     });
+  }
+
+  plain(command: 'get' | 'set', key: string, args: readonly string[]): Promise<unknown> {
+    return this.commands[command].call(this.client, [key, ...args]);
   }
 
   masterOf(slot: number): string | undefined {

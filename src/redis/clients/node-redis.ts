@@ -88,6 +88,10 @@ export class NodeRedisAdapter implements Client {
     return this.send(prefixed[0], [command, script, String(keys.length)].concat(prefixed, args));
   }
 
+  plain(command: 'get' | 'set', key: string, args: readonly string[]): Promise<unknown> {
+    return this.send(this.keyPrefix + key, [command, this.keyPrefix + key, ...args]);
+  }
+
   masterOf(slot: number): string | undefined {
     return 'masters' in this.client ? this.client.slots[slot]?.master.address : '';
   }
