@@ -7,6 +7,7 @@ import { keyText } from '../keys/key-text';
 import { holdingCallbacks } from '../runtime/callbacks';
 import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
+import { settings } from '../runtime/settings';
 import type { Store } from '../runtime/store';
 import { reportStoreFailure } from '../runtime/stores';
 
@@ -21,7 +22,7 @@ export const cacheGroup = (name: string): string => `c${name}`;
 /** The group of all entries of a member whose cache has a name for each object. */
 export const memberGroup = (member: string): string => `m${member}`;
 
-/** The group of every principal's entry for one key. It serves as the entry's key as well. */
+/** The group of every principal's entry for one key. With no `version`, it is the entry's key as well. */
 export const keyGroup = (name: string, key: string): string => `k${name.length}:${name}${key}`;
 
 /** Marks a source that is known only by the store's short name for its group. */
@@ -32,6 +33,8 @@ const known = /* @__PURE__ */ shared('groups', () => ({
   /** For an index of this process's own: its group, and the stores that hold something made from it. */
   exported: new WeakMap<SourceIndex, { group: string; stores: Set<Store> }>(),
   lastId: 0,
+  /** The stores in force, as a list. */
+  configured: { byName: undefined as object | undefined, all: [] as Store[], areHeard: false },
 }));
 
 /** The names that a group has among a store's sources. */
@@ -65,6 +68,34 @@ export function sourcesIn(store: Store): SourceIndex {
     });
     return index;
   });
+}
+
+/** The configured stores. Once memory holds a tag under `follow`, this has them all listen for its eviction. */
+export function listenToStores(): readonly Store[] {
+  const { stores } = settings;
+  if (known.configured.byName !== stores) {
+    known.configured = {
+      byName: stores,
+      all: Object.values(stores ?? {}).flatMap((store) => store ?? []),
+      areHeard: false,
+    };
+  }
+  const { configured } = known;
+  if (!configured.areHeard && mode.follow && userTags.sources.size > 0) {
+    configured.areHeard = true;
+    configured.all.forEach(sourcesIn);
+  }
+  return configured.all;
+}
+
+/** If a store's evictions may be waiting unread, as they do during a loop of hits, resolves when they no longer are. */
+export function storeBacklog(): Promise<void> | undefined {
+  if (settings.stores === undefined) return undefined;
+  for (const store of listenToStores()) {
+    const backlog = store.backlog?.();
+    if (backlog !== undefined) return backlog;
+  }
+  return undefined;
 }
 
 /** For a store that has just begun to hear. Its own loads have waited for that, but those in memory can't. */

@@ -13,10 +13,32 @@ import type { EntryVisit, Store, StoredValue } from '../../runtime/store';
 import { reportStoreFailure } from '../../runtime/stores';
 import type { Call } from '../call';
 import { Details } from '../entry';
+import { askAgain } from '../join';
 import type { Fetcher, Labels, Load } from '../load';
 import { isRefusal, oldValueCovers } from '../stale/on-error';
 import { sharingOf } from '../../results/read-once';
+import { guardsIn } from './stored-guards';
 import { factsToStore, followStored, isChangedByWrite } from './stored-sources';
+
+/** An entry's groups, with its key in the store. */
+export interface StoredLabels extends Labels {
+  readonly entry: string;
+}
+
+/** What all the loads of one stored member have in common. */
+export interface StoreRules {
+  /** Reports a fault in the member's results, unless one with that code has been reported. */
+  readonly warn: (error: Error) => void;
+  /** Hears of a value from the store that is stale, or may be verified, once it is in the table. */
+  afterStoreHit(load: Load, found: StoredValue): void;
+}
+
+type AsCaller = ReturnType<typeof rememberCaller>;
+
+/** True if the guards that a value's load met give the caller the same answers. */
+function passesGuards({ guards }: StoredValue, asCaller: AsCaller): boolean {
+  return guards === undefined || asCaller(() => askAgain(guardsIn(guards), false)) === true;
+}
 
 /** Thrown at the store, to stop it from saving a value whose getters turned out to rule that out. */
 const RULED_OUT = /* @__PURE__ */ new Error('The value is not to be stored.');
@@ -40,17 +62,19 @@ function mayReadAlone({ scope, frame }: Call, record: LoadRecord): boolean {
 
 /** Gets the result of one load: it asks a shared store before it runs the body, and tells the store afterwards. */
 export class StoreFetcher implements Fetcher {
-  /** The value that the store had, if that is the result. */
-  found: StoredValue | undefined = undefined;
   isStored = false;
+  isForOutage = false;
   firstRead: Promise<unknown> | undefined = undefined;
+  /** True once the store has failed this load. */
+  private hasFailed = false;
   /** Lifetimes from the store count from here, so that a copy can't outlive its entry however late it is made. */
   private readonly began = now();
 
   constructor(
     private readonly load: Load,
-    private readonly labels: Labels,
+    private readonly labels: StoredLabels,
     private readonly store: Store,
+    private readonly rules: StoreRules,
   ) {}
 
   async fetch(): Promise<unknown> {
@@ -61,25 +85,30 @@ export class StoreFetcher implements Fetcher {
     if (isInsideOwnEntry(call, record) || (isAlone && !mayReadAlone(call, record))) return load.runBody();
     const asCaller = rememberCaller();
     const visit = store.visit({
-      key: labels.names[0]!,
+      key: labels.entry,
       groups: labels.names,
       // A malformed principal has no identity, and gets here in a transaction.
       personal: call.identity !== undefined || plan.isPersonal,
       identity: plan.options.per === 'everyone' ? '' : (this.load.identity ?? ''),
       serializer: plan.options.serializer,
+      warn: this.rules.warn,
     });
     try {
       let found: StoredValue | undefined;
       try {
         if (purpose === 'miss' || isAlone) found = await (this.firstRead = visit.read());
-        if (found === undefined || !this.answers(found, visit)) found = isAlone ? undefined : await this.claim(visit);
+        if (found === undefined || !this.answers(found, visit, asCaller))
+          found = isAlone ? undefined : await this.claim(visit);
       } catch (error) {
         found = undefined;
-        reportStoreFailure(error, plan.name);
+        this.fail(error);
       }
       record.reads!.stamp(visit.versions);
-      if (found !== undefined && !isChangedByWrite(call, store, found)) return this.adopt(found);
-      if (found !== undefined) load.whyNotShared ??= 'it read what the write around it evicts';
+      if (found !== undefined) {
+        if (isChangedByWrite(call, store, found)) load.whyNotShared ??= 'it read what the write around it evicts';
+        else if (passesGuards(found, asCaller)) return this.adopt(found);
+        else load.whyNotShared ??= "the stored value's guards gave its caller another verdict";
+      }
       if (!call.keyStillHolds) load.whyNotShared ??= 'its arguments were changed while it ran';
       const result = await asCaller(() => load.runBody(currentFrame()));
       if (isAlone) return result;
@@ -106,6 +135,11 @@ export class StoreFetcher implements Fetcher {
     return this.isStored ? copyEviction(this.store, [this.labels.names[0]!]) : this.keyEviction();
   }
 
+  private fail(error: unknown): void {
+    this.hasFailed = true;
+    reportStoreFailure(error, this.load.call.plan.name);
+  }
+
   private keyEviction(): Eviction {
     return storeEviction(this.store, [this.labels.names[0]!], this.load.call.plan.name);
   }
@@ -119,10 +153,10 @@ export class StoreFetcher implements Fetcher {
   }
 
   /** Whether a value answers the call. A stale one that doesn't may still be kept, in case the load fails. */
-  private answers(found: StoredValue, visit: EntryVisit): boolean {
+  private answers(found: StoredValue, visit: EntryVisit, asCaller: AsCaller): boolean {
     const { plan } = this.load.call;
     if (found.freshMs > 0) return true;
-    if (!visit.watched || !this.load.mayWrite) return false;
+    if (!visit.watched || !this.load.mayWrite || !passesGuards(found, asCaller)) return false;
     if (-found.freshMs < plan.whileRevalidating) return true;
     if (
       -found.freshMs < plan.ifError &&
@@ -158,7 +192,10 @@ export class StoreFetcher implements Fetcher {
     const expires = this.accept(found);
     if (this.load.entry === undefined) this.load.expires = expires;
     else this.load.measure(found.value, expires);
-    this.found = found;
+    const { load } = this;
+    if (load.entry !== undefined && (found.freshMs <= 0 || mode.verify > 0)) {
+      void load.ended!.then(() => this.rules.afterStoreHit(load, found));
+    }
     this.isStored = true;
     return found.value;
   }
@@ -174,6 +211,7 @@ export class StoreFetcher implements Fetcher {
     }
     // A value that has to stay out of the store is still kept in this process.
     this.load.sharing = sharingOf(value, plan.tellOfSpent);
+    if (this.hasFailed) return this.keepForOutage(expires);
     if (
       expires === undefined ||
       this.load.sharing !== undefined ||
@@ -200,6 +238,9 @@ export class StoreFetcher implements Fetcher {
       get sources() {
         return factsNow().sources;
       },
+      get guards() {
+        return factsNow().guards;
+      },
     };
     try {
       this.isStored = await this.load.run.run(() => visit.save(stored, () => this.load.mayWrite), currentFrame());
@@ -207,9 +248,26 @@ export class StoreFetcher implements Fetcher {
       this.load.expires = expires;
       this.load.record.reads!.stamp(visit.versions);
     } catch (error) {
-      if (error === RULED_OUT) this.load.expires = expires;
-      else reportStoreFailure(error, plan.name);
       this.load.whyNotKept = 'the serializer or the store failed on it';
+      if (error === RULED_OUT) this.load.expires = expires;
+      else if ((error as { code?: unknown } | null)?.code === 'NOT_SERIALIZABLE') this.rules.warn(error as Error);
+      else this.fail(error);
+      if (this.hasFailed) this.keepForOutage(expires);
     }
+  }
+
+  /** Has a value that the store couldn't be told of kept in memory alone, if the store allows that for a while. */
+  private keepForOutage(expires: number | undefined): void {
+    const { load } = this;
+    const { record } = load;
+    const { outageMs = 0 } = this.store;
+    if (expires === undefined) return;
+    load.whyNotKept = "the store couldn't be reached";
+    // It ends with any such value that it was made from, or the times would add up.
+    const end = Math.min(expires, now() + outageMs, (record.mayMissEvictions && record.expires) || Infinity);
+    this.isForOutage = outageMs > 0 && end > now();
+    load.expires = this.isForOutage ? end : undefined;
+    // So nothing that is made from it is kept for longer.
+    record.mayMissEvictions ||= this.isForOutage;
   }
 }

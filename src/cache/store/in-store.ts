@@ -1,10 +1,10 @@
 import { DeclarationError } from '../../base/errors';
 import { keyText } from '../../keys/key-text';
 import { cacheGroup, keyGroup, memberGroup, sourcesIn, storeEviction, tagGroup } from '../../tracking/groups';
-import { mode } from '../../runtime/mode';
-import { settings } from '../../runtime/settings';
-import type { Store } from '../../runtime/store';
+import { report, settings } from '../../runtime/settings';
+import type { Store, StoredValue } from '../../runtime/store';
 import { storeNamed } from '../../runtime/stores';
+import type { SourceIndex } from '../../tracking/sources';
 import type { Hint, Site } from '../../weaver/aspect';
 import { type Backend, classOf, keyFor, paddings, unpadded } from '../backend';
 import { tagsFor } from '../options';
@@ -14,7 +14,7 @@ import { Load, loadOf } from '../load';
 import { locate, NOWHERE } from '../locate';
 import { revalidate } from '../stale/revalidate';
 import { verify } from '../verify/verify';
-import { isInsideOwnEntry, StoreFetcher } from './fetcher';
+import { isInsideOwnEntry, type StoredLabels, StoreFetcher, type StoreRules } from './fetcher';
 import { Table } from '../table';
 
 /** An eviction names this many forms of a key with `undefined` at the end. A longer one follows the shortest. */
@@ -22,11 +22,11 @@ const PADDINGS = 3;
 
 /** Keeps values in a shared store, with one table of copies in this process. */
 export function inStore(plan: Plan, site: Site<unknown>): Backend {
-  const { tags, name, store: storeName } = plan.options;
+  const { tags, name, version, store: storeName } = plan.options;
   const namedByObject = typeof name === 'function';
   const first = site.shared((): { kind?: WeakRef<object> } => ({}));
   const toEmpty = plan.options.onRemove && new TablesToEmpty();
-  let bound: { stores: object | undefined; store: Store; table: Table } | undefined;
+  let bound: { stores: object | undefined; store: Store; index: SourceIndex; table: Table } | undefined;
 
   function openTable(): Table {
     const kind = first.kind?.deref() ?? null;
@@ -39,8 +39,13 @@ export function inStore(plan: Plan, site: Site<unknown>): Backend {
     if (bound !== undefined && bound.stores === settings.stores) return bound;
     const store = storeNamed(storeName!, plan.name);
     if (bound?.store !== store) bound?.table.evict(undefined);
-    sourcesIn(store);
-    return (bound = { stores: settings.stores, store, table: bound?.store === store ? bound.table : openTable() });
+    const index = sourcesIn(store);
+    return (bound = {
+      stores: settings.stores,
+      store,
+      index,
+      table: bound?.store === store ? bound.table : openTable(),
+    });
   }
 
   const admit = site.local((self) => {
@@ -56,15 +61,13 @@ export function inStore(plan: Plan, site: Site<unknown>): Backend {
   });
 
   /** The group of the entry for `key`, which starts with the cache's name where that goes by the object. */
-  function groupOf(key: readonly unknown[]): string {
+  function groupOf(key: readonly unknown[], sortOrders?: string[]): string {
     const cache = namedByObject ? (key[0] as string) : plan.name;
-    return keyGroup(cache, keyText(namedByObject ? key.slice(1) : key, plan.name, true, plan.rules));
+    return keyGroup(cache, keyText(namedByObject ? key.slice(1) : key, plan.name, true, plan.rules, sortOrders));
   }
 
   /** Does for a value that came from the store what a hit in memory does at once. */
-  function afterStoreHit({ call, fetcher, outcome, purpose }: Load): void {
-    const { found } = fetcher as StoreFetcher;
-    if (found === undefined || (found.freshMs > 0 && mode.verify === 0)) return;
+  function afterStoreHit({ call, outcome, purpose }: Load, found: StoredValue): void {
     const entry = locate(call);
     if (entry === NOWHERE || entry?.details === undefined || entry.details.result !== outcome) return;
     if (found.pausedMs !== undefined) call.table.pause(entry, found.pausedMs);
@@ -73,6 +76,16 @@ export function inStore(plan: Plan, site: Site<unknown>): Backend {
     else if (loadOf(entry) === undefined && call.keyStillHolds) revalidate(call, entry, backend);
   }
 
+  const reported = new Set<unknown>();
+  const rules: StoreRules = {
+    afterStoreHit,
+    warn(error) {
+      const { code } = error as { code?: unknown };
+      if (!reported.has(code)) report(error, plan.name);
+      reported.add(code);
+    },
+  };
+
   const backend: Backend = {
     tableOf(self: object, hint?: Hint) {
       admit(self, hint);
@@ -80,22 +93,26 @@ export function inStore(plan: Plan, site: Site<unknown>): Backend {
     },
     tablesOf: () => (bound === undefined ? [] : [bind().table]),
     sourceOf: () => undefined,
-    labelsOf({ key, self, args }) {
+    labelsOf({ key, self, args }): StoredLabels {
+      const sortOrders: string[] = [];
+      const group = groupOf(key, sortOrders);
       const names = namedByObject
-        ? [groupOf(key), cacheGroup(key[0] as string), memberGroup(plan.name)]
-        : [groupOf(key), cacheGroup(plan.name)];
+        ? [group, cacheGroup(key[0] as string), memberGroup(plan.name)]
+        : [group, cacheGroup(plan.name)];
       if (tags !== undefined) names.push(...new Set(tagsFor(tags, self, args, plan.name).map(tagGroup)));
-      return { index: sourcesIn(bind().store), names };
+      // Versions and sort orders have entries of their own, and every eviction in common. This is part of the stored format.
+      const isPlain = version === undefined && sortOrders.length === 0;
+      const entry = isPlain ? group : `v${JSON.stringify([String(version ?? ''), ...sortOrders])}${group}`;
+      return { index: bind().index, names, entry };
     },
     makeLoad(call, labels, purpose) {
       const load = new Load(call, labels, purpose);
-      const fetcher = (load.fetcher = new StoreFetcher(load, labels!, bind().store));
+      const fetcher = (load.fetcher = new StoreFetcher(load, labels as StoredLabels, bind().store, rules));
       if (purpose === 'refresh') load.replacement = () => fetcher.replacement();
       const shortest = unpadded(plan, call.key);
       if (call.key.length > shortest.length + PADDINGS) load.record.dependOn(labels!.index, groupOf(shortest));
       return load;
     },
-    afterLoad: (load) => void load.ended!.then(() => afterStoreHit(load)),
     // It may be waiting for the lease of a load around this call.
     waitsForCall: (running, call) => isInsideOwnEntry(call, running.record),
     gauges: () => ({ size: bound?.table.size ?? 0 }),
@@ -103,7 +120,7 @@ export function inStore(plan: Plan, site: Site<unknown>): Backend {
       const { self } = subject;
       const key = args && keyFor(plan, subject, args);
       const whole = self !== undefined || !namedByObject ? cacheGroup(plan.storedName(self!)) : memberGroup(plan.name);
-      const groups = key === undefined ? [whole] : paddings(plan, key, PADDINGS).map(groupOf);
+      const groups = key === undefined ? [whole] : paddings(plan, key, PADDINGS).map((each) => groupOf(each));
       return storeEviction(storeNamed(storeName!, plan.name), groups, plan.name);
     },
   };

@@ -7,6 +7,7 @@ import type { Call } from '../call';
 import type { Load } from '../load';
 import type { Plan } from '../plan';
 import { unknownGuardsOf } from '../unknown-guards';
+import { guardsIn, guardsText } from './stored-guards';
 
 /** What a value was made from, in the store's terms; `undefined` if the store can't be made to follow all of it. */
 function sourcesToStore(record: LoadRecord, store: Store): Map<string, string | undefined> | undefined {
@@ -34,10 +35,12 @@ function sourcesToStore(record: LoadRecord, store: Store): Map<string, string | 
 export function factsToStore(
   { call, record, sharedWith }: Load,
   store: Store,
-): Pick<StoredValue, 'personal' | 'sources'> | undefined {
-  if (sharedWith === 'nobody' || call.plan.checksOf(record) !== undefined) return undefined;
+): Pick<StoredValue, 'personal' | 'sources' | 'guards'> | undefined {
+  const checks = call.plan.checksOf(record);
+  const guards = checks && store.keepsGuards ? guardsText(checks) : undefined;
+  if (sharedWith === 'nobody' || (checks !== undefined && guards === undefined)) return undefined;
   const sources = sourcesToStore(record, store);
-  return sources && { personal: sharedWith === 'owner', sources: sources.size > 0 ? sources : undefined };
+  return sources && { personal: sharedWith === 'owner', sources: sources.size > 0 ? sources : undefined, guards };
 }
 
 /** True if a value was made from something that the write around the call names. */
@@ -48,9 +51,11 @@ export function isChangedByWrite({ scope }: Call, store: Store, { sources }: Sto
 }
 
 /** Makes a record follow what a value from the store was made from. */
-export function followStored(record: LoadRecord, store: Store, { sources, personal }: StoredValue, plan: Plan): void {
+export function followStored(record: LoadRecord, store: Store, found: StoredValue, plan: Plan): void {
+  const { sources, personal, guards } = found;
   sources?.forEach((version, short) => record.dependSinceStart(sourcesIn(store), SHORT + short, version));
   record.isFromStore = true;
-  // The store keeps no guards. A tenant's value is stored only if it met none.
+  if (guards !== undefined) for (const check of guardsIn(guards)) record.asked(check);
+  // Only a tenant's value is stored with the guards that it met.
   if (personal && plan.per !== 'tenant') record.asked(unknownGuardsOf(record.owner));
 }
