@@ -1,3 +1,4 @@
+import { runInNewContext } from 'node:vm';
 import { storable } from 'proxyweave/redis';
 import ts from 'typescript';
 
@@ -17,7 +18,7 @@ describe('a class that its fields would not bring back is refused, with the fix'
   test.each<[string, new () => object, RegExp]>([
     ['private fields', Account, /storable\(Account\).*#private.*write.*read/],
     ['inherited ones', class Savings extends Account {}, /#private/],
-    ['ones compiled for an older target', new Function(`${outputText}; return Old`)(), /#private/],
+    ['ones compiled for an older target', runInNewContext(`${outputText}; Old`), /#private/],
     ['a built-in base', class Ledger extends Map {}, /built on Map.*write.*read/],
     ['an error', class Refusal extends Error {}, /built on Error/],
   ])('%s', (_, Class, message) => {
