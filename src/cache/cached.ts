@@ -47,9 +47,9 @@ export interface CachedOptions<
   sizeOf?: ((this: Self, result: Result, ...args: Args) => number) | undefined;
   /** Gives the value to key on. Default: all the arguments. */
   key?: ((this: Self, ...args: Args) => unknown) | undefined;
-  /** `'class'` shares one cache among the instances of each concrete class. Default: `'instance'`. */
+  /** `'class'` gives each concrete class one cache, whose hits ask an inner policy on the instance that loaded. Default: `'instance'`. */
   scope?: 'instance' | 'class' | undefined;
-  /** Who shares a result. Default: under `strict`, one principal; otherwise everyone, unless the load looked at the principal. */
+  /** Who shares a result. Default: under `strict`, one principal; otherwise everyone, unless the load asked who is calling. */
   per?: 'principal' | 'tenant' | 'everyone' | undefined;
   /** `false` opts out of `configure({ follow })`: the entry keeps its value whatever becomes of those that it read. */
   follow?: boolean | undefined;
@@ -67,9 +67,12 @@ export interface CachedOptions<
   staleIfSlow?: Duration | undefined;
   /** How long no new load starts after a failure that an old value hid. Default: 0. */
   refreshPause?: Duration | undefined;
-  /** Hears once of each value that leaves this process's cache. */
+  /** Hears once of each value that leaves this process's cache. One that was never stored, as in a transaction, doesn't. */
   onRemove?: ((value: Result, cause: RemovalCause) => unknown) | undefined;
-  /** Gives each caller a copy of their own: a deep one, or the one that this function makes. */
+  /**
+   * Gives each caller a copy of their own: a deep one, or the one that this function makes. A deep copy runs own getters.
+   * It shares functions, stand-ins, non-enumerable fields and instances that have a `Symbol.toStringTag`.
+   */
   copy?: boolean | ((result: Result) => unknown) | undefined;
   /** The name in the registry and in the store. A function, which needs `store`, gives one for each object. */
   name?: string | ((self: Self) => string) | undefined;
@@ -123,7 +126,10 @@ function check(options: CacheOptions, declared: Declared): void {
 
 /**
  * Keeps a member's results, by its arguments. Concurrent callers share one load, a failure is never kept, and a result
- * that depends on the principal is kept for that principal alone.
+ * that depends on the principal is kept for that principal alone. See docs/cached.md.
+ *
+ * What a pending promise in a result goes on to use counts too, if it lies within five levels of fields and items, and
+ * not behind a getter. Without `strict`, a user who got the result before such a promise asked who is calling keeps it.
  *
  * @example
  * ```ts
@@ -162,8 +168,7 @@ export const Cached = defineBuiltIn<CacheOptions>({
   label: ({ name }) => (typeof name === 'string' ? name : undefined),
   check,
   wrap: cache,
-}) as (<T = object, K = unknown, D = unknown>(
-  options?: CachedOptions<SelfOf<T, K>, ArgsOf<MemberOf<T, K, D>>, ResultOf<MemberOf<T, K, D>>> &
-    ({ store?: undefined } | MustWait<MemberOf<T, K, D>>),
-) => Decorator<T, K, D>) &
+}) as (<T = object, K = unknown, D = unknown, StoreName extends string | undefined = undefined>(
+  options?: CachedOptions<SelfOf<T, K>, ArgsOf<MemberOf<T, K, D>>, ResultOf<MemberOf<T, K, D>>> & { store?: StoreName },
+) => Decorator<T & ([StoreName] extends [undefined] ? unknown : MustWait<MemberOf<T, K, D>>), K, D>) &
   BareDecorator;

@@ -108,7 +108,7 @@ function keyOf(principal: Principal, principalKey: (principal: Principal) => unk
 const hiddenNames: (string | symbol)[] = [];
 const MOST_HIDDEN = 16;
 
-/** Notes a principal's hidden fields, and says whether any is new. An object there is taken for a library's own. */
+/** Notes a principal's hidden fields, and says whether any is new. An object there is taken for a library's own, and skipped. */
 function learnHidden(principal: Principal): boolean {
   const { length } = hiddenNames;
   for (const name of Reflect.ownKeys(principal)) {

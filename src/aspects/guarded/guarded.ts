@@ -40,6 +40,10 @@ const someNames = optional('a non-empty list of strings', (value) => isStringLis
 /**
  * Refuses a call, with an `AccessDeniedError`, unless the principal passes. With no options any principal does.
  *
+ * A generator is guarded when it is called, and not at each step. With `experimentalDecorators`, a class's guard is
+ * applied after its static initializers have run. With standard decorators, the undecorated half of an accessor is
+ * guarded only from the first `new`, so guard both halves if it is `#private` or an ORM makes the objects.
+ *
  * @example
  * ```ts
  * @Guarded({ roles: ['support'], allow: (principal, tenant) => principal.tenant === tenant })

@@ -18,7 +18,8 @@ const OPTIONAL_PARAMETER = /^[\w$#\s]*\(\s*[\w$[{]/;
 
 /**
  * Puts work off until its first use. A getter, or a method without parameters, runs once for each instance. On a
- * class, `new` returns a stand-in, and the constructor runs when that is first used.
+ * class, `new` returns a stand-in, and the constructor runs when that is first used. The stand-in holds on to
+ * the constructor's arguments. A lazy method that has a rest parameter ignores the arguments of later calls.
  *
  * @example
  * ```ts

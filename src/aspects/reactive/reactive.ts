@@ -37,7 +37,9 @@ function reactiveClass(target: Class): Class {
 }
 
 /**
- * Makes the fields of a class observable, for `effect`, `@Computed` and Vue's components.
+ * Makes the fields of a class observable, for `effect`, `@Computed` and Vue's components. The constructor must not
+ * seal the object, and freezing it later stops no assignment. `console.log` shows accessors, so print `{ ...object }`.
+ * In a method that uses `#private` members or a Map's `super`, only sync changes to the object's own fields are seen.
  *
  * @example
  * ```ts

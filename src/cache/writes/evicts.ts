@@ -25,7 +25,8 @@ export interface EvictsOptions<
 }
 
 /**
- * Drops cached entries once the body has settled, whether it succeeded or not.
+ * Drops cached entries once the body has settled, whether it succeeded or not. See docs/evicts.md. It knows
+ * only the `@Locked` and `@Timeout` of its own member, so put it there, and not on an override or a `proxy()`.
  *
  * @example
  * ```ts

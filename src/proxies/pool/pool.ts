@@ -9,7 +9,7 @@ import { Resources, type PoolStats } from './resources';
 
 /** A pool of resources, each lent to one caller at a time, first come, first served. */
 export interface Pool<Resource extends object> {
-  /** The resource's own methods. Each call borrows a resource, and gives it back when its result has settled. */
+  /** The resource's methods, but for `close`. Each call borrows a resource, and gives it back when its result has settled. */
   readonly proxy: Pooled<Resource>;
   /** Lends a resource to `work` until its result has settled. */
   use<Result>(work: (resource: Resource) => Result): Promise<Awaited<Result>>;

@@ -130,7 +130,9 @@ function settle({ head, body }: Reply, id: number, where: string): unknown {
 }
 
 /**
- * Returns a client for a service behind `serve`. Nothing is sent until a method is called.
+ * Returns a client for a service behind `serve`. Nothing is sent until a method is called. A method can't be called
+ * through it if its name is `then`, `toJSON`, a member of `Object.prototype` or a NestJS hook, or starts with `__` or
+ * `@@`. A server rounds a numeric JSON-RPC `id` past 2^53.
  *
  * @example
  * ```ts

@@ -7,10 +7,10 @@ const { toCommonJs } = require('./compile.cjs');
 const { writeFiles } = require('./support/commands.cjs');
 const { recipe } = require('./support/samples.cjs');
 
-test("the README's route is guarded and cached", { timeout: 120_000 }, async () => {
+test("the manual's route is guarded and cached", { timeout: 120_000 }, async () => {
   // Each reading of this clock differs, so only a cache can give the same report twice.
   const clock = 'let now = Date.now();\nDate.now = () => ++now;\n';
-  writeFiles(__dirname, { 'route.cjs': clock + toCommonJs(recipe('README.md', 'A guarded, cached route')) });
+  writeFiles(__dirname, { 'route.cjs': clock + toCommonJs(recipe('docs/guarded.md', 'A guarded, cached route')) });
   const child = fork(join(__dirname, 'route.cjs'), {
     execArgv: ['--require', join(process.env.PROXYWEAVE_SOURCE, 'tests/consumers/frameworks/free-port.cjs')],
     stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
