@@ -18,8 +18,6 @@ export interface Backend extends Pick<CacheControls, 'evictionOf' | 'gauges'> {
   /** The tags or groups of a call's entry. It runs an option's function, and so may throw. */
   labelsOf(call: Call): Labels | undefined;
   makeLoad(call: Call, labels: Labels | undefined, purpose: Purpose): Load;
-  /** Hears of an async load that has been started for an entry. */
-  afterLoad?(load: Load): void;
   /** True if a running load can't end before the call does, so that the call must not join it. */
   waitsForCall?(running: Load, call: Call): boolean;
 }

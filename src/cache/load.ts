@@ -7,6 +7,7 @@ import { now } from '../runtime/clock';
 import { report } from '../runtime/settings';
 import { canAsk } from '../tracking/checks';
 import { runEvictions } from '../tracking/evicting';
+import { listenToStores } from '../tracking/groups';
 import { comingGuardsOf, LateWait, userIn } from '../tracking/late/wait';
 import type { LoadRecord, SharedWith } from '../tracking/record';
 import type { Eviction } from '../tracking/scope';
@@ -37,6 +38,8 @@ export interface Fetcher {
   readonly firstRead: Promise<unknown> | undefined;
   /** True once the store holds the result. */
   readonly isStored: boolean;
+  /** True if the store is down, and lets the result be kept briefly although no eviction is heard. */
+  readonly isForOutage: boolean;
 }
 
 const inheritedFor = (purpose: Purpose): Inherited =>
@@ -288,6 +291,7 @@ export class Load implements LoadFacts {
     }
     // A value that is only in memory may outlive the versions that its sources had in their store.
     if (record.reads !== undefined && !this.fetcher?.isStored) record.reads.versions = undefined;
+    if (record.reads !== undefined) listenToStores();
     const kept = record.isBlank ? undefined : record;
     const isBare = kept === undefined && sharing === undefined && size === 0 && plan.events.onRemove === undefined;
     const details = isBare ? undefined : new Details(outcome, kept, size, sharing, this.lateWait);
@@ -301,7 +305,7 @@ export class Load implements LoadFacts {
     if (this.expires === undefined) return this.whyNotKept ?? '`when` or `ttl` ruled its result out';
     if (this.size > plan.maxSize) return 'its result is larger than `maxSize`';
     if (this.sharedWith === 'nobody') return "it depends on a principal who is malformed, or isn't its caller";
-    if (record.mayMissEvictions) return "the store's evictions couldn't be heard";
+    if (record.mayMissEvictions && !this.fetcher?.isForOutage) return "the store's evictions couldn't be heard";
     if (record.checks && !canAsk(plan.checksOf(record), isAsync)) return "its policies can't all be asked on a hit";
     return undefined;
   }

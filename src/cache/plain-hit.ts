@@ -1,5 +1,6 @@
 // Most hits need nothing but the entry's value. These are answered here, with no `Call`, in less than half the time.
 import { outOfLine } from '../base/out-of-line';
+import { isPromise } from '../base/promises';
 import { identityIn } from '../context/caller';
 import { currentFrame, type Frame } from '../context/frame';
 import type { Path } from '../keys/path';
@@ -7,6 +8,7 @@ import type { ObjectState } from '../registry/object-state';
 import { mode } from '../runtime/mode';
 import { settings } from '../runtime/settings';
 import { currentScope } from '../tracking/evicting';
+import { storeBacklog } from '../tracking/groups';
 import { recordIn } from '../tracking/track';
 import type { Entry } from './entry';
 import { listening } from './events';
@@ -30,9 +32,16 @@ export function freshEntry(plan: Plan, table: Table, path: Path, frame: Frame | 
   return own?.isFresh ? own : undefined;
 }
 
+/** What a hit must wait for, if the entry's eviction by another process may be waiting unread. A sync hit can't wait. */
+export function backlogFor(entry: Entry): Promise<void> | undefined {
+  return entry.details?.record?.reads !== undefined && isPromise(entry.value) ? storeBacklog() : undefined;
+}
+
+const hasBacklog = outOfLine((entry: Entry) => backlogFor(entry) !== undefined);
+
 /** Counts a hit on the entry and gives it, if a hit needs nothing but its value. */
 export function plainHit(entry: Entry | undefined, own: ObjectState): Entry | undefined {
-  if (entry === undefined || !entry.isReady) return undefined;
+  if (entry === undefined || !entry.isReady || (settings.stores !== undefined && hasBacklog(entry))) return undefined;
   entry.touch();
   own.countHit();
   return entry;

@@ -11,6 +11,7 @@ import type { Entry } from './entry';
 import { askAgain, joinLoad, resumer, waitFor } from './join';
 import { type Load, loadOf } from './load';
 import { locate, NOWHERE } from './locate';
+import { backlogFor } from './plain-hit';
 import { takeRefresh } from './refresh';
 import { orStale, type StaleReader } from './stale/on-slow';
 import { revalidate } from './stale/revalidate';
@@ -18,7 +19,7 @@ import { verify } from './verify/verify';
 import { recall, remember } from './writes/memo';
 
 /** What a call does next, given the entry that it has found. */
-type Step = 'serve' | 'revalidate' | 'ask' | 'wait' | 'discard' | 'join' | 'load' | 'load alone';
+type Step = 'serve' | 'revalidate' | 'ask' | 'wait' | 'catch up' | 'discard' | 'join' | 'load' | 'load alone';
 
 /** What reading comes to: a load that has begun and is yet to be run, or else the value for the caller. */
 export interface Reading {
@@ -48,7 +49,6 @@ export class Reader implements StaleReader {
   answerOf(load: Load): unknown {
     const { call, purpose } = load;
     if (load.ended === undefined) return load.deliver(call);
-    if (purpose !== 'alone') this.backend.afterLoad?.(load);
     const answer = load.answer(call) as Promise<unknown>;
     return purpose === 'miss' && call.plan.ifSlow !== undefined
       ? orStale(this.patient(call), load, answer, this)
@@ -96,8 +96,10 @@ export class Reader implements StaleReader {
         return this.ask(call, entry!);
       case 'wait':
         return this.waitForLateWork(call, entry!);
+      case 'catch up':
+        return answered(Promise.resolve(backlogFor(entry!)).then(resumer(call, () => this.readAgain(call))));
       case 'discard':
-        call.plan.tellOfSpent(entry!.details!.sharing!);
+        if (entry!.details!.sharing?.isSpent) call.plan.tellOfSpent(entry!.details!.sharing);
         call.table.dropValue(entry!, 'unusable');
         runCallbacks();
         return this.read(call);
@@ -117,7 +119,9 @@ export class Reader implements StaleReader {
     if (scope !== undefined && this.isAheadOfCache(call, details?.record, running?.record)) return 'load alone';
     const overdue = entry === undefined ? Infinity : entry.overdue;
     if (overdue < plan.grace) {
-      if (details?.sharing?.isSpent) return 'discard';
+      // A value that was kept for an outage has no stale time.
+      if (details?.sharing?.isSpent || (overdue >= 0 && details?.record?.mayMissEvictions)) return 'discard';
+      if (backlogFor(entry!) !== undefined) return 'catch up';
       if (details?.lateWait?.isOver === false && details.lateWait.isFor(call.frame)) return 'wait';
       if (details?.checks !== undefined && call.passed !== details.record) return 'ask';
       if (overdue < 0 || now() < (details?.pausedUntil ?? -Infinity)) return 'serve';

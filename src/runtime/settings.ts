@@ -84,6 +84,7 @@ export function configure(changes: Settings): void {
   mode.follow = settings.follow ?? (mode.strict || mode.followNeededBy !== undefined);
   mode.verify = Number(settings.verify ?? 0);
   mode.hitsCheckContext ||= mode.follow || mode.verify > 0 || settings.caching === false;
+  for (const store of Object.values(settings.stores ?? {})) store?.onConfigure?.();
   if (mode.strict === before.strict && mode.follow === before.follow && settings.principalKey === before.principalKey)
     return;
   mode.epoch++;
