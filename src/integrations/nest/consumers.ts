@@ -2,11 +2,13 @@
 // changes how a route answers. So we wrap the two methods by which it runs guards and interceptors. The wrappers pass
 // on, untouched, each call that isn't for an HTTP request or a resolver of an application with our module.
 import type { CanActivate, NestInterceptor } from '@nestjs/common';
+import type { ModulesContainer } from '@nestjs/core';
 import { invalidArgument } from '../../base/errors';
 import { parentOf } from '../../base/values';
 import { type Application, type Visit, visitOf } from './application';
 import { runGuards } from './guards';
 import { runHandler } from './handler';
+import { instancesOf } from './providers';
 
 type TryActivate = (guards: CanActivate[], args: unknown[], self: object, handler: object, type?: string) => unknown;
 type Intercept = (
@@ -59,8 +61,10 @@ function wrapInterceptors(prototype: { intercept: Intercept }): void {
 }
 
 /** Makes the guards and handlers of an application run as the sender of their request. */
-export function wrapConsumers(creator: Consumers, application: Application): void {
-  const { guardsConsumer, interceptorsConsumer } = creator;
+export function wrapConsumers(modules: ModulesContainer, application: Application): void {
+  // By a static method, since a minifier may have changed the class's name.
+  const creators = instancesOf(modules, (type) => 'fromContainer' in type) as (Consumers | undefined)[];
+  const { guardsConsumer, interceptorsConsumer } = creators.find((creator) => creator?.guardsConsumer) ?? {};
   if (guardsConsumer?.tryActivate === undefined || interceptorsConsumer?.intercept === undefined) {
     throw invalidArgument("ProxyweaveModule doesn't know how this version of NestJS runs guards. Update proxyweave.");
   }

@@ -1,13 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { DynamicModule, FactoryProvider, ModuleMetadata, NestModule, Type } from '@nestjs/common';
-import {
-  APP_FILTER,
-  APP_INTERCEPTOR,
-  ApplicationConfig,
-  ExternalContextCreator,
-  HttpAdapterHost,
-  ModulesContainer,
-} from '@nestjs/core';
+import { APP_FILTER, APP_INTERCEPTOR, ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { invalidArgument } from '../../base/errors';
 import type { Principal } from '../../base/principal';
 import { checked, type PrincipalOptions } from '../http/principal';
@@ -38,7 +31,7 @@ export interface ProxyweaveAsyncOptions<Request = NestRequest> {
 }
 
 const OPTIONS = 'proxyweave:options';
-const SCHEMAS = 'proxyweave:schemas';
+const HOOKS = 'proxyweave:hooks';
 
 /**
  * Runs each request as its principal, and answers our errors with their status, `Retry-After` and `{ code }`, on the
@@ -75,17 +68,8 @@ export class ProxyweaveModule implements NestModule {
         { provide: OPTIONS, inject, useFactory: makeOptions as FactoryProvider['useFactory'] },
         {
           provide: Application,
-          inject: [OPTIONS, HttpAdapterHost, ApplicationConfig, ExternalContextCreator],
-          useFactory(
-            found: PrincipalOptions<unknown>,
-            host: HttpAdapterHost,
-            config: ApplicationConfig,
-            creator: object,
-          ) {
-            const application = new Application(found, host, config);
-            wrapConsumers(creator, application);
-            return application;
-          },
+          inject: [OPTIONS, HttpAdapterHost, ApplicationConfig],
+          useFactory: (...parts: ConstructorParameters<typeof Application>) => new Application(...parts),
         },
         {
           // In the place of the module's own class, which has no decorators to say what it injects.
@@ -94,9 +78,10 @@ export class ProxyweaveModule implements NestModule {
           useFactory: (application: Application) => new ProxyweaveModule(application),
         },
         {
-          provide: SCHEMAS,
+          provide: HOOKS,
           inject: [ModulesContainer, Application],
           useFactory: (modules: ModulesContainer, application: Application) => ({
+            onModuleInit: () => wrapConsumers(modules, application),
             // GraphQL's module has built its schema by then.
             onApplicationBootstrap: () => wrapSchemas(modules, application),
           }),

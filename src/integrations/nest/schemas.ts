@@ -4,6 +4,7 @@ import type { ModulesContainer } from '@nestjs/core';
 import { isPromise } from '../../base/promises';
 import { isObject } from '../../base/values';
 import { type Application, askAboutNewUser, type Visit } from './application';
+import { instancesOf } from './providers';
 import { toGraphQLRefusal } from './refusals';
 
 type Resolver = (this: unknown, parent: unknown, args: unknown, context: unknown, info: unknown) => unknown;
@@ -64,11 +65,7 @@ function schemaOf(host: unknown): Schema | undefined {
 
 /** Makes every resolver of an application's GraphQL modules run as the sender of its request. */
 export function wrapSchemas(modules: ModulesContainer, application: Application): void {
-  const providers = [...modules.values()].flatMap(({ providers }) => [...providers.values()]);
-  const schemas = providers
-    .filter(({ name }) => name === 'GraphQLSchemaHost')
-    .map(({ instance }) => schemaOf(instance));
-  for (const schema of new Set(schemas)) {
+  for (const schema of instancesOf(modules, ({ name }) => name === 'GraphQLSchemaHost').map(schemaOf)) {
     for (const [name, type] of Object.entries(schema?.getTypeMap() ?? {})) {
       // The types of introspection are shared by every schema in the process.
       if (name.startsWith('__')) continue;
