@@ -15,5 +15,6 @@ export const SECTIONS: ReadonlyMap<string, Load> = new Map<string, Load>([
   ['stand-ins', async () => (await import('./stand-ins.js')).section],
   ['resilience', async () => (await import('./resilience.js')).section],
   ['redis', async () => (await import('./redis.js')).section],
+  ['database', async () => (await import('./database.js')).section],
   ['batch', async () => (await import('./batch.js')).section],
 ]);
