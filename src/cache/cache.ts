@@ -18,7 +18,7 @@ import { freshEntry, isOrdinary, personalHit, plainHit, sharedHit } from './plai
 import { Reader, type Reading } from './read';
 import { inStore } from './store/in-store';
 
-/** Keeps count of a body that runs with caching off, whose `addTags` is no misuse even if that is switched on again. */
+/** Counts a body that runs with caching off. It has no load, yet its `addTags` must not throw if caching comes back on. */
 function bypassed(result: unknown): unknown {
   if (!isPromise(result) || hasOwnThen(result)) return result;
   const end = (): void => void uncached.running--;
@@ -38,14 +38,14 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
 
   function readByKey(self: object, args: unknown[], hint: Hint | undefined): Reading {
     if (settings.caching === false) return { value: bypassed(next(self, args, hint)) };
-    const own = hint as ObjectState | undefined;
+    const state = hint as ObjectState | undefined;
     const key = plan.keyOf(self, args);
-    const table = ((own?.shortcut as Table | undefined) ?? backend.tableOf(self, hint)).catchUp();
-    if (hasShortcut && own !== undefined) own.shortcut ??= table;
+    const table = ((state?.shortcut as Table | undefined) ?? backend.tableOf(self, hint)).catchUp();
+    if (hasShortcut && state !== undefined) state.shortcut ??= table;
     const path = plan.pathOf(key);
     const frame = currentFrame();
-    const mayBePlain = hasPlainHits && own !== undefined && isOrdinary(frame);
-    const entry = mayBePlain ? plainHit(freshEntry(plan, table, path, frame), own) : undefined;
+    const mayBePlain = hasPlainHits && state !== undefined && isOrdinary(frame);
+    const entry = mayBePlain ? plainHit(freshEntry(plan, table, path, frame), state) : undefined;
     if (entry !== undefined) return (events.noteHit(args), entry);
     ensureStack(plan.isAsync);
     plan.notePadding(key);
@@ -57,6 +57,7 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
       personalHit(args, hint as ObjectState | undefined) ?? readByKey(self, args, hint),
   );
 
+  // `enter` and `leave` do what `Load.start` does, in two halves, so that neither is on the stack while the body runs.
   const steps = stepsOf(next);
 
   function enter(load: Load): Invoke {

@@ -76,13 +76,13 @@ export class Call implements CallFacts {
   }
 
   /** The load around the call, if that is still running and makes the call as its own caller, not inside a `runAs`. */
-  get outerOfCaller(): LoadRecord | undefined {
+  get outerUnlessRunAs(): LoadRecord | undefined {
     return this.outer?.isOpen && !this.frame?.asOther ? this.outer : undefined;
   }
 
   /** Tells the load around the call that the answer depends on who asks. */
   tellPersonal(): void {
-    const outer = this.outerOfCaller;
+    const outer = this.outerUnlessRunAs;
     if (outer === undefined) return;
     const identity = identityIn(this.frame);
     outer.saw(identity);
@@ -92,6 +92,6 @@ export class Call implements CallFacts {
   /** Tells the load around the call what is known of the value that it gets, apart from its sources. */
   tellOuter(record: LoadRecord | undefined, expires: number): void {
     if (this.outer?.isOpen) this.outer.takeLimits(record, expires);
-    if (record !== undefined) this.outerOfCaller?.takeChecks(record);
+    if (record !== undefined) this.outerUnlessRunAs?.takeChecks(record);
   }
 }

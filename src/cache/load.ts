@@ -52,7 +52,7 @@ const inheritedFor = (purpose: Purpose): Inherited =>
 export class Load implements LoadFacts {
   readonly run: Run;
   readonly record: LoadRecord;
-  /** The identity whose own entry it fills, if its result is personal. */
+  /** Whose entry it fills, if its result is personal. That is its caller, `record.owner`, or under `per: 'tenant'` their tenant. */
   readonly identity: string | undefined;
   state: 'running' | 'returned' | 'threw' = 'running';
   /** The result, or the error. */
@@ -65,6 +65,7 @@ export class Load implements LoadFacts {
   /** Until when the result is fresh; `undefined` if it isn't to be kept. */
   expires: number | undefined = undefined;
   size = 0;
+  /** Set for a result that can be read only once, such as a stream. */
   sharing: Sharing | undefined = undefined;
   lateWait: LateWait | undefined = undefined;
   /** If the outcome is for the first call alone, so that joiners must load for themselves: why. */
@@ -73,7 +74,7 @@ export class Load implements LoadFacts {
   fetcher: Fetcher | undefined = undefined;
   /** For a refresh: gives what evicts all that was made from the old value. */
   replacement: (() => Eviction | undefined) | undefined = undefined;
-  /** Who started it. */
+  /** The very user who started it. This differs from `record.owner` only where `principalKey` gives several users one identity. */
   private readonly user: string | undefined;
 
   constructor(
@@ -186,7 +187,7 @@ export class Load implements LoadFacts {
     const { record, outcome, sharing } = this;
     if (call.outer !== undefined) {
       if (record.sharedWith === 'owner') call.tellPersonal();
-      else if (record.sharedWith === 'nobody') call.outerOfCaller?.saw(undefined);
+      else if (record.sharedWith === 'nobody') call.outerUnlessRunAs?.saw(undefined);
       // A result that isn't kept ends now, or has ended with what it inherits from.
       const inherited = call.plan.inherits ? record.expires : undefined;
       call.tellOuter(record, this.expires ?? Math.min(now(), inherited ?? Infinity));

@@ -40,10 +40,10 @@ export function backlogFor(entry: Entry): Promise<void> | undefined {
 const hasBacklog = outOfLine((entry: Entry) => backlogFor(entry) !== undefined);
 
 /** Counts a hit on the entry and gives it, if a hit needs nothing but its value. */
-export function plainHit(entry: Entry | undefined, own: ObjectState): Entry | undefined {
+export function plainHit(entry: Entry | undefined, state: ObjectState): Entry | undefined {
   if (entry === undefined || !entry.isReady || (settings.stores !== undefined && hasBacklog(entry))) return undefined;
   entry.touch();
-  own.countHit();
+  state.countHit();
   return entry;
 }
 
@@ -53,21 +53,21 @@ const callIsOrdinary = outOfLine(() => isOrdinary(currentFrame()));
  * The same for a shared entry under primitive arguments, found in the table that an earlier call has left in the
  * object's state. It touches nothing of the member's, which on a call site that sees many classes is most of the cost.
  */
-export function sharedHit(args: unknown[], own: ObjectState | undefined): Entry | undefined {
-  const table = own?.shortcut as Table | undefined;
+export function sharedHit(args: unknown[], state: ObjectState | undefined): Entry | undefined {
+  const table = state?.shortcut as Table | undefined;
   const entry = table === undefined ? undefined : (findByPrimitives(table, args) as Entry | undefined);
   if (entry === undefined || !table!.isCurrent || (mode.hitsCheckContext && !callIsOrdinary(undefined)))
     return undefined;
-  return plainHit(entry, own!);
+  return plainHit(entry, state!);
 }
 
 /** The same for the caller's own entry. */
-export function personalHit(args: unknown[], own: ObjectState | undefined): Entry | undefined {
-  const table = own?.shortcut as Table | undefined;
+export function personalHit(args: unknown[], state: ObjectState | undefined): Entry | undefined {
+  const table = state?.shortcut as Table | undefined;
   if (table?.personal === undefined || !table.isCurrent || findByPrimitives(table, args) !== undefined)
     return undefined;
   const entries = findByPrimitives(table.personal, args) as Branch | undefined;
   const frame = currentFrame();
   if (entries === undefined || !isOrdinary(frame)) return undefined;
-  return plainHit(entries.get(identityIn(frame)) as Entry | undefined, own!);
+  return plainHit(entries.get(identityIn(frame)) as Entry | undefined, state!);
 }

@@ -10,7 +10,7 @@ import type { LoadRecord } from '../tracking/record';
 import { clock, type Source, SourceIndex } from '../tracking/sources';
 import { Details, EMPTY, Entry } from './entry';
 import type { CacheEvents, Departure, EvictedBy } from './events';
-import { Policy } from './eviction/policy';
+import { Replacement } from './eviction/replacement';
 import { Followed, type Reactions } from './followed';
 import { Branch, pathTo } from './tree';
 
@@ -49,7 +49,7 @@ export class Table extends Branch implements Reactions {
   /** False if it is older than the first `per: 'tenant'`, before which no load records the roles that it needed. */
   readonly knowsGuards: boolean = mode.hasTenants;
   private epoch: number;
-  private readonly policy: Policy<Entry>;
+  private readonly queues: Replacement<Entry>;
   private untilSweep = 1;
   private totalSize = 0;
   private followed: Followed | undefined = undefined;
@@ -61,7 +61,7 @@ export class Table extends Branch implements Reactions {
   ) {
     super();
     this.epoch = rules.epoch + mode.epoch;
-    this.policy = new Policy(rules.max);
+    this.queues = new Replacement(rules.max);
   }
 
   /** False if it may have to catch up. */
@@ -73,12 +73,12 @@ export class Table extends Branch implements Reactions {
   get size(): number {
     if (this.catchUp().rules.timed) this.sweep();
     runCallbacks();
-    return this.policy.size;
+    return this.queues.size;
   }
 
   /** The number of values that it holds, expired ones too, or 0 if it has been emptied. Reading this changes nothing. */
   get held(): number {
-    return this.epoch === this.rules.epoch + mode.epoch ? this.policy.size : 0;
+    return this.epoch === this.rules.epoch + mode.epoch ? this.queues.size : 0;
   }
 
   everyEntry(): Entry[] {
@@ -122,7 +122,7 @@ export class Table extends Branch implements Reactions {
     entry.load = load;
   }
 
-  /** Ends a load that has nothing to write. The old value, if there is one, stays. */
+  /** Takes an ended load off its entry. An entry that has no value goes too. */
   endLoad(entry: Entry): void {
     entry.load = undefined;
     if (!entry.hasValue) entry.parent?.detach(entry);
@@ -142,7 +142,7 @@ export class Table extends Branch implements Reactions {
 
   /** Gives an entry a value, and makes room for it. `self` is the object whose counters take the evictions. */
   fill(entry: Entry, value: unknown, expires: number, details: Details | undefined, self: object): void {
-    const { rules, policy } = this;
+    const { rules, queues } = this;
     const isNew = !entry.hasValue;
     if (!isNew) this.forgetValue(entry, 'replaced', self, undefined, details);
     entry.value = value;
@@ -151,11 +151,11 @@ export class Table extends Branch implements Reactions {
     if (details !== undefined) this.addDetails(entry, details);
     if (isNew) {
       if (rules.timed) this.dropDead(entry);
-      const victim = policy.admit(entry, rules.isDead);
+      const victim = queues.admit(entry, rules.isDead);
       if (victim !== undefined) this.dropValue(victim, 'full', self);
     }
     while (this.totalSize > rules.maxSize) {
-      const victim = policy.evictOne(rules.isDead, entry);
+      const victim = queues.evictOne(rules.isDead, entry);
       if (victim === undefined) break;
       this.dropValue(victim, 'full', self);
     }
@@ -165,7 +165,7 @@ export class Table extends Branch implements Reactions {
   dropValue(entry: Entry, departure: Departure, self = this.owner, by?: EvictedBy): void {
     if (entry.hasValue) {
       this.forgetValue(entry, departure, self, by, undefined);
-      this.policy.remove(entry);
+      this.queues.remove(entry);
       entry.empty();
     }
     if (entry.load === undefined) entry.parent?.detach(entry);
@@ -200,7 +200,7 @@ export class Table extends Branch implements Reactions {
 
   /** Something that the entry's value was made from has been evicted. */
   onOutdated(entry: Entry, source: Source | undefined): void {
-    // A load that follows has sources of its own, and hears from those if it is outdated too.
+    // A reload under `follow` has sources of its own, and hears from those if it is outdated too.
     this.evictEntry(entry, this.owner, { cause: clock.cause, source }, entry.load?.record.follows === true);
     runCallbacks();
   }
@@ -227,7 +227,7 @@ export class Table extends Branch implements Reactions {
   private put(entry: Entry, path: Path, identity: string | undefined): void {
     if (identity === undefined) return this.attach(entry, path);
     (this.personal ??= new Branch()).attach(entry, [...path, identity]);
-    rememberUsers(this.policy.size);
+    rememberUsers(this.queues.size);
   }
 
   private addDetails(entry: Entry, details: Details): void {
@@ -265,7 +265,7 @@ export class Table extends Branch implements Reactions {
   /** Lets expired values go as a new one arrives, so that no timer is needed. */
   private dropDead(arriving: Entry): void {
     // The oldest and the newest are the likeliest, and cost nothing to find.
-    for (let dead; (dead = this.policy.findAtEnds(this.rules.isDead));) this.dropValue(dead, 'expired');
+    for (let dead; (dead = this.queues.findAtEnds(this.rules.isDead));) this.dropValue(dead, 'expired');
     // One sweep for as many new entries as survived the last finds the rest, at a constant cost for each.
     if (--this.untilSweep <= 0) this.sweep(arriving);
   }
@@ -275,6 +275,6 @@ export class Table extends Branch implements Reactions {
     for (const entry of this.everyEntry()) {
       if (entry.hasValue && entry.expires <= deadBy && entry !== except) this.dropValue(entry, 'expired');
     }
-    this.untilSweep = Math.max(8, this.policy.size);
+    this.untilSweep = Math.max(8, this.queues.size);
   }
 }

@@ -28,14 +28,14 @@ export interface RecordRules {
   readonly optsOut?: boolean;
 }
 
-/** The reasons given to `dontKeep`, each by the exception that came with it. */
+/** The reasons given to `dontKeep`, keyed by the case in which the value may still be kept. */
 export type ReasonsNotToKeep = Readonly<Partial<Record<'always' | 'ttl' | 'perCaller', string>>>;
 
 /** What one load used. It is kept with the value, and handed to each load that uses the value. */
 export class LoadRecord implements Recorder, RecordHolder {
   readonly follows: boolean;
   sharedWith: SharedWith = 'everyone';
-  /** Its sources. */
+  /** Its subscription to its sources, which lists them. */
   reads: Follower | undefined = undefined;
   /** The policies that were asked. */
   checks: Set<Check> | undefined = undefined;
@@ -62,7 +62,7 @@ export class LoadRecord implements Recorder, RecordHolder {
   memo: { readonly scope: object; readonly loads: Map<string, object> } | undefined = undefined;
   /** True if it has used a value whose pending promises might yet ask who is calling. */
   usedLateWork = false;
-  /** The time of the latest eviction that the load made itself, which doesn't outdate it. */
+  /** The time of the latest eviction that the load made itself. That doesn't outdate it, or it could never be kept. */
   ownEvictionAt = -1;
   private heardAt = -1;
   /** While promises in its result are pending: the name of that work as a source. */

@@ -11,7 +11,7 @@ export interface Chain {
   /** Takes what the caller is about to get. */
   readonly afterCall: ((result: unknown, args: unknown[]) => void) | undefined;
   readonly state: MemberState;
-  /** The state's own, which a call so reaches one step sooner. */
+  /** `state.objects`, copied here to save each call a look-up. */
   readonly objects: MemberState['objects'];
   /** Only the outermost layer counts calls. */
   readonly counts: boolean;

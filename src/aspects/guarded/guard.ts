@@ -11,7 +11,7 @@ import type { Callable } from '../../base/values';
 import type { Invoke, Site } from '../../weaver/aspect';
 
 /** The options of a guard, as it runs them. */
-export interface Policy {
+export interface GuardOptions {
   roles?: readonly string[];
   permissions?: readonly string[];
   allow?: Callable;
@@ -25,7 +25,7 @@ class Refusal {
 }
 
 /** Weaves one guard. */
-export function guard(next: Invoke, site: Site<Policy>): Invoke {
+export function guard(next: Invoke, site: Site<GuardOptions>): Invoke {
   const { allow, anonymous, permissions } = site.options;
   // Copied, since V8 reads a frozen list more slowly.
   const rule: AccessRule = { roles: site.options.roles && [...site.options.roles], permissions, anonymous };

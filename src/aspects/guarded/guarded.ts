@@ -11,7 +11,7 @@ import type {
   SelfOf,
 } from '../../weaver/decorator-types';
 import { defineBuiltIn } from '../../weaver/define-aspect';
-import { guard, type Policy } from './guard';
+import { guard, type GuardOptions } from './guard';
 
 /** The options of `@Guarded`. Every one that is given must pass. */
 export type GuardedOptions<Self = unknown, Args extends unknown[] = unknown[], Result = unknown> = CommonOptions & {
@@ -50,7 +50,7 @@ const someNames = optional('a non-empty list of strings', (value) => isStringLis
  * async listTickets(tenant: string) {}
  * ```
  */
-export const Guarded = defineBuiltIn<Policy>({
+export const Guarded = defineBuiltIn<GuardOptions>({
   name: 'Guarded',
   stage: 'guard',
   on: ['method', 'getter', 'setter', 'class'],

@@ -4,11 +4,11 @@ export interface Keyed {
   readonly key: unknown;
 }
 
-/** What the eviction policy keeps on an entry. Nothing else reads or writes these fields. */
+/** What `Replacement` keeps on an entry. Nothing else reads or writes these fields. */
 export abstract class Resident implements Keyed {
   abstract readonly parent: Keyed | undefined;
   abstract readonly key: unknown;
-  /** Several things in one small integer, since each field costs every entry 8 bytes. policy.ts lays them out. */
+  /** Several things in one small integer, since each field costs every entry 8 bytes. replacement.ts lays them out. */
   standing = 0;
   /** Its neighbours in its queue, if it is in one. */
   older: Resident | undefined = undefined;

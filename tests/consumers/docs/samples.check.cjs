@@ -8,8 +8,10 @@ const { blocksOf } = require('./support/samples.cjs');
 const LANGUAGES = { ts: 'ts', typescript: 'ts', js: 'js', javascript: 'js', cjs: 'js' };
 
 // The samples of these pages import each other, or need libraries that this project lacks. guide.check.cjs runs the
-// guide's, the `angular` consumer its own, and the `frameworks` consumer the rest.
-const RUN_ELSEWHERE = ['guide', 'angular', 'frameworks', 'graphql', 'passport'].map((name) => `docs/${name}.md`);
+// guide's, the `angular` and `orms` consumers their own, and the `frameworks` consumer the rest.
+const RUN_ELSEWHERE = ['guide', 'angular', 'frameworks', 'graphql', 'passport', 'orms'].map(
+  (name) => `docs/${name}.md`,
+);
 
 const samples = pages
   .filter((page) => !RUN_ELSEWHERE.includes(page))

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { Policy } from '../../../../src/cache/eviction/policy';
+import { Replacement } from '../../../../src/cache/eviction/replacement';
 import { Resident } from '../../../../src/cache/eviction/resident';
 
 class Entry extends Resident {
@@ -16,11 +16,11 @@ const isDead = (entry: Entry) => entry.dead;
 /** A cache that is bounded by `max`, or by a number of entries that it enforces itself, as one bounded by size does. */
 class Cache {
   readonly entries = new Map<number, Entry>();
-  readonly policy: Policy<Entry>;
+  readonly policy: Replacement<Entry>;
   room = Infinity;
 
   constructor(max: number) {
-    this.policy = new Policy(max);
+    this.policy = new Replacement(max);
   }
 
   /** Whether it was a hit. */

@@ -3,7 +3,7 @@ import { dequeue, enqueue } from './queue';
 import type { Resident } from './resident';
 
 // The parts of an entry's `standing`, from the lowest bit up.
-/** It has been hit since the policy last looked. */
+/** It has been hit since the queue last looked. */
 const HIT = 1;
 const IN_MAIN = 2;
 /** Up to three turns of the main queue that it may pass without a hit. Each turn with a hit earns one. */
@@ -34,7 +34,7 @@ const ageOf = (entry: Resident, now: number): number => (now - (entry.standing >
  * a loop that is too long for the cache keeps most of its entries. Keys that come back also move the line between
  * the queues.
  */
-export class Policy<Entry extends Resident> {
+export class Replacement<Entry extends Resident> {
   size = 0;
   private small: Resident | undefined = undefined;
   private main: Resident | undefined = undefined;
