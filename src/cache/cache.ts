@@ -7,6 +7,7 @@ import { outOfLine } from '../base/out-of-line';
 import type { Hint, Invoke, Site } from '../weaver/aspect';
 import { type Steps, stepsOf } from '../weaver/execution';
 import { uncached } from './add-tags';
+import { isOneStep } from '../keys/path';
 import { Call } from './call';
 import { controlsOf } from './controls';
 import { inMemory } from './in-memory';
@@ -44,7 +45,8 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
     if (hasShortcut && state !== undefined) state.shortcut ??= table;
     const path = plan.pathOf(key);
     const frame = currentFrame();
-    const mayBePlain = hasPlainHits && state !== undefined && isOrdinary(frame);
+    // The link has looked for a key of one step already.
+    const mayBePlain = hasPlainHits && state !== undefined && !(hasShortcut && isOneStep(key)) && isOrdinary(frame);
     const entry = mayBePlain ? plainHit(freshEntry(plan, table, path, frame), state) : undefined;
     if (entry !== undefined) return (events.noteHit(args), entry);
     ensureStack(plan.isAsync);
