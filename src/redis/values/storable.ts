@@ -63,11 +63,11 @@ function conversionOf(
  * storable(Decimal, { name: 'Decimal', write: (amount) => amount.toString(), read: (text) => new Decimal(text) });
  * ```
  */
-export function storable<T extends object, Data = unknown>(
-  Class: (abstract new (...args: never[]) => T) | { readonly prototype: T; readonly name: string },
-  options: StorableOptions<T, Data> = {},
+export function storable<C extends { readonly prototype: object; readonly name: string }, Data = unknown>(
+  Class: C,
+  options: StorableOptions<C['prototype'], Data> = {},
 ): void {
-  const prototype: unknown = typeof Class === 'function' ? Class.prototype : undefined;
+  const prototype: unknown = typeof (Class as unknown) === 'function' ? Class.prototype : undefined;
   if (!isObject(prototype)) throw invalidArgument(`storable() needs a class, not ${show(Class)}.`);
   const call = `storable(${typeof Class.name === 'string' ? Class.name : ''})`;
   const fault = findOptionFault(options, RULES);
