@@ -1,6 +1,6 @@
 // What Redis and a process go through under each kind of load. Each subject has a server of its own.
 import assert from 'node:assert/strict';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { Redis } from 'ioredis';
 import { Cached, configure, Evicts } from 'proxyweave';
 import { redisStore, type RedisStoreOptions } from 'proxyweave/redis';
@@ -119,7 +119,7 @@ export const largeValue = (megabytes: number): Subject =>
     await inGroups(services[0], 0, 100);
     let [isOver, smallRuns] = [false, -services[0].runs];
     const busy = services.map(async (service) => {
-      for (let id = 0; !isOver; id = (id + 1) % 100) assert.equal(await service.find(id), id);
+      for (let id = 0; !isOver; id = (id + 1) % 100) assert.equal(await nextTurn().then(() => service.find(id)), id);
     });
     const start = performance.now();
     for (const id of range(3)) for (const service of services) assert.ok((await service.find(LARGE + id)) === text);

@@ -15,6 +15,7 @@ export const SECTIONS: ReadonlyMap<string, Load> = new Map<string, Load>([
   ['stand-ins', async () => (await import('./stand-ins.js')).section],
   ['resilience', async () => (await import('./resilience.js')).section],
   ['redis', async () => (await import('./redis.js')).section],
+  ['redis-load', async () => (await import('./redis-load.js')).section],
   ['database', async () => (await import('./database.js')).section],
   ['batch', async () => (await import('./batch.js')).section],
 ]);
