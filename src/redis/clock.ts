@@ -58,6 +58,13 @@ export function pause(ms: number): Promise<void> {
   return ensure(pauses, ms, () => new Promise((resolve) => setTimeout(resolve, ms)));
 }
 
+let turn: Promise<void> | undefined;
+
+/** Resolves once the process has read its sockets. All who ask meanwhile go on together. */
+export function nextTurn(): Promise<void> {
+  return (turn ??= new Promise((resolve) => setImmediate(() => resolve((turn = undefined)))));
+}
+
 /** Like `after`, but by the clock of `waited`. */
 export function afterWaiting(ms: number, callback: () => void): () => void {
   const end = waited() + ms;

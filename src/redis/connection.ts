@@ -3,7 +3,7 @@ import { atEndOfTick } from '../aspects/resilience/end-of-tick';
 import type { ProxyweaveError } from '../base/errors';
 import { Batch, type Budget, type OnEnd, type OnReplies, type Transport } from './batch';
 import type { Client } from './clients/client';
-import { after, now, SharedTimer, waited, within } from './clock';
+import { after, nextTurn, now, SharedTimer, waited, within } from './clock';
 import { Failures, OUT_OF_STEP } from './failures';
 import type { Names } from './names';
 import { READ, type Script, type Step, VERSION } from './scripts';
@@ -91,7 +91,7 @@ export class Connection implements Transport {
   ask<T = string>(steps: readonly Step[], budget = this.budget(), onEnd?: OnEnd): Promise<T[]> {
     if (this.isDown) {
       onEnd?.();
-      return Promise.reject(this.refusal());
+      return this.refuse();
     }
     return this.enqueue(steps, budget, onEnd);
   }
@@ -118,7 +118,7 @@ export class Connection implements Transport {
 
   /** Waits for work that isn't one request. Time in which the process is busy doesn't count. */
   async wait<T>(budget: Budget, work: () => Promise<T>): Promise<T> {
-    if (this.isDown) throw this.refusal();
+    if (this.isDown) return this.refuse();
     const running = work();
     const { ahead } = this.transfers;
     if (ahead !== undefined) await Promise.race([running, ahead]);
@@ -259,6 +259,13 @@ export class Connection implements Transport {
   private endPings(): void {
     this.pings = undefined;
     this.isHung = false;
+  }
+
+  /** It waits a turn, or a loop of calls would keep the process from ever hearing that Redis is back. */
+  private async refuse(): Promise<never> {
+    const error = this.refusal();
+    await nextTurn();
+    throw error;
   }
 
   private refusal(): ProxyweaveError {

@@ -6,7 +6,7 @@ import type { StoreListener } from '../runtime/store';
 import { reportStoreFailure } from '../runtime/stores';
 import type { Budget } from './batch';
 import type { Subscriber } from './clients/client';
-import { after, afterWaiting, now } from './clock';
+import { after, afterWaiting, nextTurn, now } from './clock';
 import type { Connection } from './connection';
 import { isAnswer } from './failures';
 import { type Message, messageText, readMessage } from './messages';
@@ -15,6 +15,8 @@ import { PUBLISH } from './scripts';
 const HEARTBEAT = 1000;
 /** A copy isn't served if the last heartbeat that was heard is older than this. */
 const LONGEST_UNHEARD = 1500;
+/** While nothing is heard, a loop of hits yields this often, so that the subscription can come back. */
+const LONGEST_TURN = 50;
 const LONGEST_START = 5000;
 const RETRY = 250;
 /** A connection that fails this many times in a row, beside a client that works, is reported. */
@@ -55,6 +57,7 @@ export class Subscription {
   private cancelTimer: (() => void) | undefined;
   /** All that was published before this time has been heard. */
   private heardUntil = 0;
+  private yieldedAt = 0;
   private catchingUp: Promise<void> | undefined;
   private failuresInARow = 0;
   private reportedAnswer = false;
@@ -100,11 +103,17 @@ export class Subscription {
   /** If the process has been too busy to hear its heartbeats, resolves when it has heard one, or dropped its copies. */
   backlog(): Promise<void> | undefined {
     const { connection, session } = this;
-    if (this.heard === undefined || now() - this.heardUntil < LONGEST_UNHEARD) return undefined;
+    if (this.heard === undefined) return this.yieldNowAndThen();
+    if (now() - this.heardUntil < LONGEST_UNHEARD) return undefined;
     return (this.catchingUp ??= connection
       .wait(connection.budget(), () => this.echoEverywhere(session!))
       .catch(() => outsideAnyRequest(() => this.drop(session!)))
       .finally(() => (this.catchingUp = undefined)));
+  }
+
+  private yieldNowAndThen(): Promise<void> | undefined {
+    if (this.cancelTimer === undefined || now() - this.yieldedAt < LONGEST_TURN) return undefined;
+    return nextTurn().then(() => void (this.yieldedAt = now()));
   }
 
   private onClientChange(): void {

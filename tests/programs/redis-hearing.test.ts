@@ -126,6 +126,15 @@ describeWithRedis("hearing other processes' evictions", () => {
       expect([await inMemory.get(), await stored.get()]).toEqual(['new', 'new']);
     });
 
+    test.each(['misses', 'hits'])('a loop of %s, which never yields by itself, sees Redis come back', async (kind) => {
+      const a = await down({});
+      const [stored, tagged] = [a.stored('rows', () => 1), a.inMemory(() => 1, { tags: 'rows' })];
+      await Promise.all([stored.get(), tagged.get()]);
+      redis.servers[0]!.resume();
+      const [service, isBack] = kind === 'hits' ? [tagged, () => tagged.runs > 1] : [stored, () => stored.has()];
+      for (const end = Date.now() + 20_000; !isBack(); await service.get()) expect(Date.now()).toBeLessThan(end);
+    });
+
     test('such values go when Redis is back', async () => {
       const service = (await down({ outageTtl: '1h' })).stored('rows', () => 1);
       await service.get();
