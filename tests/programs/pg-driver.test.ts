@@ -133,6 +133,13 @@ describeWithPostgres('trackQueries', () => {
     expect([await reader.rows('TABLE a'), await reader.hits('TABLE a')]).toEqual([[{ v: 'parsed' }], true]);
   });
 
+  test('a write resolves under fake timers', async () => {
+    const client = await tracked();
+    await client.query('TABLE a');
+    jest.useFakeTimers();
+    await expectToFollow(client);
+  });
+
   test('a write by name alone evicts its table', async () => {
     const client = await tracked();
     const reader = new Reader(client);

@@ -1,5 +1,5 @@
 import { dropTriggerSql, triggerSql } from 'proxyweave/pg';
-import { cached, usePostgres } from '../pg/support';
+import { cached, Reader, usePostgres } from '../pg/support';
 import { describeWithPostgres } from '../support/postgres';
 
 const UUID = 'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11';
@@ -189,6 +189,16 @@ describeWithPostgres('rows', () => {
     await db.outsider.query(migration);
     await pool.query(touch(7));
     expect(await reader.rows(byId, [7])).toMatchObject([{ v: 2 }]);
+  });
+
+  test('a writer that meets keys it has not heard of evicts for the whole table', async () => {
+    const { pool } = await db.with(TABLES + triggerSql({ keys: { tasks: ['id'] } }));
+    await pool.query(touch(7));
+    await db.outsider.query(triggerSql(KEYS));
+    const reader = new Reader(db.pool());
+    await reader.rows(byProject, [1]);
+    await pool.query('DELETE FROM tasks WHERE id = 7');
+    expect(await reader.rows(byProject, [1])).toEqual([]);
   });
 
   test("the application's listeners hear its own notices, and none of ours", async () => {

@@ -25,6 +25,9 @@ export interface Plan {
 const BEFORE_EACH_ROW = 1 | 2;
 const EVENTS: Record<WriteKind, number> = { insert: 4, delete: 8, update: 16, truncate: 32, truncateCascade: 32 };
 
+/** Only a migration changes these. An ORM reads them as it opens a connection, which may be in the middle of a load. */
+const TYPE_CATALOGS = new Set(['pg_type', 'pg_range', 'pg_enum', 'pg_namespace']);
+
 /** The actions of a foreign key that change the rows which refer: CASCADE, SET NULL and SET DEFAULT. */
 const changesChild = (action: string): boolean => 'cnd'.includes(action);
 
@@ -69,7 +72,7 @@ class Planner {
   private read(name: string, schema?: string, rows?: RowRead): void {
     const relation = this.catalog.relation(name);
     if (schema === 'pg_catalog' || schema === 'information_schema' || (!relation && name.startsWith('pg_'))) {
-      this.traits.clock = `the system's ${name}`;
+      if (!TYPE_CATALOGS.has(name)) this.traits.clock = `the system's ${name}`;
       if (name === 'pg_settings') this.traits.session = name;
       return;
     }

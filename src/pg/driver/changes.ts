@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { registry, reportError } from '../../index';
 import type { Catalog } from '../catalog/catalog';
 import { ANY_TABLE, anyRowTag, DATABASE, type KeyType, rowTag, tableTag } from '../tags';
@@ -11,6 +12,12 @@ const MOST_KEYS = 1000;
  * `committing`, a statement may meet triggers that no catalog has yet.
  */
 export const migrations = { count: 0, committing: 0 };
+
+/**
+ * The async context of whoever loaded this module, for work that is no caller's. A socket's context is that of the load
+ * which opened it, and a timer that began there would keep that load alive.
+ */
+export const background = new AsyncResource('proxyweave/pg');
 
 /** The changes to one table: the tags of its rows, or `undefined` for all of them. */
 interface TableChange {
@@ -67,6 +74,11 @@ export class Changes {
     return waits.length > 1 ? Promise.all(waits) : waits[0];
   }
 
+  /** The same, as nobody's doing. A load doesn't count an eviction that it made itself. */
+  evictInBackground(circumstance?: string): Promise<unknown> | undefined {
+    return background.runInAsyncScope(() => this.evict(circumstance));
+  }
+
   /** Lets an `inTransaction` around the writer read these changes before they are committed. */
   showToWriter(): void {
     for (const [tags, reason] of this.evictions('')) void tryToEvict(tags, { reason, uncommitted: true });
@@ -85,7 +97,8 @@ type Notice = [table: string, keys: Record<string, string[] | null> | null];
 
 /** The tags of the announced rows, or `undefined` unless each column that readers may follow was announced. */
 function tagsOfKeys(table: string, columns: Map<string, KeyType>, keys: NonNullable<Notice[1]>): string[] | undefined {
-  if (columns.size === 0) return undefined;
+  // Another process may have a newer catalog, and follow a column that we don't know of yet.
+  if (columns.size !== Object.keys(keys).length) return undefined;
   const tags: string[] = [];
   for (const [column, type] of columns) {
     if (!Object.hasOwn(keys, column)) return undefined;

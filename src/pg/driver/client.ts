@@ -20,6 +20,13 @@ function isFromServer(error: unknown): boolean {
 const isRefusal = (error: unknown): boolean =>
   isFromServer(error) && !(error as { code: string }).code.startsWith('57P');
 
+/** What a caller's callback throws is an uncaught exception, as it is in `pg`. */
+function throwUncaught(error: unknown): void {
+  process.nextTick(() => {
+    throw error;
+  });
+}
+
 const reportParser = (error: unknown): void => reportUnreadable('load its SQL parser', error);
 
 /**
@@ -188,8 +195,7 @@ export class TrackedClient implements Reader {
     if (next !== undefined) next.running ??= next.runInAsyncScope(() => session.begin(next));
     this.prepare();
     if (this.evicting === undefined) call.runInAsyncScope(deliver);
-    // If the caller's callback throws, that is an uncaught exception, as it is without us.
-    else void this.evicting.then(() => queueMicrotask(() => call.runInAsyncScope(deliver)));
+    else void this.evicting.then(() => call.runInAsyncScope(deliver)).catch(throwUncaught);
   };
 
   private waitFor(eviction: Promise<unknown> | undefined): void {

@@ -1,10 +1,9 @@
-import { AsyncResource } from 'node:async_hooks';
 import { ProxyweaveError, reportError } from '../../index';
 import { Catalog } from '../catalog/catalog';
 import { planOf } from '../catalog/plan';
 import { CATALOG_SQL, type CatalogRows } from '../catalog/query';
 import type { Statement } from '../sql/statements';
-import { Changes, migrations } from './changes';
+import { background, Changes, migrations } from './changes';
 import { LostWrites } from './lost-writes';
 import type { Ask, PgClient } from './pg-types';
 
@@ -21,9 +20,6 @@ const SETTINGS = `SELECT ${Object.entries({
 })
   .map(([name, value]) => `pg_catalog.set_config('${name}', '${value}', true)`)
   .join(', ')}`;
-
-/** The async context of whoever loaded this module. A timer that a load started would keep that load alive. */
-const background = new AsyncResource('proxyweave/pg');
 
 /** Says that the catalog or the parser can't be had. */
 export function reportUnreadable(what: string, cause: unknown): void {
@@ -167,6 +163,6 @@ export class Database {
     if (!this.isKnown) return;
     const changes = new Changes();
     changes.addDoubt(reason);
-    void background.runInAsyncScope(() => changes.evict());
+    void changes.evictInBackground();
   }
 }

@@ -39,6 +39,7 @@ export interface ClientOptions {
   database?: string;
   user?: string;
   password?: unknown;
+  query_timeout?: number | false;
 }
 
 export type ClientClass = new (options?: object) => PgClient;
@@ -65,8 +66,10 @@ const AS_TEXT = { getTypeParser: () => String };
 
 /** Gives a way to run our own SQL on a client, whatever parsers and timeout the application has given it. */
 export function askerOf(client: PgClient, query: PgClient['query']): Ask {
+  // An application that has a timeout expects not to wait long for a silent server, but the catalog takes some time.
+  const timeout = Math.max(Number(client.connectionParameters.query_timeout) || 30_000, 5000);
   return (text, callback) => {
-    const config = { text, rowMode: 'array', types: AS_TEXT, query_timeout: 30_000 };
+    const config = { text, rowMode: 'array', types: AS_TEXT, query_timeout: timeout };
     query.call(client, config, undefined, (error: unknown, results: { rows: string[][] }[]) =>
       error ? callback(error) : callback(undefined, [results].flat().at(-1)!.rows[0]?.[0]),
     );

@@ -121,6 +121,7 @@ export class Session {
     const { label, effects } = query.statement;
     if (mayWrite(plan)) return load.dontKeep(`${label} may have written${because(plan.traits.writeDoubt)}`);
     const { transaction } = this;
+    if (plan.traits.commits && transaction?.changes) return load.dontKeep('It committed a write');
     const isDeclared = (name: string): boolean =>
       transaction?.cursors.has(name) || effects.declaredCursors.includes(name);
     if (!effects.fetchedCursors.every(isDeclared))
@@ -169,18 +170,17 @@ export class Session {
     const late = failure.unknown;
     if (isInTransaction) {
       this.transaction ??= new Transaction(undefined);
-      return late && this.hold(late).evict(', after its query had failed');
+      return late && this.hold(late).evictInBackground(', after its query had failed');
     }
     const { changes } = this.transaction ?? {};
     this.endTransaction();
-    return merge(changes, late)?.evict(', after its query had failed');
+    return merge(changes, late)?.evictInBackground(', after its query had failed');
   }
 
   /** A query has ended. This gives a promise if the caller must wait for a store to evict. */
   end(running: Running, outcome: Outcome): Promise<unknown> | undefined {
     if (running.commitsMigration) migrations.committing--;
     const changes = this.changesOf(running, outcome);
-    if (changes !== undefined) running.query.load?.dontKeep(`${running.query.statement.label} may have written`);
     return outcome === 'succeeded' ? this.succeed(running, changes) : this.fail(running, changes, outcome);
   }
 

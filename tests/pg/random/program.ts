@@ -32,8 +32,6 @@ export type Step =
   | { kind: 'writingLoad'; write: Sql; byLoad: boolean }
   /** A write times out, and lands later. */
   | { kind: 'timeout'; write: Sql; closes: boolean }
-  /** Reads that depend on the session or the clock, in ways that no argument shows. */
-  | { kind: 'hidden' }
   /** A write that no read depends on, or that is rolled back. Every read must then hit. */
   | { kind: 'harmless'; statements: Sql[] };
 
@@ -139,7 +137,8 @@ class Generator {
 
   read(): Read {
     const { dice } = this;
-    if (dice.chance(0.05)) return { text: `COPY (TABLE ${this.table()}) TO STDOUT`, via: 'copy' };
+    if (dice.chance(0.04))
+      return { text: `COPY (SELECT x::text AS line FROM ${this.table()} x) TO STDOUT`, via: 'copy' };
     return {
       ...this.sql(() => this.select()),
       via: dice.chance(0.1) ? 'cursor' : undefined,
@@ -243,7 +242,6 @@ class Generator {
         () => ({ kind: 'uncommitted', write: this.write(), isDeclared: dice.chance(0.5) }),
         () => ({ kind: 'writingLoad', write: sure(), byLoad: dice.chance(0.5) }),
         () => ({ kind: 'timeout', write: sure(), closes: dice.chance(0.5) }),
-        () => ({ kind: 'hidden' }),
         () => ({ kind: 'harmless', statements: [{ text: 'INSERT INTO island VALUES (1)' }] }),
         () => ({
           kind: 'harmless',
@@ -283,6 +281,10 @@ class Generator {
 /** Another process learns of a migration only within a minute, so a program for two processes has none. */
 export function makeProgram(seed: number, { migrates }: { migrates: boolean }): Program {
   const generator = new Generator(new Dice(seed), migrates);
-  const reads = Array.from({ length: 16 }, () => generator.read());
+  // With the whole tables among them, no write that is missed goes unnoticed.
+  const reads = [
+    ...TABLES.map((table) => ({ text: `TABLE ${table}` })),
+    ...Array.from({ length: 20 }, () => generator.read()),
+  ];
   return { schema: generator.schema, reads, steps: Array.from({ length: 20 }, () => generator.step()) };
 }

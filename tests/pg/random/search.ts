@@ -25,10 +25,12 @@ export async function search(
   other?: OtherProcess,
 ): Promise<Tally> {
   const tally = { answers: 0, afterWrites: 0, loadedAfterWrites: 0, worstLagMs: 0 };
-  const outsider = new Client(connection);
+  const outsider = new Client({ ...connection, pipeline: true } as ClientConfig);
   const service = openService(connection, other && 'shared');
   await outsider.connect();
   try {
+    // An earlier search may have failed halfway through a step.
+    await outsider.query("ROLLBACK PREPARED 'x'").catch(() => {});
     for (let seed = first; seed < first + count; seed++) {
       const program = makeProgram(seed, { migrates: other === undefined });
       await service.pool.query(RESET + program.schema.sql);

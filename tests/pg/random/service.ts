@@ -10,7 +10,7 @@ import { trackQueries } from 'proxyweave/pg';
 import type { Read, Sql } from './program';
 
 /** Runs a statement, and gives its rows as text that doesn't depend on their order. */
-export async function run(client: ClientBase, { text, values, via }: Sql): Promise<string> {
+export async function run(client: ClientBase | Pool, { text, values, via }: Sql): Promise<string> {
   let rows: unknown[] = [];
   if (via === 'cursor') {
     const cursor = client.query(new Cursor(text, values));
@@ -19,7 +19,10 @@ export async function run(client: ClientBase, { text, values, via }: Sql): Promi
   } else if (via === 'copy' && values) {
     await pipeline(Readable.from(values.map((line) => Buffer.from(line as string))), client.query(copyFrom(text)));
   } else if (via === 'copy') {
-    rows = (await readText(client.query(copyTo(text)))).split('\n');
+    rows = (await readText(client.query(copyTo(text))))
+      .split('\n')
+      .slice(0, -1)
+      .map((line) => ({ line }));
   } else {
     rows = [await client.query(text, values)].flat().flatMap((result) => result.rows);
   }
@@ -57,6 +60,7 @@ export function openService(connection: ClientConfig, store?: string) {
   function load(read: Read): Promise<string> {
     service.loads++;
     const { connection, around = (_, work) => work() } = surroundings.getStore() ?? ({} as Surroundings);
+    if (surroundings.getStore() === undefined && !read.via && !read.isolation) return run(pool, read);
     if (connection !== undefined) return around(connection, () => run(connection, read));
     return borrow((client) =>
       around(client, async () => {

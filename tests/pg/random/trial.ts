@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Client, QueryConfig } from 'pg';
+import type { Client, ClientBase, QueryConfig } from 'pg';
 import { inTransaction } from 'proxyweave';
 import type { Program, Read, Sql, Step } from './program';
 import { attempt, run, type Service } from './service';
@@ -17,6 +17,9 @@ export interface Tally {
   /** The longest that the other process was seen to be behind. */
   worstLagMs: number;
 }
+
+/** The same read as an ordinary query. */
+const plain = ({ text, values }: Read): Read => ({ text: text.replace(/^COPY \((.*)\) TO STDOUT/, '$1'), values });
 
 /** A failure of the caches, as against one of the test. */
 export class WrongAnswer extends Error {}
@@ -39,12 +42,15 @@ export class Trial {
 
   async run(): Promise<void> {
     await this.check();
+    await this.readHidden();
     for (const [at, step] of this.program.steps.entries()) {
       this.doing = `in step ${at}, ${JSON.stringify(step, (_, value) => (typeof value === 'string' ? value.slice(0, 200) : value))}`;
       await this.take(step);
       await this.check();
       await this.expectHits('a second time', this.reads);
     }
+    this.doing = 'at the end';
+    await this.readHidden();
   }
 
   private fail(problem: string): never {
@@ -57,10 +63,8 @@ export class Trial {
       this.fail(`${who} gave\n  ${given}\nfor ${JSON.stringify(read)}, and the database has\n  ${truth}`);
   }
 
-  private async truths(client: Parameters<typeof run>[0] = this.outsider): Promise<string[]> {
-    const truths = [];
-    for (const read of this.reads) truths.push(await run(client, read));
-    return truths;
+  private truths(): Promise<string[]> {
+    return Promise.all(this.reads.map((read) => run(this.outsider, plain(read))));
   }
 
   private readAll = (): Promise<string[]> => this.service.readAll(this.seed, this.reads);
@@ -106,9 +110,7 @@ export class Trial {
   /** Reads that nobody has made yet, so that each is loaded. */
   private fresh(): Read[] {
     const mark = ` -- ${this.tally.answers}`;
-    return this.reads
-      .slice(0, 6)
-      .map(({ text, values }) => ({ text: text.replace(/^COPY \((.*)\) TO STDOUT/, '$1') + mark, values }));
+    return this.reads.slice(0, 6).map((read) => ({ ...plain(read), text: plain(read).text + mark }));
   }
 
   private async expectRight(who: string, reads: Read[]): Promise<void> {
@@ -163,8 +165,6 @@ export class Trial {
         return this.writeInLoad(step.write, step.byLoad);
       case 'timeout':
         return this.timeOut(step.write, step.closes);
-      case 'hidden':
-        return this.readHidden();
     }
   }
 
@@ -184,10 +184,7 @@ export class Trial {
   }
 
   /** Loads read in a transaction that is older than they are, and other callers join them. */
-  private inOwnTransaction(
-    begin: string,
-    then: (client: Parameters<typeof run>[0]) => Promise<unknown>,
-  ): Promise<void> {
+  private inOwnTransaction(begin: string, then: (client: ClientBase) => Promise<unknown>): Promise<void> {
     const reads = this.fresh();
     return this.service.borrow(async (connection) => {
       await connection.query(begin);
@@ -210,10 +207,9 @@ export class Trial {
       inTransaction(async () => {
         await connection.query('BEGIN');
         if ((await attempt(connection, write)) !== undefined) {
-          const truths = await this.truths(connection);
           for (const [at, read] of this.reads.entries()) {
             const given = await service.within({ connection }, () => service.read(this.seed, read, at));
-            this.compare('the cache inside inTransaction', read, given, truths[at]!);
+            this.compare('the cache inside inTransaction', read, given, await run(connection, read));
           }
         }
         await connection.query('ROLLBACK');
@@ -224,7 +220,7 @@ export class Trial {
   private async writeInLoad(write: Sql, byLoad: boolean): Promise<void> {
     const { service } = this;
     const outside = AsyncLocalStorage.snapshot();
-    const around = async (client: Parameters<typeof run>[0], read: () => Promise<string>) => {
+    const around = async (client: ClientBase, read: () => Promise<string>) => {
       await client.query('BEGIN');
       await (byLoad ? attempt(client, write) : outside(() => attempt(client, write)));
       return read().finally(() => client.query('ROLLBACK'));
@@ -266,6 +262,7 @@ export class Trial {
     }
   }
 
+  /** Reads that depend on the session or the clock, in ways that no argument shows. */
   private async readHidden(): Promise<void> {
     const { service, seed } = this;
     const ways = (tenant: number) => [
@@ -275,7 +272,7 @@ export class Trial {
     ];
     for (const tenant of [0, 1]) {
       for (const { text, setUp } of ways(tenant)) {
-        const around = async (client: Parameters<typeof run>[0], read: () => Promise<string>) => {
+        const around = async (client: ClientBase, read: () => Promise<string>) => {
           await client.query(`BEGIN; ${setUp}`);
           return read().finally(() => client.query('COMMIT'));
         };
