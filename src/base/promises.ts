@@ -38,16 +38,20 @@ export function isLazyThenable(value: unknown): value is PromiseLike<unknown> {
 /** The methods that end a thenable's work, and give nothing away. */
 export const STOPS: readonly string[] = ['cancel', 'abort'];
 
+/** Lets `promise` cancel or abort what `original` can. */
+export function passStops(original: object, promise: object): void {
+  for (const key of STOPS) {
+    const stop: unknown = Reflect.get(original, key);
+    if (typeof stop === 'function') Reflect.set(promise, key, stop.bind(original));
+  }
+}
+
 /** Gives a promise the handles, such as `cancel`, that a library has hung on the one that it was made from. */
 export function keepHandles<T>(derived: Promise<T>, original: PromiseLike<unknown>): Promise<T> {
   if (!isPromise(original)) return derived;
   for (const key in original) Reflect.set(derived, key, Reflect.get(original, key));
-  if (original.constructor === Promise) return derived;
   // A subclass's own would act on the derived promise, which has none of the original's private state.
-  for (const key of STOPS) {
-    const stop: unknown = Reflect.get(original, key);
-    if (typeof stop === 'function') Reflect.set(derived, key, stop.bind(original));
-  }
+  if (original.constructor !== Promise) passStops(original, derived);
   return derived;
 }
 

@@ -5,7 +5,7 @@ import { report } from '../runtime/settings';
 import { shellOf } from '../runtime/stand-in';
 import { identityTarget, idOf } from './identity';
 import { baseRuleFor, claimName, type ClassRule, objectIdDigits, ruleFor } from './key-by';
-import { classNameOf, type KeyRules, Refusals } from './refusals';
+import { cantKey, classNameOf, type KeyRules, noContent, tooLarge } from './refusals';
 import { goesByFields } from './shapes';
 import { isSortOrder, namesSorting } from './sort-order';
 
@@ -52,7 +52,7 @@ class KeyWriter {
   ) {}
 
   write(value: unknown, depth: number): string {
-    if (++this.values > MAX_VALUES) throw this.refusals.tooLarge(`takes the key past ${MAX_VALUES} values`);
+    if (++this.values > MAX_VALUES) throw this.tooLarge(`takes the key past ${MAX_VALUES} values`);
     if (typeof value === 'string') return `s${value.length}:${value}`;
     if (typeof value === 'number') return Object.is(value, -0) ? 'n-0;' : `n${value};`;
     if (typeof value === 'object') return value === null ? 'z' : this.writeObject(value, depth + 1);
@@ -66,7 +66,7 @@ class KeyWriter {
   }
 
   private writeObject(value: object, depth: number): string {
-    if (depth > MAX_DEPTH) throw this.refusals.tooLarge(`is cyclic, or more than ${MAX_DEPTH} levels deep`);
+    if (depth > MAX_DEPTH) throw this.tooLarge(`is cyclic, or more than ${MAX_DEPTH} levels deep`);
     if (goesByItems(value)) {
       let text = '[';
       for (let i = 0; i < value.length; i++) text += this.write(value[i], depth);
@@ -88,7 +88,7 @@ class KeyWriter {
     const target = identityTarget(value);
     if (target !== undefined) {
       if (!this.portable) return `#${idOf(target)};`;
-      throw this.refusals.because('other processes have no way to match byIdentity(). Key on an id in its place');
+      throw cantKey(this.name, 'other processes have no way to match byIdentity(). Key on an id in its place');
     }
 
     // A subclass may hold state of its own, so only the built-in type itself goes by content.
@@ -133,14 +133,16 @@ class KeyWriter {
     if (content === undefined || isPromise(content)) {
       content?.then(undefined, ignore);
       const given = content === undefined ? 'undefined' : 'a promise';
-      throw this.refusals.because(
+      throw cantKey(
+        this.name,
         `the function of keyBy(${className}) returned ${given}. Make it return what tells one from another`,
       );
     }
     if (!this.portable) return `@${idOf(rule)};${this.write(content, depth)}`;
     if (className === '' || !claimName(this.name, className, prototype)) {
       const flaw = className === '' ? 'this one has none' : `it has met two that are called ${className}`;
-      throw this.refusals.because(
+      throw cantKey(
+        this.name,
         `a store knows a class by its name, and ${flaw}. Give each class a name of its own, or use a \`key\` that tells them apart`,
       );
     }
@@ -151,7 +153,8 @@ class KeyWriter {
     const prototype = typeof value === 'object' && shellOf(value) === undefined ? parentOf(value) : null;
     // A symbol is a primitive, which has no content that its identity could hide.
     if (this.portable || (this.rules?.strict && typeof value !== 'symbol')) {
-      throw this.refusals.noContent(value, prototype === null ? undefined : baseRuleFor(prototype)?.className);
+      const base = prototype === null ? undefined : baseRuleFor(prototype)?.className;
+      throw cantKey(this.name, noContent(value, base, this.portable, this.rules));
     }
     if (prototype !== null && !checkedForBase.has(prototype)) this.tellOfBaseRule(value as object, prototype);
     return `#${idOf(value)};`;
@@ -166,8 +169,8 @@ class KeyWriter {
     report(new CacheKeyError(message), this.name);
   }
 
-  private get refusals(): Refusals {
-    return new Refusals(this.name, this.portable, this.rules);
+  private tooLarge(flaw: string): CacheKeyError {
+    return cantKey(this.name, tooLarge(flaw, this.portable, this.rules));
   }
 }
 

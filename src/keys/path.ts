@@ -2,7 +2,7 @@ import { symbolKeys } from '../base/values';
 import { goesByItems, keyText, namedKeysOf } from './key-text';
 import type { KeyRules } from './refusals';
 import { goesByFields, shapeOf } from './shapes';
-import { isSortOrder, namesSorting } from './sort-order';
+import { isDirectionText, isSortOrder, namesSorting } from './sort-order';
 
 export type { KeyRules };
 
@@ -24,37 +24,47 @@ const BY_LENGTH = /* @__PURE__ */ marks(MOST_STEPS);
 const BY_FIELDS = {};
 const BY_TEXT = {};
 
+/** Collects the order of each object of sort directions, where that is wanted. */
+type Orders = string[] | undefined;
+
 /** Adds the steps for a primitive, or for a small array or plain object. For anything else it gives false. */
-function addSteps(path: unknown[], value: unknown, isUnderSort: boolean): boolean {
+function addSteps(path: unknown[], value: unknown, orders: Orders, isUnderSort: boolean): boolean {
   if (typeof value === 'string') return value.length <= LONGEST_STEP && path.push(value) <= MOST_STEPS;
   if (typeof value === 'object' && value !== null) {
-    return Array.isArray(value) ? addItems(path, value, isUnderSort) : addFields(path, value, isUnderSort);
+    return Array.isArray(value)
+      ? addItems(path, value, orders, isUnderSort)
+      : addFields(path, value, orders, isUnderSort);
   }
   // A Map and `===` disagree on NaN, and both take -0 for 0.
   if (typeof value === 'function' || value !== value || Object.is(value, -0)) return false;
   return path.push(value) <= MOST_STEPS;
 }
 
-function addItems(path: unknown[], items: unknown[], isUnderSort: boolean): boolean {
+function addItems(path: unknown[], items: unknown[], orders: Orders, isUnderSort: boolean): boolean {
   if (!goesByItems(items)) return false;
   const { length } = items;
   if (path.length + length >= MOST_STEPS || namedKeysOf(items).length > 0) return false;
   path.push(BY_LENGTH[length]);
-  for (let i = 0; i < length; i++) if (!addSteps(path, items[i], isUnderSort)) return false;
+  for (let i = 0; i < length; i++) if (!addSteps(path, items[i], orders, isUnderSort)) return false;
   return true;
 }
 
-function addFields(path: unknown[], record: object, isUnderSort: boolean): boolean {
+function addFields(path: unknown[], record: object, orders: Orders, isUnderSort: boolean): boolean {
   if (!goesByFields(record)) return false;
   const names = Object.keys(record);
   const shape = path.length + 2 + names.length > MOST_STEPS ? undefined : shapeOf(names);
-  if (shape === undefined || symbolKeys(record).length > 0 || isSortOrder(record, names, isUnderSort)) return false;
+  if (shape === undefined || symbolKeys(record).length > 0) return false;
   path.push(BY_FIELDS, shape.text);
   const { sorted } = shape;
   for (let i = 0; i < sorted.length; i++) {
-    const name = sorted[i]!;
-    if (!addSteps(path, (record as Record<string, unknown>)[name], isUnderSort || namesSorting(name))) return false;
+    const value = (record as Record<string, unknown>)[sorted[i]!];
+    if (!addSteps(path, value, orders, isUnderSort || (typeof value === 'object' && namesSorting(sorted[i]))))
+      return false;
   }
+  // The last step rules out nearly every object, which spares a hit a second pass over the fields.
+  const last = path[path.length - 1];
+  const mayBeSort = isUnderSort || last === undefined || isDirectionText(last);
+  if (mayBeSort && isSortOrder(record, names, isUnderSort)) orders?.push(shape.order);
   return true;
 }
 
@@ -81,11 +91,17 @@ export function shortened(text: string): string {
  */
 export function pathOf(values: readonly unknown[], name: string, rules?: KeyRules, withOrder = false): Path {
   const path: unknown[] = values.length === 1 ? [] : [BY_COUNT[values.length]];
+  const orders: Orders = withOrder ? [] : undefined;
   let small = values.length < BY_COUNT.length;
-  for (let i = 0; small && i < values.length; i++) small = addSteps(path, values[i], false);
+  for (let i = 0; small && i < values.length; i++) small = addSteps(path, values[i], orders, false);
+  if (small && orders?.length) path.push(...orders);
   if (small) return path;
-  const orders: string[] | undefined = withOrder ? [] : undefined;
+  orders?.splice(0);
   const text = keyText(values, name, false, rules, orders);
-  const steps = text.length > LONGEST_STEP ? [BY_TEXT, shortened(text), text] : [BY_TEXT, text];
+  // The tree is walked by recursion, so past 1,000 pieces the last takes all the rest.
+  const count = Math.min(Math.ceil(text.length / LONGEST_STEP), 1000);
+  const steps = [BY_TEXT, count];
+  for (let i = 1; i <= count; i++)
+    steps.push(text.slice((i - 1) * LONGEST_STEP, i < count ? i * LONGEST_STEP : undefined));
   return orders?.length ? [...steps, orders.join('')] : steps;
 }

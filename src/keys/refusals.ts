@@ -19,55 +19,45 @@ export function classNameOf(value: object): string {
   return typeof name === 'string' ? oneLine(clip(name, 60)) : '';
 }
 
-/** Words the errors of one key, each with the fixes that would work there. */
-export class Refusals {
-  constructor(
-    private readonly member: string,
-    private readonly portable: boolean,
-    private readonly rules: KeyRules | undefined,
-  ) {}
+/** The error for a key of `member`. `text` gives the cause and then the fix. */
+export const cantKey = (member: string, text: string): CacheKeyError =>
+  new CacheKeyError(`${member} can't make a key: ${text}.`);
 
-  /** `flaw` is a predicate, such as "is cyclic". */
-  tooLarge(flaw: string): CacheKeyError {
-    const { hasKey } = this.rules ?? {};
-    const others = hasKey && !this.portable ? ', or wrap an object in byIdentity() to key it by which one it is' : '';
-    return this.because(`${this.subject} ${flaw}. ${this.pick}${others}`);
-  }
+const subjectOf = ({ hasKey }: KeyRules): string => (hasKey ? 'what its `key` returned' : 'an argument');
 
-  /** For a value that has no content to go by. `base` names a base class that has a rule. */
-  noContent(value: object | symbol, base: string | undefined): CacheKeyError {
-    const isInstance = typeof value === 'object' && shellOf(value) === undefined;
-    const className = (isInstance && classNameOf(value)) || 'its class';
-    const kind = isInstance
-      ? `an instance of ${className}`
-      : `a ${typeof value === 'object' ? 'stand-in' : typeof value}`;
-    const flaw = this.portable ? 'other processes have no way to match' : '`strict` keys by identity only when asked';
-    let fix = this.pick;
-    if (isInstance && className !== 'AbortSignal') fix += `, or call keyBy(${className}, (object) => object.id)`;
-    if (base !== undefined) fix += `: the rule of ${base} doesn't cover a subclass`;
-    if (!this.portable && !this.rules?.takesNoKey) fix += '. If identity is meant, have `key` wrap it in byIdentity()';
-    return this.because(`${this.subject} is or holds ${kind}, which ${flaw}. ${fix}`);
-  }
+function howToPick({ hasKey, takesNoKey }: KeyRules): string {
+  const how = hasKey ? 'Make `key` return only' : takesNoKey ? 'Pass only' : 'Give it a `key` option that picks';
+  return `${how} what matters, such as an id`;
+}
 
-  /** `text` gives the cause and then the fix. */
-  because(text: string): CacheKeyError {
-    return new CacheKeyError(`${this.member} can't make a key: ${text}.`);
-  }
+/** The cause and the fix for a key that is too large. `flaw` is a predicate, such as "is cyclic". */
+export function tooLarge(flaw: string, portable: boolean, rules: KeyRules = {}): string {
+  const others = rules.hasKey && !portable ? ', or wrap an object in byIdentity() to key it by which one it is' : '';
+  return `${subjectOf(rules)} ${flaw}. ${howToPick(rules)}${others}`;
+}
 
-  private get subject(): string {
-    return this.rules?.hasKey ? 'what its `key` returned' : 'an argument';
-  }
-
-  private get pick(): string {
-    if (this.rules?.hasKey) return 'Make `key` return only what matters, such as an id';
-    if (this.rules?.takesNoKey) return 'Pass only what matters, such as an id';
-    return 'Give it a `key` option that picks what matters, such as an id';
-  }
+/** The same for a value that has no content to go by. `base` names a base class that has a rule. */
+export function noContent(
+  value: object | symbol,
+  base: string | undefined,
+  portable: boolean,
+  rules: KeyRules = {},
+): string {
+  const isInstance = typeof value === 'object' && shellOf(value) === undefined;
+  const className = (isInstance && classNameOf(value)) || 'its class';
+  const kind = isInstance
+    ? `an instance of ${className}`
+    : `a ${typeof value === 'object' ? 'stand-in' : typeof value}`;
+  const flaw = portable ? 'other processes have no way to match' : '`strict` keys by identity only when asked';
+  let fix = howToPick(rules);
+  if (isInstance && className !== 'AbortSignal') fix += `, or call keyBy(${className}, (object) => object.id)`;
+  if (base !== undefined) fix += `: the rule of ${base} doesn't cover a subclass`;
+  if (!portable && !rules.takesNoKey) fix += '. If identity is meant, have `key` wrap it in byIdentity()';
+  return `${subjectOf(rules)} is or holds ${kind}, which ${flaw}. ${fix}`;
 }
 
 /** The error, under `strict`, for a `key` function that returned `undefined`. */
 export function undefinedKey(member: string): CacheKeyError {
-  return new CacheKeyError(
-    `${member} can't make a key: its \`key\` returned undefined, which would give all such calls one key. Check that it returns a field that exists, or return null if one key is meant.`,
-  );
+  const problem = 'its `key` returned undefined, which would give all such calls one key';
+  return cantKey(member, `${problem}. Check that it returns a field that exists, or return null if one key is meant`);
 }

@@ -14,6 +14,8 @@ export interface Shape {
   readonly sorted: readonly string[];
   /** Equal for two shapes exactly when they have the same names. */
   readonly text: string;
+  /** Equal only if the names also come in the same order. */
+  readonly order: string;
 }
 
 const REMEMBERED = 8;
@@ -34,7 +36,7 @@ export function shapeOf(names: string[]): Shape | undefined {
   const inOrder = sorted([...names]);
   const text = inOrder.map((name) => `${name.length}:${name}`).join('');
   if (text.length > LONGEST) return undefined;
-  const shape = { given: names, sorted: inOrder, text };
+  const shape = { given: names, sorted: inOrder, text, order: JSON.stringify(names) };
   if (known.unshift(shape) > REMEMBERED) known.pop();
   return shape;
 }

@@ -23,121 +23,128 @@ function mayLeadOn(value: object): boolean {
   return !isPlainObject(value) || Reflect.ownKeys(value).some((key) => typeof Reflect.get(value, key) === 'function');
 }
 
-/** One call's builder, and those that are made from it. */
-class Queries {
+/** Watches one call's builder, and those that are made from it. It gives the stand-in for the first. */
+function watchQueries(
+  first: object,
+  member: string,
+  startsAlone: boolean,
+  onRun: OnRun,
+  tellOfUnseen: () => void,
+): object {
   /** True once the caller has used the builder, and so decides when the query runs. */
-  isTakenOver = false;
-  private isAwaited = false;
-  private readonly standIns = new WeakMap<object, object>();
+  let isTakenOver = false;
+  let isAwaited = false;
+  const standIns = new WeakMap<object, object>();
   /** What a builder gave when it was awaited. It gives the same until it has failed, or a method is called on it. */
-  private readonly outcomes = new WeakMap<object, Promise<unknown>>();
-  private startedAlone: object | undefined;
+  const outcomes = new WeakMap<object, Promise<unknown>>();
+  let startedAlone: object | undefined;
   /** Set while the builder's parts have been read, and it hasn't been run since. */
-  private cancelReport: (() => void) | undefined;
+  let cancelReport: (() => void) | undefined;
 
-  constructor(
-    private readonly onRun: OnRun,
-    private readonly name: string,
-    private readonly tellOfUnseen: () => void,
-  ) {}
-
-  standInFor(builder: object): object {
+  function standInFor(builder: object): object {
     // A Proxy can't answer for a frozen target with anything but the target's own values.
     const target = Object.isFrozen(builder) ? (Object.create(builder) as object) : builder;
-    const get = (_: object, key: string | symbol): unknown => this.read(builder, key);
+    const get = (_: object, key: string | symbol): unknown => read(builder, key);
     const set = (_: object, key: string | symbol, value: unknown): boolean => Reflect.set(builder, key, value);
-    return ensure(this.standIns, builder, () => new Proxy(target, { get, set }));
+    return ensure(standIns, builder, () => new Proxy(target, { get, set }));
   }
 
-  startAlone(builder: object): void {
-    if (this.isTakenOver) return;
-    const outcome = this.outcomeOf(builder);
+  function startAlone(builder: object): void {
+    if (isTakenOver) return;
+    const outcome = outcomeOf(builder);
     if (isPromise(builder)) return;
-    this.startedAlone = builder;
+    startedAlone = builder;
     // The caller may yet await it, so a failure must not end the process.
-    outcome.catch((error: unknown) => this.isAwaited || report(error, this.name));
+    outcome.catch((error: unknown) => isAwaited || report(error, member));
   }
 
-  private outcomeOf(builder: object): Promise<unknown> {
+  function outcomeOf(builder: object): Promise<unknown> {
     const run = (): Promise<unknown> => new Promise((...ends) => void (builder as PromiseLike<unknown>).then(...ends));
-    return ensure(this.outcomes, builder, () => this.watch(run()));
+    return ensure(outcomes, builder, () => watch(run()));
   }
 
   /** The outcome of one run, which its caller hears once the eviction is made. */
-  private watch(run: PromiseLike<unknown>, end = this.onRun()): Promise<unknown> {
+  function watch(run: PromiseLike<unknown>, end = onRun()): Promise<unknown> {
     const outcome = Promise.resolve(run);
-    const onValue = (value: unknown): unknown => (this.watchStream(value), end(value));
+    const onValue = (value: unknown): unknown => (watchStream(value), end(value));
     return outcome.then(onValue, () => end()).then(() => outcome);
   }
 
-  private watchStream(value: unknown): boolean {
-    return onEnd(value, () => void this.onRun()());
+  function watchStream(value: unknown): boolean {
+    return onEnd(value, () => void onRun()());
   }
 
-  private awaited(builder: object): Promise<unknown> {
-    this.isTakenOver = this.isAwaited = true;
-    this.cancelReport = void this.cancelReport?.();
-    if (this.startedAlone === builder) return this.outcomeOf(builder);
-    return this.outcomeOf(builder).catch((error: unknown) => {
-      this.outcomes.delete(builder);
+  function awaited(builder: object): Promise<unknown> {
+    isTakenOver = isAwaited = true;
+    cancelReport = void cancelReport?.();
+    if (startedAlone === builder) return outcomeOf(builder);
+    return outcomeOf(builder).catch((error: unknown) => {
+      outcomes.delete(builder);
       throw error;
     });
   }
 
-  private read(builder: object, key: string | symbol): unknown {
+  function read(builder: object, key: string | symbol): unknown {
     const isQuery = typeof key === 'string' && isThenable(builder);
-    if (isQuery && WAITS.test(key)) return (...args: []) => this.awaited(builder)[key as 'then'](...args);
+    if (isQuery && WAITS.test(key)) return (...args: []) => awaited(builder)[key as 'then'](...args);
     const value: unknown = Reflect.get(builder, key);
-    if (value === builder) return this.standInFor(builder);
+    if (value === builder) return standInFor(builder);
     // A library that is handed a builder reads its fields, or Drizzle its `getSQL`, and sends the query out of our sight.
     if (isQuery && !isPromise(builder) && (typeof value === 'function' ? key === 'getSQL' : value !== undefined)) {
-      this.isTakenOver = true;
-      this.cancelReport ??= startTimer(0, this.tellOfUnseen);
+      isTakenOver = true;
+      cancelReport ??= startTimer(0, tellOfUnseen);
     }
     if (typeof value !== 'function' || key === 'constructor') return value;
     // Printers call these, and don't mean to take the query over.
     if (key === 'toJSON' || key === Symbol.toPrimitive) return (value as Callable).bind(builder);
-    return new Proxy(value, { apply: (method, _, args) => this.call(builder, String(key), method as Callable, args) });
+    return new Proxy(value, { apply: (method, _, args) => call(builder, String(key), method as Callable, args) });
   }
 
-  private call(builder: object, name: string, method: Callable, args: unknown[]): unknown {
-    if (this.startedAlone === builder) {
+  function call(builder: object, name: string, method: Callable, args: unknown[]): unknown {
+    if (startedAlone === builder) {
       // The run that we started counts as the caller's first.
-      if (/^exec(ute)?$/.test(name) && args.length === 0)
-        return ((this.startedAlone = undefined), this.awaited(builder));
+      if (/^exec(ute)?$/.test(name) && args.length === 0) return ((startedAlone = undefined), awaited(builder));
       const problem = `its query started by itself, since nothing was chained at once, so ${name}() comes too late`;
       const fix = 'Chain before the first await, or configure({ strict: true }), under which a query waits to be run';
-      if (!LOOKS.test(name)) throw new ProxyweaveError('QUERY_STARTED', `${this.name}: ${problem}. ${fix}.`);
+      if (!LOOKS.test(name)) throw new ProxyweaveError('QUERY_STARTED', `${member}: ${problem}. ${fix}.`);
     } else if (!isPromise(builder)) {
-      this.isTakenOver = true;
-      this.outcomes.delete(builder);
+      isTakenOver = true;
+      outcomes.delete(builder);
     }
     const result = method.apply(builder, args);
-    if (isObject(result) && (this.standIns.has(result) || isLazyThenable(result))) {
-      this.isTakenOver ||= result !== builder;
-      if (result instanceof Promise && !isPromise(result)) this.listenTo(result);
-      return this.standInFor(result);
+    if (isObject(result) && (standIns.has(result) || isLazyThenable(result))) {
+      isTakenOver ||= result !== builder;
+      if (result instanceof Promise && !isPromise(result)) listenTo(result);
+      return standInFor(result);
     }
     if (isThenable(result)) {
-      this.isTakenOver = true;
-      this.cancelReport = void this.cancelReport?.();
-      const outcome = keepHandles(this.watch(result), result);
+      isTakenOver = true;
+      cancelReport = void cancelReport?.();
+      const outcome = keepHandles(watch(result), result);
       // knex's `asCallback` has handed the failure to its callback.
       if (name === 'asCallback') outcome.catch(ignore);
       return outcome;
     }
-    if (this.watchStream(result) || LOOKS.test(name) || name === 'getSQL') return result;
+    if (watchStream(result) || LOOKS.test(name) || name === 'getSQL') return result;
     const leadsOn = isObject(result) && mayLeadOn(result);
-    void (leadsOn ? this.onRun()() : this.onRun()(result));
-    return leadsOn ? this.standInFor(result) : result;
+    void (leadsOn ? onRun()() : onRun()(result));
+    return leadsOn ? standInFor(result) : result;
   }
 
   /** A method of postgres.js may run the query and return it. It is a promise underneath, which we can hear without starting it. */
-  private listenTo(query: object): void {
+  function listenTo(query: object): void {
     // It may never be run, so its run is taken to begin only as it ends.
-    const heard = this.watch(Promise.prototype.then.call(query), (...result) => this.onRun()(...result));
-    heard.catch((error: unknown) => this.isAwaited || report(error, this.name));
+    const heard = watch(Promise.prototype.then.call(query), (...result) => onRun()(...result));
+    heard.catch((error: unknown) => isAwaited || report(error, member));
   }
+
+  // An API client's promise has sent its request already, whether or not anybody waits for it. A query of postgres.js
+  // is never started, since one that it is nested in looks at it only once there is a connection.
+  if (isPromise(first) || (startsAlone && !(first instanceof Promise))) {
+    listInTick(() => (isTakenOver ||= !isPromise(first)));
+    void Promise.resolve().then(() => startAlone(first));
+  }
+  return standInFor(first);
 }
 
 /**
@@ -152,14 +159,5 @@ export function builderWatcher(name: string): (builder: object, startsAlone: boo
     if (!isTold) report(new ProxyweaveError('QUERY_UNSEEN', `${name}: ${problem}. ${fix}.`), name);
     isTold = true;
   };
-  return (builder, startsAlone, onRun) => {
-    const queries = new Queries(onRun, name, tellOfUnseen);
-    // An API client's promise has sent its request already, whether or not anybody waits for it. A query of postgres.js
-    // is never started, since one that it is nested in looks at it only once there is a connection.
-    if (isPromise(builder) || (startsAlone && !(builder instanceof Promise))) {
-      listInTick(() => (queries.isTakenOver ||= !isPromise(builder)));
-      void Promise.resolve().then(() => queries.startAlone(builder));
-    }
-    return queries.standInFor(builder);
-  };
+  return (builder, startsAlone, onRun) => watchQueries(builder, name, startsAlone, onRun, tellOfUnseen);
 }

@@ -4,12 +4,11 @@
 /** Keeps one call's query from being started. */
 export type Stop = (refusal: Error) => void;
 
-let stops: Stop[] | undefined;
+const stops: Stop[] = [];
 
-/** Lists a call whose query we may start in a moment. What it returns gives the way to stop it and the later ones so far. */
+/** Lists a call whose query we may start in a moment. What it returns gives that call's `Stop`, and those since in its tick. */
 export function listInTick(stop: Stop): () => Stop[] {
-  if (stops === undefined) void Promise.resolve().then(() => (stops = undefined));
-  const list = (stops ??= []);
-  const at = list.push(stop) - 1;
-  return () => (list === stops ? list.slice(at) : [stop]);
+  const at = stops.push(stop) - 1;
+  if (at === 0) void Promise.resolve().then(() => (stops.length = 0));
+  return () => (stops[at] === stop ? stops.slice(at) : [stop]);
 }

@@ -4,18 +4,13 @@ import { report } from '../runtime/settings';
 import { shellOf } from '../runtime/stand-in';
 import type { Site, Stage } from './aspect';
 import type { Declaration } from './declarations';
-import { LostMethods } from './thenables';
+import { type ResultHooks, watchMethods } from './thenables';
 
 /** The stages whose aspects do harm, or nothing, if the work goes on after they think it has ended. */
 const NEED_THE_OUTCOME: readonly Stage[] = ['evict', 'batch', 'lock', 'retry', 'break', 'timeout'];
 
 /** Sees to it that no result is silently mishandled. These are no links, so they add nothing to the stack of a recursion. */
-export interface ResultWatch {
-  /** Takes what the body has returned, and gives what the aspects are to see. */
-  readonly afterBody: ((result: unknown, args: unknown[]) => unknown) | undefined;
-  /** Takes what the caller is about to get. */
-  readonly afterCall: ((result: unknown, args: unknown[]) => void) | undefined;
-}
+export type ResultWatch = { readonly [Hook in keyof ResultHooks]: ResultHooks[Hook] | undefined };
 
 const judgesResult = ({ aspect, options }: Declaration): boolean =>
   aspect.stage === 'guard' && 'result' in Object(options);
@@ -50,7 +45,7 @@ export function watchResults(
     sharing ?? waiting ?? inStage('observe', 'evict', 'break') ?? (isAsync ? inStage('guard') : undefined);
   const isBatch = inStage('batch') !== undefined;
   const rules = { isBatch, awaits: waiting !== undefined && cache === undefined, mayStop: sharing === undefined };
-  const methods = replacing && new LostMethods(name, replacing.aspect.name, rules);
+  const methods = replacing && watchMethods(name, replacing.aspect.name, rules);
   const check = needsOutcome && watchForObservables(needsOutcome.aspect.name, name, isBatch);
   return {
     afterBody:
@@ -60,6 +55,6 @@ export function watchResults(
         return methods === undefined ? result : methods.afterBody(result, args);
       }),
     // Nothing may be added to the path of a hit.
-    afterCall: cache === undefined ? methods?.afterCall.bind(methods) : undefined,
+    afterCall: cache === undefined ? methods?.afterCall : undefined,
   };
 }

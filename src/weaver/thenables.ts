@@ -1,6 +1,6 @@
 import { ProxyweaveError } from '../base/errors';
-import { ignore, isLazyThenable, isPromise, isThenable, STOPS } from '../base/promises';
-import { type Callable, isRootPrototype, parentOf, tagOf } from '../base/values';
+import { ignore, isLazyThenable, isPromise, isThenable, passStops, STOPS } from '../base/promises';
+import { isRootPrototype, parentOf, tagOf } from '../base/values';
 import { listInTick, type Stop } from '../results/same-tick';
 import { report } from '../runtime/settings';
 
@@ -24,100 +24,58 @@ function hasMethods(result: unknown): result is PromiseLike<unknown> {
   return isLazyThenable(result);
 }
 
+/** The two places at which a member's results are watched. */
+export interface ResultHooks {
+  /** Takes what the body has returned, and gives what the aspects are to see. */
+  readonly afterBody: (result: unknown, args: unknown[]) => unknown;
+  /** Takes what the outermost aspect has returned, on its way to the caller. */
+  readonly afterCall: (result: unknown, args: unknown[]) => void;
+}
+
 /**
  * Stands in for the methods of a body's thenable, on a member whose aspects give the caller a plain promise instead.
  * `cancel` is passed on, and a chained call is refused with the fix, before the unfinished query has run.
+ * `awaits`: an aspect runs any thenable. `mayStop`: one run of the body is one caller's, to cancel.
  */
-export class LostMethods {
+export function watchMethods(
+  member: string,
+  aspect: string,
+  rules: Record<'awaits' | 'mayStop' | 'isBatch', boolean>,
+): ResultHooks {
   /** A prototype for the callers' promises, once the body has shown which methods they may expect. */
-  private refusals: object | undefined;
-  private readonly known = new WeakSet<object>();
+  let refusals: object | undefined;
+  const known = new WeakSet<object>();
   /** For a caller's promise: the calls that its refusal would stop. */
-  private readonly stopsOf = new WeakMap<object, () => Stop[]>();
+  const stopsOf = new WeakMap<object, () => Stop[]>();
   /** The calls, by their arguments, whose query must not run: in this attempt, or in a retry. */
-  private readonly refused = new WeakMap<unknown[], Error>();
+  const refused = new WeakMap<unknown[], Error>();
   /** By a call's arguments: what its body has returned, until the call returns too. */
-  private readonly returned = new WeakMap<unknown[], PromiseLike<unknown>>();
+  const returned = new WeakMap<unknown[], object>();
   /** Until the body has run, for each call that waits: the names that the caller has read, and what to stop for each. */
-  private readonly early = new WeakMap<unknown[], Map<PropertyKey, Stop[]>>();
-  private hasRun = false;
-  private told = false;
+  const early = new WeakMap<unknown[], Map<PropertyKey, Stop[]>>();
+  let [hasRun, isTold] = [false, false];
 
-  constructor(
-    private readonly member: string,
-    private readonly aspect: string,
-    /** `awaits`: an aspect runs any thenable. `mayStop`: one run of the body is one caller's, to cancel. */
-    private readonly rules: { awaits: boolean; mayStop: boolean; isBatch: boolean },
-  ) {}
-
-  /** Takes what the body has returned, and gives what the aspects are to see. */
-  afterBody(result: unknown, args: unknown[]): unknown {
-    this.hasRun = true;
-    if (this.rules.isBatch && Array.isArray(result)) this.tellIfStoppable(result[0]);
-    if (!hasMethods(result)) return result;
-    this.learn(result);
-    this.refuseEarlyChain(args);
-    if (this.rules.mayStop) this.offerStops(result, args);
-    else this.tellIfStoppable(result);
-    if (!isLazyThenable(result)) return result;
-    if (this.refused.has(args)) throw this.refused.get(args);
-    if (!this.rules.awaits) return result;
-    const then: PromiseLike<unknown>['then'] = (onValue, onError) =>
-      (this.refused.has(args) ? Promise.reject(this.refused.get(args)) : result).then(onValue, onError);
-    return Object.create(result, { then: { value: then, configurable: true } }) as unknown;
+  /** Keeps the calls' queries from running, and gives the error that says why. */
+  function refuse(stops: readonly Stop[], method: string): Error {
+    const problem = `@${aspect} waits for what ${member} returns, so its caller gets a plain promise, with no ${method}()`;
+    const fix = `Call ${method}() inside the method, or in a transaction or batch, move @${aspect} to the method that runs them all`;
+    const error = new ProxyweaveError('NOT_CHAINABLE', `${problem}. ${fix}.`);
+    for (const stop of stops) stop(error);
+    return error;
   }
 
-  /** Takes what the outermost aspect has returned, on its way to the caller. */
-  afterCall(result: unknown, args: unknown[]): void {
-    if (this.refusals === undefined && this.hasRun) return;
-    const returned = this.returned.get(args);
-    this.returned.delete(args);
-    if (isPromise(result) && !isLazyThenable(result)) this.equip(result, args, returned);
+  function tellIfStoppable(result: unknown): void {
+    if (isTold || !isPromise(result) || !STOPS.some((name) => name in result)) return;
+    isTold = true;
+    const problem = `${member} returns a promise that can be cancelled, but under @${aspect} its caller gets one that can't`;
+    report(new ProxyweaveError('NOT_CANCELLABLE', `${problem}. Take an AbortSignal as an argument instead.`), member);
   }
 
-  /** Leaves a result for `afterCall`. If that doesn't take it at once, the caller has a promise without `cancel` already. */
-  private offerStops(result: PromiseLike<unknown>, args: unknown[]): void {
-    this.returned.set(args, result);
-    void Promise.resolve().then(() => this.returned.delete(args) && this.tellIfStoppable(result));
-  }
-
-  private equip(promise: Promise<unknown>, args: unknown[], returned: object | undefined): void {
-    if (Object.hasOwn(parentOf(promise)!, 'then'))
-      Reflect.setPrototypeOf(promise, this.refusals ?? this.listenerFor(promise, args));
-    this.stopsOf.set(
-      promise,
-      listInTick((refusal) => (this.refused.set(args, refusal), void promise.catch(ignore))),
-    );
-    for (const name of STOPS) {
-      const stop: unknown = returned && Reflect.get(returned, name);
-      if (typeof stop === 'function') Reflect.set(promise, name, (stop as Callable).bind(returned));
-    }
-  }
-
-  /** A prototype that notes what is read, since nobody can know yet which methods the body's result will have. */
-  private listenerFor(promise: Promise<unknown>, args: unknown[]): object {
-    const names = new Map<PropertyKey, Stop[]>();
-    this.early.set(args, names);
-    return new Proxy(Object.create(parentOf(promise)) as object, {
-      get: (base, name): unknown => (names.set(name, this.stopsOf.get(promise)!()), Reflect.get(base, name, promise)),
-    });
-  }
-
-  /** Refuses a call whose caller has tried to chain a method, and has had only a TypeError for it. */
-  private refuseEarlyChain(args: unknown[]): void {
-    const names = this.early.get(args);
-    // `await` reads the constructor. One who waits has only probed for a method, as frameworks do.
-    if (names === undefined || names.has('then') || names.has('constructor')) return;
-    const method = [...names.keys()].find((name) => Object.hasOwn(this.refusals!, name));
-    if (method !== undefined) report(this.refuse(names.get(method)!, String(method)), this.member);
-  }
-
-  private learn(thenable: object): void {
+  function learn(thenable: object): void {
     const kind = parentOf(thenable) ?? Object.prototype;
-    if (this.known.has(kind)) return;
-    this.known.add(kind);
-    const refusals = (this.refusals ??= Object.create(Promise.prototype) as object);
-    const refuse = (promise: object, name: string): Error => this.refuse(this.stopsOf.get(promise)?.() ?? [], name);
+    if (known.has(kind)) return;
+    known.add(kind);
+    refusals ??= Object.create(Promise.prototype) as object;
     const names = methodsOf(thenable).filter((method) => !STOPS.includes(method));
     // Prisma's `$transaction` throws at any other tag, before it has called the method that lets us stop the query.
     if (tagOf(thenable) === 'PrismaPromise') {
@@ -126,9 +84,10 @@ export class LostMethods {
     }
     const executed = new WeakSet<object>();
     for (const name of names) {
-      function value(this: Promise<unknown>, ...args: unknown[]): unknown {
+      function value(this: object, ...args: unknown[]): unknown {
         // Our one run of the query can stand for the caller's first, if that has no values for placeholders.
-        if (!/^exec(ute)?$/.test(name) || args.length > 0 || executed.has(this)) throw refuse(this, name);
+        const isOurRun = /^exec(ute)?$/.test(name) && args.length === 0 && !executed.has(this);
+        if (!isOurRun) throw refuse(stopsOf.get(this)?.() ?? [], name);
         executed.add(this);
         return this;
       }
@@ -136,22 +95,51 @@ export class LostMethods {
     }
   }
 
-  /** Keeps the calls' queries from running, and gives the error that says why. */
-  private refuse(stops: readonly Stop[], method: string): Error {
-    const problem = `@${this.aspect} waits for what ${this.member} returns, so its caller gets a plain promise, with no ${method}()`;
-    const fix = `Call ${method}() inside the method. If it is one query of a transaction or a batch, move @${this.aspect} to the method that runs them all`;
-    const error = new ProxyweaveError('NOT_CHAINABLE', `${problem}. ${fix}.`);
-    for (const stop of stops) stop(error);
-    return error;
+  /** A prototype that notes what is read, since nobody can know yet which methods the body's result will have. */
+  function listenerFor(promise: object, args: unknown[]): object {
+    early.set(args, new Map());
+    const get = (base: object, name: PropertyKey): unknown => {
+      // `await` reads the constructor. One who waits has only probed for a method, as frameworks do.
+      if (name === 'then' || name === 'constructor') early.delete(args);
+      early.get(args)?.set(name, stopsOf.get(promise)!());
+      return Reflect.get(base, name, promise);
+    };
+    return new Proxy(Object.create(parentOf(promise)) as object, { get });
   }
 
-  private tellIfStoppable(result: unknown): void {
-    if (this.told || !isPromise(result) || !STOPS.some((name) => name in result)) return;
-    this.told = true;
-    const problem = `${this.member} returns a promise that can be cancelled, but under @${this.aspect} its caller gets one that can't`;
-    report(
-      new ProxyweaveError('NOT_CANCELLABLE', `${problem}. Take an AbortSignal as an argument instead.`),
-      this.member,
-    );
-  }
+  return {
+    afterBody(result, args) {
+      hasRun = true;
+      if (rules.isBatch && Array.isArray(result)) tellIfStoppable(result[0]);
+      if (!hasMethods(result)) return result;
+      learn(result);
+      // A caller who tried to chain a method before we knew of it has had only a TypeError.
+      const [method, stops] = [...(early.get(args) ?? [])].find(([name]) => Object.hasOwn(refusals!, name)) ?? [];
+      if (stops !== undefined) report(refuse(stops, String(method)), member);
+      // If `afterCall` doesn't take the result at once, the caller already has a promise without `cancel`.
+      if (!rules.mayStop) tellIfStoppable(result);
+      else {
+        returned.set(args, result);
+        void Promise.resolve().then(() => returned.delete(args) && tellIfStoppable(result));
+      }
+      if (!isLazyThenable(result)) return result;
+      if (refused.has(args)) throw refused.get(args);
+      if (!rules.awaits) return result;
+      const then: PromiseLike<unknown>['then'] = (onValue, onError) =>
+        (refused.has(args) ? Promise.reject(refused.get(args)) : result).then(onValue, onError);
+      return Object.create(result, { then: { value: then, configurable: true } }) as unknown;
+    },
+
+    afterCall(promise, args) {
+      if (refusals === undefined && hasRun) return;
+      const original = returned.get(args);
+      returned.delete(args);
+      if (!isPromise(promise) || isLazyThenable(promise)) return;
+      const stop: Stop = (refusal) => (refused.set(args, refusal), void (promise as Promise<unknown>).catch(ignore));
+      stopsOf.set(promise, listInTick(stop));
+      if (Object.hasOwn(parentOf(promise)!, 'then'))
+        Reflect.setPrototypeOf(promise, refusals ?? listenerFor(promise, args));
+      if (original !== undefined) passStops(original, promise);
+    },
+  };
 }

@@ -4,6 +4,13 @@ import { cachedOver } from '../aspects/cached/support';
 
 const long = (id: number) => String(id).padStart(17_000, 'x');
 
+test('keys of 20 million characters that differ at the end have their own entries, which leave again', () => {
+  const [service, start] = [cachedOver(), 'x'.repeat(2e7)];
+  expect([service.get(`${start}a`), service.get(`${start}b`), service.get(`${start}a`)]).toEqual([1, 2, 1]);
+  void registry.evict(service, 'get');
+  expect(service).toHaveStats('get', { size: 0 });
+});
+
 describe.each<[string, (id: number) => unknown[]]>([
   ['text', (id) => [long(id)]],
   ['text that differs in the middle', (id) => [long(id) + long(0)]],

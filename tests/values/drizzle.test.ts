@@ -193,3 +193,14 @@ describe('without strict, a builder that has started by itself', () => {
     expect(String(reports[0])).toContain('insert into "items"');
   });
 });
+
+test('a refusal stops no query that was made before it, or in a later tick', async () => {
+  const { ids, service } = await open([Timeout('1m')]);
+  const [before, refused] = [service.add(1), service.add(2)];
+  expect(() => refused.returning()).toThrow('Call returning() inside the method');
+  await before;
+  const later = service.add(3);
+  expect(() => refused.returning()).toThrow('Call returning() inside the method');
+  await later;
+  expect(ids()).toEqual([0, 1, 3]);
+});
