@@ -35,6 +35,7 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
   const reader = new Reader(backend);
   const hasPlainHits = plan.copy === undefined && options.store === undefined;
   const hasShortcut = hasPlainHits && !events.isObserved && options.key === undefined;
+  const linkFindsHits = hasShortcut && options.per !== 'tenant';
   site.expose(controlsOf(plan, backend));
 
   function readByKey(self: object, args: unknown[], hint: Hint | undefined): Reading {
@@ -46,12 +47,12 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
     const path = plan.pathOf(key);
     const frame = currentFrame();
     // The link has looked for a key of one step already.
-    const mayBePlain = hasPlainHits && state !== undefined && !(hasShortcut && isOneStep(key)) && isOrdinary(frame);
+    const mayBePlain = hasPlainHits && state !== undefined && !(linkFindsHits && isOneStep(key)) && isOrdinary(frame);
     const entry = mayBePlain ? plainHit(freshEntry(plan, table, path, frame), state) : undefined;
     if (entry !== undefined) return (events.noteHit(args), entry);
     ensureStack(plan.isAsync);
     plan.notePadding(key);
-    return reader.begin(new Call(plan, table, self, args, hint, key, path, frame));
+    return reader.readFirst(new Call(plan, table, self, args, hint, key, path, frame));
   }
 
   const read = outOfLine(
@@ -80,7 +81,8 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
     return reader.answerOf(load);
   }
 
-  // A log record or a span knows its call by the very list of arguments, of which the link below passes on a copy.
+  // The link below passes on a copy of `args`. That won't do for a log or a span, which finds its call by that very list,
+  // and gains nothing where each hit has to make a copy or may ask a store.
   if (events.isObserved || !hasPlainHits) return (self, args, hint) => reader.finish(readByKey(self, args, hint));
 
   // This function stays on the stack while the body runs. It has few variables, so that a recursion can go deep.

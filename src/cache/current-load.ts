@@ -28,8 +28,8 @@ const handles = /* @__PURE__ */ shared('current loads', () => new WeakMap<LoadRe
 
 function handleOf(record: LoadRecord): CurrentLoad {
   // A batch works for several loads, and one that has opted out must not lose its value for the others' sake.
-  const reached = (): LoadRecord[] =>
-    !record.isOpen ? [] : record.entryRecords()[0] === record ? record.entryRecords() : record.reachedRecords();
+  const isBatch = record.callers !== undefined;
+  const reached = (): LoadRecord[] => (isBatch ? record.reachedRecords() : record.entryRecords());
   return {
     name: record.name,
     get follows() {

@@ -188,7 +188,7 @@ export class Load implements LoadFacts {
     if (call.outer !== undefined) {
       if (record.sharedWith === 'owner') call.tellPersonal();
       else if (record.sharedWith === 'nobody') call.outerUnlessRunAs?.saw(undefined);
-      // A result that isn't kept ends now, or has ended with what it inherits from.
+      // A result that isn't kept counts as expiring now, or under `ttl: 'inherit'` when the entries that it read did.
       const inherited = call.plan.inherits ? record.expires : undefined;
       call.tellOuter(record, this.expires ?? Math.min(now(), inherited ?? Infinity));
     }
@@ -227,11 +227,11 @@ export class Load implements LoadFacts {
 
   /** Puts a value where those who may share it will find it. */
   write(result: unknown, expires: number, details: Details | undefined, isAsync: boolean): void {
-    const { table, path, self, identity } = this.call;
+    const { table, path, self } = this.call;
     const entry = this.entry!;
     const wanted = this.sharedWith === 'everyone' ? undefined : this.identity;
     // An entry moves while its load runs only if that turns out to be personal.
-    if (wanted !== undefined || identity !== undefined) table.move(entry, path, wanted);
+    if (wanted !== undefined || this.call.identity !== undefined) table.move(entry, path, wanted);
     const value = isAsync ? outsideAnyRequest(() => Promise.resolve(result)) : result;
     table.fill(entry, value, expires, details, self);
   }

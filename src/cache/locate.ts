@@ -7,8 +7,8 @@ export const NOWHERE = 'nowhere';
 
 /**
  * Finds the entry that a call is about, and notes in `call.identity` whose it is. A key can have one entry that
- * everyone shares, and one for each principal. Under `strict` or `per` there are only the personal ones. Otherwise a
- * load starts in the shared place, and moves to its caller's own if it asks who is calling.
+ * everyone shares, and one for each principal. `per` says which kind a cache has, and under `strict` it defaults
+ * to personal. With neither, a load starts in the shared place, and moves to its caller's own if it asks who is calling.
  */
 export function locate(call: Call): Entry | undefined | typeof NOWHERE {
   const { plan, table, path } = call;

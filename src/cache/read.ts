@@ -19,7 +19,7 @@ import { verify } from './verify/verify';
 import { recall, remember } from './writes/memo';
 
 /** What a call does next, given the entry that it has found. */
-type Step = 'serve' | 'revalidate' | 'ask' | 'wait' | 'catch up' | 'discard' | 'join' | 'load' | 'load alone';
+type Step = 'serve' | 'revalidate' | 'ask' | 'wait' | 'hear store' | 'discard' | 'join' | 'load' | 'load alone';
 
 /** What reading comes to: a load that has begun and is yet to be run, or else the value for the caller. */
 export interface Reading {
@@ -38,7 +38,7 @@ export class Reader implements StaleReader {
   constructor(private readonly backend: Backend) {}
 
   /** Reads for a call that has just been made. If that begins a load, `finish` it, or run its body and take `answerOf` it. */
-  begin(call: Call): Reading {
+  readFirst(call: Call): Reading {
     const { outer } = call;
     const source = outer?.follows ? this.backend.sourceOf(call) : undefined;
     if (source !== undefined) outer!.read(source.index, source.name);
@@ -96,7 +96,7 @@ export class Reader implements StaleReader {
         return this.ask(call, entry!);
       case 'wait':
         return this.waitForLateWork(call, entry!);
-      case 'catch up':
+      case 'hear store':
         return answered(Promise.resolve(backlogFor(entry!)).then(resumer(call, () => this.readAgain(call))));
       case 'discard':
         if (entry!.details!.sharing?.isSpent) call.plan.tellOfSpent(entry!.details!.sharing);
@@ -121,7 +121,7 @@ export class Reader implements StaleReader {
     if (overdue < plan.grace) {
       // A value that was kept for an outage has no stale time.
       if (details?.sharing?.isSpent || (overdue >= 0 && details?.record?.mayMissEvictions)) return 'discard';
-      if (backlogFor(entry!) !== undefined) return 'catch up';
+      if (backlogFor(entry!) !== undefined) return 'hear store';
       if (details?.lateWait?.isOver === false && details.lateWait.isFor(call.frame)) return 'wait';
       if (details?.checks !== undefined && call.passed !== details.record) return 'ask';
       if (overdue < 0 || now() < (details?.pausedUntil ?? -Infinity)) return 'serve';

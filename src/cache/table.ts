@@ -35,11 +35,12 @@ export interface TableRules {
   readonly events: CacheEvents;
   /** The policies that a hit on a value with this record must ask. */
   checksOf(record: LoadRecord): readonly Check[] | undefined;
+  reasonNotToKeep(record: LoadRecord): string | undefined;
   /** True once an entry's value is too old to be served even as a stale one. */
   isDead(entry: Entry): boolean;
 }
 
-/** One cache, and the only one to change its entries. It is the root of the tree of those that everyone shares. */
+/** One cache. Only the table changes its entries. It is the root of the tree of those that everyone shares. */
 export class Table extends Branch implements Reactions {
   private changesSeen = mode.changes;
   /** The root of the personal entries, whose last step is an identity. */
@@ -216,7 +217,8 @@ export class Table extends Branch implements Reactions {
     details.checks = rules.checksOf(record);
     this.reassess(entry);
     if (rules.inherits) entry.expires = Math.min(entry.expires, record.expires ?? Infinity);
-    if (record.sharedWith === 'nobody' || record.mayMissEvictions || !canAsk(details.checks, isPromise(entry.value))) {
+    const isRuledOut = record.sharedWith === 'nobody' || rules.reasonNotToKeep(record) !== undefined;
+    if (isRuledOut || record.mayMissEvictions || !canAsk(details.checks, isPromise(entry.value))) {
       this.dropValue(entry, 'unusable');
     } else if (turnsPersonal) {
       this.move(entry, path, record.owner);

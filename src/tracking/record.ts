@@ -28,7 +28,7 @@ export interface RecordRules {
   readonly optsOut?: boolean;
 }
 
-/** The reasons given to `dontKeep`, keyed by the case in which the value may still be kept. */
+/** The reasons given to `dontKeep`: one that `always` holds, and one for each value of its `unless`. */
 export type ReasonsNotToKeep = Readonly<Partial<Record<'always' | 'ttl' | 'perCaller', string>>>;
 
 /** What one load used. It is kept with the value, and handed to each load that uses the value. */
@@ -51,6 +51,7 @@ export class LoadRecord implements Recorder, RecordHolder {
   mayMissEvictions = false;
   dontKeep: ReasonsNotToKeep | undefined = undefined;
   isOpen = true;
+  /** Set while part of its result hasn't been searched for promises. */
   searchRest: (() => void) | undefined = undefined;
   /** While it runs: the load that started it. */
   parent: LoadRecord | undefined = undefined;
@@ -166,12 +167,13 @@ export class LoadRecord implements Recorder, RecordHolder {
     for (const tag of tags) this.dependSinceStart(userTags, tag);
   }
 
-  /** Notes reasons not to keep the value. One that is kept already, since this is late work, is evicted. */
+  /** Notes reasons not to keep the value. Whether they rule it out depends on its cache. */
   ruleOut(reasons: ReasonsNotToKeep): void {
+    if (Object.keys(reasons).every((kind) => kind in (this.dontKeep ?? {}))) return;
     // If an exception lets the value be kept, each load that hits it must learn of the reasons too.
     mode.hitsCheckContext = true;
     this.dontKeep = { ...reasons, ...this.dontKeep };
-    if (this.isLate) this.outdate(nextEviction(Object.values(reasons)[0]!));
+    if (this.isLate) this.passOn(late.reads, (record) => record.ruleOut(reasons));
   }
 
   /** Notes when an entry that the load used expires. */
@@ -243,7 +245,7 @@ export class LoadRecord implements Recorder, RecordHolder {
     const records: LoadRecord[] = [this];
     for (const record of records) {
       if (record.ownEvictionAt === at || record.heardAt === at) continue;
-      // One that is outdated already passes it on too, since the earlier eviction may have been a waiter's own.
+      // One that is outdated already passes it on too, since a waiter ignored the earlier eviction if it made it.
       record.heardAt = at;
       record.outdatedAt = Math.min(at, record.outdatedAt ?? Infinity);
       // Its value has been handed on already, and may be kept, as may others that were made from it.

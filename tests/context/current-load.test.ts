@@ -73,6 +73,17 @@ describe.each(EVERY_MODE)('currentLoad() %s', (_, settings) => {
     expect(heard()).toHaveLength(settings.strict ? 0 : 1);
   });
 
+  test('dontKeep from a promise in the result drops the entry, unless its exception holds', async () => {
+    currentLoad();
+    const gate = deferred();
+    const body = () => ({ late: gate.promise.then(() => currentLoad()!.dontKeep('the clock', { unless: 'ttl' })) });
+    const services = [cached(body), cached(body, { ttl: '1m' })];
+    const results = services.map((service) => service.get().late);
+    gate.resolve(undefined);
+    await Promise.all(results);
+    expect(services.map((service) => registry.has(service, 'get'))).toEqual([false, true]);
+  });
+
   test('in a batch, it stands for the loads that wait for the batch', async () => {
     class Rows {
       async one(id: number) {

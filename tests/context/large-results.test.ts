@@ -28,6 +28,13 @@ describe('under strict', () => {
     expect(openedBy(1000)).toBeLessThan(10);
   });
 
+  test('rows that each promise the same large value have it searched once', async () => {
+    const { opened, rows } = watchedRows(100);
+    cached(() => range(50).map(() => ({ team: Promise.resolve({ rows }) }))).get();
+    await settle();
+    expect(opened.count).toBeLessThanOrEqual(200);
+  });
+
   test('such a result is kept', async () => {
     const service = cached(async () => watchedRows(1000).rows);
     await service.get();

@@ -15,7 +15,7 @@ const MOST_RUNNING = 1000;
 
 function tellOfMismatch({ plan, self }: Call, what: string): void {
   const fix =
-    'Evict the entry where its data changes, or key it on all that it depends on. If it may differ, give it `verify: false`';
+    'Evict the entry where its data changes, key it on all that it depends on, or narrow its `per`. If it is random, give it `verify: false`';
   const mismatch = new ProxyweaveError('CACHE_MISMATCH', `${plan.name} gave a cached value, but ${what}. ${fix}.`);
   plan.events.counter('mismatches')(self);
   for (const listener of verification.listeners) listener(mismatch);

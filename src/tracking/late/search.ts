@@ -18,15 +18,18 @@ class Search {
   isPartial = false;
   private next: object[] | undefined = undefined;
 
-  constructor(private readonly isQuick: boolean) {}
+  constructor(
+    private readonly isQuick: boolean,
+    /** The objects that have been opened. The search of a promise's value goes on with the same set. */
+    private seen?: Set<object>,
+  ) {}
 
   from(root: object, rootDepth: number): this {
-    let seen: Set<object> | undefined;
     this.open(root, rootDepth);
     for (let depth = rootDepth + 1; depth <= DEEPEST && this.next !== undefined; depth++) {
       const level = this.next;
       this.next = undefined;
-      seen ??= new Set([root]);
+      const seen = (this.seen ??= new Set([root]));
       for (const value of level) {
         if (this.isQuick && seen.size > MOST_OPENED) this.isPartial = true;
         else if (seen.size < seen.add(value).size) this.open(value, depth);
@@ -40,13 +43,16 @@ class Search {
       if (isPromise(value)) {
         // The `then` of a subclass may start work.
         if (value.constructor.name !== 'Promise') return;
-        (this.found ??= []).push(value.then((result) => lateWorkIn(result, depth + 1)));
+        (this.found ??= []).push(value.then((result) => lateWorkIn(result, depth + 1, this.seen)));
       } else if (shellOf(value) !== undefined || ArrayBuffer.isView(value)) {
         return;
       } else if (Array.isArray(value) || value instanceof Map || value instanceof Set) {
         this.addItems(value);
       } else {
-        for (const key of Object.keys(value)) this.add(Object.getOwnPropertyDescriptor(value, key)?.value);
+        const keys = Object.keys(value);
+        const count = this.isQuick && keys.length > MOST_OPENED ? SHORT : keys.length;
+        this.isPartial ||= count < keys.length;
+        for (let at = 0; at < count; at++) this.add(Object.getOwnPropertyDescriptor(value, keys[at]!)?.value);
       }
     } catch {
       // What can't be read, such as a revoked Proxy, holds no promise.
@@ -70,15 +76,16 @@ class Search {
  * If a result holds promises, gives one that resolves when they have all settled. `depth` is how deep the result lies
  * in what a caller gets.
  */
-export function lateWorkIn(result: unknown, depth = 0): Promise<unknown> | undefined {
-  const found = isContainer(result) ? new Search(false).from(result, depth).found : undefined;
+export function lateWorkIn(result: unknown, depth = 0, seen?: Set<object>): Promise<unknown> | undefined {
+  if (!isContainer(result) || (seen !== undefined && seen.size === seen.add(result).size)) return undefined;
+  const found = new Search(false, seen).from(result, depth).found;
   return found && Promise.allSettled(found);
 }
 
 /** The same at a flat cost. It gives `'unknown'` for a large result with no promise in the part that it has searched. */
-export function quickLateWorkIn(result: unknown, depth: number): Promise<unknown> | 'unknown' | undefined {
-  if (!isContainer(result)) return undefined;
+export function quickLateWorkIn(result: object, depth: number): Promise<unknown> | 'unknown' | undefined {
   const { found, isPartial } = new Search(true).from(result, depth);
+  // Made even if the search starts again, so that the rejections of the promises in `found` are handled.
   const work = found && Promise.allSettled(found);
   if (!isPartial) return work;
   return work === undefined ? 'unknown' : lateWorkIn(result, depth);
