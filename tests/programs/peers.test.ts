@@ -23,6 +23,7 @@ function errorFromLoading(subpath: string) {
 test.each([
   ['reactive', '@vue/reactivity'],
   ['otel', '@opentelemetry/api'],
+  ['pg', 'libpg-query'],
 ])('proxyweave/%s says to install %s, unless that is there but broken', (subpath, peer) => {
   expect(errorFromLoading(subpath)).toBe(
     `MISSING_PEER proxyweave/${subpath} needs the package ${peer}, which isn't installed. Run: npm install ${peer}`,

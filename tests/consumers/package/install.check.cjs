@@ -70,6 +70,7 @@ for (const [origin, specifier] of Object.entries({ tarball: () => PROXYWEAVE_TAR
 
     for (const [subpath, peer] of Object.entries({
       otel: '@opentelemetry/api',
+      pg: 'libpg-query',
       reactive: '@vue/reactivity',
       rxjs: 'rxjs',
     })) {
