@@ -60,6 +60,8 @@ describeWithRedis('random programs with a store', () => {
       const finding = await search({ mode, variant: 'store', firstSeed, programs, prepare });
 
       if (finding !== undefined) throw new Error(await explainFinding(finding, prepare));
+      // The last program's evictions are still on their way.
+      await prepare();
       expect(readFromRedis).toBeGreaterThanOrEqual(Math.floor(programs / 30));
     },
     300_000 + programs * 1000,
