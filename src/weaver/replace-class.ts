@@ -1,5 +1,6 @@
 import { copyMetadata } from '../base/metadata';
 import type { Class } from '../base/values';
+import { inheritRegistrations } from './tsyringe';
 
 /** Makes a constructor that takes the place of `target`, and leaves it to `make` what `new` gives. */
 export function replaceClass(target: Class, make: (args: never[], actual: Class) => object): Class {
@@ -17,5 +18,6 @@ export function replaceClass(target: Class, make: (args: never[], actual: Class)
   });
   Object.defineProperty(prototype, 'constructor', { value: Replacement });
   copyMetadata(target, Replacement);
+  inheritRegistrations(target, Replacement);
   return Object.setPrototypeOf(Replacement, target) as Class;
 }

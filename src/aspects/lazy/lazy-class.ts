@@ -5,8 +5,8 @@ import { createStandIn, type StandInKind, type Watcher } from '../../runtime/sta
 import { show } from '../../base/text';
 import { type Class, isObject } from '../../base/values';
 import { wovenMemberAt } from '../../weaver/install';
+import { isDisposeCheck } from '../../weaver/tsyringe';
 import { Slot } from './slot';
-import { inheritRegistrations, isDisposeCheck } from './tsyringe';
 
 const building = new Set<unknown>();
 
@@ -68,7 +68,6 @@ export function lazyClass(target: Class, placeholder: ((...args: never[]) => obj
     // A subclass's constructor goes on to use `this`, so it needs the real thing.
     return Reflect.construct(target, args, actual) as object;
   });
-  inheritRegistrations(target, Deferred);
   return Deferred;
 }
 

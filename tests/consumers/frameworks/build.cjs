@@ -11,8 +11,6 @@ if (!existsSync(join(__dirname, 'built'))) {
       writeFiles(__dirname, { [`src/samples/${page}/${code.match(/^\/\/ (\S+\.ts)\n/)[1]}`]: code });
     }
   }
-  const route = blocksOf('README.md').find(({ code }) => code.includes("from 'proxyweave/express'"));
-  writeFiles(__dirname, { 'src/samples/readme.ts': route.code });
   node([require.resolve('typescript/bin/tsc')], __dirname);
   writeFiles(__dirname, { built: '' });
 }

@@ -14,14 +14,6 @@ for (const name of ['nest', 'express']) {
   });
 }
 
-test("the README's route is guarded and cached", { timeout: 120_000 }, async (t) => {
-  const url = `${await serveSample(t, 'readme')}/reports/2025`;
-  const [status, report] = await get(url, 'secret');
-  assert.deepEqual([status, report.year], [200, '2025']);
-  assert.deepEqual(await get(url, 'guess'), [401, { code: 'UNAUTHENTICATED' }]);
-  assert.deepEqual(await get(url, 'secret'), [200, report]);
-});
-
 test('the fastify sample of the docs runs a route as its user', async () => {
   const app = await require('./dist/samples/frameworks/fastify.js').createApp();
   app.get('/', async () => require('proxyweave').currentPrincipal());

@@ -1,5 +1,6 @@
 const assert = require('node:assert/strict');
 const { beforeEach, test } = require('node:test');
+const { effect } = require('@vue/reactivity');
 const { isLoaded } = require('proxyweave');
 const { container } = require('tsyringe');
 require('./build.cjs');
@@ -17,6 +18,13 @@ for (const name of ['AboveSingleton', 'BelowSingleton', 'AboveScoped', 'AboveInj
     assert.deepEqual(built, [name]);
   });
 }
+
+test('@Reactive above @singleton() gives one instance, which is observed', () => {
+  const seen = [];
+  effect(() => seen.push(container.resolve(classes.Cart).items));
+  container.resolve(classes.Cart).items++;
+  assert.deepEqual(seen, [0, 1]);
+});
 
 test('a token that was registered below @Lazy gives a stand-in too', () => {
   assert.equal(isLoaded(container.resolve('priced')), false);

@@ -1,5 +1,6 @@
-// @Lazy above and below each of tsyringe's decorators.
+// Our decorators that replace a class, above and below tsyringe's.
 import { Lazy } from 'proxyweave';
+import { Reactive } from 'proxyweave/reactive';
 import { container, inject, injectable, Lifecycle, scoped, singleton } from 'tsyringe';
 
 export const built: string[] = [];
@@ -47,6 +48,12 @@ export class BelowInjectable extends Priced {
 @Lazy()
 export class WithDisposeField {
   dispose = () => void built.push('disposed');
+}
+
+@Reactive
+@singleton()
+export class Cart {
+  items = 0;
 }
 
 @Lazy()

@@ -1,5 +1,5 @@
-// tsyringe knows a class by its constructor, which `@Lazy` replaces, and looks for `dispose` on all that it makes.
-import { type Class, parentOf } from '../../base/values';
+// tsyringe knows a class by its constructor, which some of our decorators replace, and looks for `dispose` on all that it makes.
+import { type Class, parentOf } from '../base/values';
 
 /** What tsyringe 4 keeps of the classes that have its decorators. It has no public way to ask. */
 interface Tsyringe {
@@ -25,7 +25,7 @@ function load(): Tsyringe | false {
 }
 
 /** Gives a replacement whatever tsyringe's decorators, if they were written below ours, have registered for a class. */
-export function inheritRegistrations(target: Class, replacement: Class): void {
+export function inheritRegistrations(target: Class, replacement: object): void {
   found ??= load();
   if (!found || !found.typeInfo?.has(target)) return;
   const registry = found.instance._registry;
