@@ -2,7 +2,11 @@ const assert = require('node:assert/strict');
 const { after, before, beforeEach, describe, test } = require('node:test');
 const { configure, isLoaded, registry } = require('proxyweave');
 const { ask, send } = require('./client.cjs');
+const { node } = require('./support/commands.cjs');
 require('./build.cjs');
+
+// This application is one that hasn't installed @nestjs/microservices. The last test has it installed.
+require.cache[require.resolve('@nestjs/microservices/microservices-module')] = { exports: {}, loaded: true };
 const shop = require('./dist/shop.js');
 
 describe("our decorators among Nest's", () => {
@@ -106,4 +110,10 @@ test('every lifecycle hook runs once, on guarded and on lazy providers, and clos
     );
   }
   assert.equal(shop.events.length, 2 * hooks.length);
+});
+
+test('with @nestjs/microservices installed, lazy providers are built at start-up', () => {
+  const program = `const shop = require('./dist/shop.js');
+    shop.openShop().then((app) => app.close()).then(() => console.log(shop.events.join()));`;
+  assert.match(node(['-e', program], __dirname), /built LazyAbove/);
 });
