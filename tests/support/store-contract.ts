@@ -101,6 +101,21 @@ export function storeContract(open: () => Promise<Store>) {
     expect(await read(other)).toBe('spared');
   });
 
+  test('keys with the same groups have their own values, and share evictions', async () => {
+    const other = address({ key: 'second version', groups: address().groups });
+    await put(a, address(), fresh('first'));
+    await put(a, other, fresh('second'));
+    expect([await read(), await read(other)]).toEqual(['first', 'second']);
+    await b.evict(['key']);
+    expect([await read(), await read(other)]).toEqual([undefined, undefined]);
+  });
+
+  test('a value comes back with its guards', async () => {
+    expect(a.keepsGuards).toBe(true);
+    await put(a, address(), { ...fresh('guarded'), guards: '["a role", "é"]' });
+    expect(await b.visit(address()).read()).toMatchObject({ value: 'guarded', guards: '["a role", "é"]' });
+  });
+
   test('a listener hears what another process evicts', async () => {
     const heard: unknown[] = [];
     b.subscribe((groups) => heard.push(groups));
