@@ -30,6 +30,6 @@ export const section: Section = {
     ...rowsOf('evictions', 2000, 'a burst of N evictions', burstOfEvictions),
     ...rowsOf('waiting', 1000, 'waiting 3 s for N loads', waiting),
     ...rowsOf('large', 3, 'a value of N MB', largeValue),
-    ...rowsOf('full', 15_000, 'N keys in 8 MB', fullRedis),
+    ...rowsOf('full', 10_000, 'N keys in 8 MB', fullRedis),
   ],
 };

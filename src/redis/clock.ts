@@ -25,28 +25,27 @@ export function after(ms: number, callback: () => void, idle = false): () => voi
 
 /** Calls back each of many listeners within a delay, on one timer that keeps no process alive. */
 export class SharedTimer {
-  private readonly listeners: (() => void)[] = [];
+  private listeners = new Set<() => void>();
   private isSet = false;
 
   constructor(readonly ms: number) {}
 
   add(listener: () => void): void {
-    this.listeners.push(listener);
+    this.listeners.add(listener);
     if (this.isSet) return;
     this.isSet = true;
     after(this.ms, () => this.ring(), true);
   }
 
   remove(listener: () => void): void {
-    const at = this.listeners.lastIndexOf(listener);
-    if (at < 0) return;
-    this.listeners[at] = this.listeners.at(-1)!;
-    this.listeners.pop();
+    this.listeners.delete(listener);
   }
 
   private ring(): void {
     this.isSet = false;
-    for (const listener of this.listeners.splice(0)) listener();
+    const { listeners } = this;
+    this.listeners = new Set();
+    for (const listener of listeners) listener();
   }
 }
 

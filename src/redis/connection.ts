@@ -23,6 +23,8 @@ export class Connection implements Transport {
   readonly failures: Failures;
   readonly transfers: Transfers = new Transfers();
   readonly firstTimer: SharedTimer;
+  /** Leases are renewed on one timer, and so in one batch. */
+  readonly renewalTimer: SharedTimer;
   /** How many calls are waiting for other processes' loads. */
   waiters = 0;
   private readonly sent = new Set<Script>();
@@ -49,6 +51,7 @@ export class Connection implements Transport {
   ) {
     this.isCluster = this.isSharded = client.isCluster;
     this.firstTimer = new SharedTimer(Math.min(timeout / 4, 20));
+    this.renewalTimer = new SharedTimer(lease / 3);
     this.lastChannels = [names.channel(client.keyPrefix, 0)];
     this.failures = new Failures(() => {
       const channels = this.lastChannels.map((channel) => `&${channel}*`).join(' ');

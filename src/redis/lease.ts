@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { ignore } from '../base/promises';
 import type { Budget } from './batch';
-import { after, asLifetime } from './clock';
+import { asLifetime } from './clock';
 import type { Connection } from './connection';
 import { newVersion } from './format';
 import { CLAIM, DELETE, DISCARD, JOIN, RELEASE, RENEW, REPLACE, SAVE, type Step } from './scripts';
@@ -128,6 +128,7 @@ export class Lease {
       const step = { script: RENEW, keys: [this.key], args: [this.token, String(connection.lease)] };
       connection.ask([...this.join([this.entry], connection.lease), step]).catch(ignore);
     };
-    this.cancelRenewal = after(connection.lease / 3, renew, true);
+    connection.renewalTimer.add(renew);
+    this.cancelRenewal = () => connection.renewalTimer.remove(renew);
   }
 }

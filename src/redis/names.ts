@@ -41,6 +41,11 @@ export class Names {
     return `${shared}:${commonDigest(identity)}`;
   }
 
+  /** The group of an entry's key. */
+  groupOf(entry: string): string {
+    return `${entry.slice(0, entry.indexOf('}'))}}:group`;
+  }
+
   /** False for a member of a group that isn't one of our entries, and so must not be touched. */
   isEntry(key: string): boolean {
     return key.startsWith(`${this.prefix}{`) && key.includes('}:entry');

@@ -1,6 +1,6 @@
 import { ignore } from '../base/promises';
 import type { Connection } from './connection';
-import { EXISTS, SAMPLE, type Step, UNLIST } from './scripts';
+import { PRUNE, SAMPLE, type Step, UNLIST } from './scripts';
 
 /** How many listed entries are looked for at once. On average, that is done once in as many saves. */
 const SAMPLE_SIZE = 50;
@@ -13,8 +13,8 @@ const MOST_PASSES = 100;
 const savesUntilNext = (): number => SAMPLE_SIZE * (0.5 + Math.random());
 
 /**
- * Takes entries that no longer exist off their groups' lists. A full Redis drops entries and never a list that is in
- * use, so the list would otherwise grow until no entry had room.
+ * Takes entries that no longer exist off their groups' lists. A full Redis drops entries sooner than their groups, which
+ * are used more often, so the groups would otherwise grow until no entry had room.
  */
 export class Pruner {
   private countdown = savesUntilNext();
@@ -42,15 +42,17 @@ export class Pruner {
 
   /** Gives the share of the sampled entries that was gone. */
   private async pruneSamples(group: string, samples: number): Promise<number> {
-    const { names } = this.connection;
+    const { names, lease } = this.connection;
     const sample = (): Step => ({ script: SAMPLE, keys: [group], args: [String(SAMPLE_SIZE), String(Math.random())] });
     const pairs = (await this.ask<string[]>(Array.from({ length: samples }, sample))).flat();
     const listed = [...new Map(pairs.flatMap((entry, at) => (names.isEntry(entry) ? [[entry, pairs[at + 1]!]] : [])))];
-    // An entry is listed from the start of its load, when only its lease exists.
-    const counts = await this.ask(
-      listed.map(([entry]) => ({ script: EXISTS, keys: [entry, names.lease(entry)], args: [] })),
-    );
-    const gone = listed.filter((_, at) => Number(counts[at]) === 0);
+    const prune = ([entry]: [string, string]): Step => ({
+      script: PRUNE,
+      keys: [entry, names.lease(entry), names.groupOf(entry)],
+      args: [entry, String(lease)],
+    });
+    const areGone = await this.ask(listed.map(prune));
+    const gone = listed.filter((_, at) => Number(areGone[at]) === 1);
     await this.ask(gone.map((args) => ({ script: UNLIST, keys: [group], args })));
     return gone.length / Math.max(listed.length, 1);
   }

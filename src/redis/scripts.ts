@@ -147,8 +147,21 @@ export const SAMPLE: Script = /* @__PURE__ */ script(`
   end
   return sample`);
 
-/** Counts the keys that exist. */
-export const EXISTS: Script = /* @__PURE__ */ script(`return redis.call('EXISTS', unpack(KEYS, k + 1, k + keys))`);
+/**
+ * Gives 1 if an entry and its lease are both gone. If that was before its time, the key's group goes too, unless it lists
+ * others or has been kept longer for a value that follows it. The arguments are the entry and the length of a lease.
+ */
+export const PRUNE: Script = /* @__PURE__ */ script(
+  `
+  if redis.call('EXISTS', KEYS[k + 1], KEYS[k + 2]) > 0 then return 0 end
+  local group, lease = KEYS[k + 3], ARGV[a + 2] + 0
+  local left = (redis.call('ZSCORE', group, ARGV[a + 1]) or now) - now
+  if left > lease and redis.call('ZCARD', group) == 2 and redis.call('PTTL', group) < left + lease then
+    redis.call('UNLINK', group)
+  end
+  return 1`,
+  NOW,
+);
 
 /** Takes an entry off a group's list, unless its deadline shows that it has been listed anew. */
 export const UNLIST: Script = /* @__PURE__ */ script(`

@@ -39,6 +39,7 @@ const versionOf = (group: string): Step => ({ script: READ, keys: [group], args:
 
 /** One cached call's dealings with Redis. */
 export class Visit implements EntryVisit {
+  outdatedSources: string[] | undefined = undefined;
   private readonly shared: string;
   private readonly own: string;
   /** The digests of the address's groups, and their keys. */
@@ -280,7 +281,11 @@ export class Visit implements EntryVisit {
     const versions = await connection.ask(steps, this.budget);
     const holds = (version: string, at: number): boolean =>
       version !== '?' && version === (expected[at] ?? version) && !evictions.isEvicted(version);
-    if (!versions.every(holds)) return undefined;
+    if (!versions.every(holds)) {
+      const own = lease.versions.length;
+      this.outdatedSources = sources.flatMap(([source], at) => (holds(versions[own + at]!, own + at) ? [] : source));
+      return undefined;
+    }
     if (unversioned.length > 0) {
       if (!(await subscription.catchUp(this.heard, unversioned, this.budget)) || isCurrent?.() === false) return;
     }

@@ -45,6 +45,8 @@ export interface EntryVisit {
   readonly watched: boolean;
   /** The version of each of the address's groups, as of the last value that was found or saved, or the last claim. */
   readonly versions?: readonly string[] | undefined;
+  /** After a `save` that gave `false`: the sources that turned out not to have the versions which it named. */
+  readonly outdatedSources?: readonly string[] | undefined;
   /** The shared value, or else the caller's own, fresh or stale. */
   read(): Promise<StoredValue | undefined>;
   /** Waits while another process loads the entry. It gives that fresh value, or `undefined` if this call is to load. */

@@ -89,15 +89,16 @@ for (const kind of ['single', 'cluster'] as const) {
       expect([new Set(await waited), b.runs]).toEqual([new Set(['value']), 0]);
     });
 
-    test("entries that Redis has dropped leave their cache's list, and the others stay on it", async () => {
+    test('entries that Redis has dropped leave no group or listing behind, and the others stay listed', async () => {
       const a = await startService(redis, (id) => (Number(id) % 10 === 0 ? 'spared' : 'dropped'), { tags: [] });
       for (let from = 0; from < 3000; from += 100) {
         await Promise.all(range(100).map((id) => a.find(from + id)));
         const dropped = (await redis.dump()).filter(({ text }) => text?.includes('dropped'));
-        await Promise.all(dropped.map(({ node, key }) => node.del(key, key.replace(/entry$/, 'group'))));
+        await Promise.all(dropped.map(({ node, key }) => node.del(key)));
       }
       const groups = (await redis.dump()).filter(({ key }) => key.endsWith(':group'));
       expect(Math.max(...(await Promise.all(groups.map(({ node, key }) => node.zcard(key)))))).toBeLessThan(1500);
+      expect(groups.length).toBeLessThan(1500);
       await registry.evict(a, 'find');
       expect((await redis.dump()).filter(({ text }) => text?.includes('spared'))).toEqual([]);
     });

@@ -45,6 +45,16 @@ for (const kind of ['single', 'cluster'] as const) {
       expect(await entriesWith(redis, '"by ')).toEqual([]);
     });
 
+    test('a copy whose group a full Redis has dropped stops keeping what is made from it out of the store', async () => {
+      const inner = a.stored('inner', () => 'made from a copy');
+      const outer = a.stored('outer', () => inner.get());
+      await eventually(async () => (await inner.get(), inner.has()));
+      const [row] = await entriesWith(redis, 'made from a copy');
+      await row!.node.del(row!.key, row!.key.replace(/:entry.*/, ':group'));
+      for (let i = 0; i < 4; i++) await outer.get();
+      expect([outer.runs, inner.runs]).toEqual([2, 2]);
+    });
+
     describe("a tenant's value whose load met a guard", () => {
       const [admin, otherAdmin] = ['ada', 'cy'].map((id) => ({ id, tenant: 't', roles: ['admin'] }));
       const clerk = { id: 'bob', tenant: 't' };

@@ -18,7 +18,7 @@ import type { Fetcher, Labels, Load } from '../load';
 import { isRefusal, oldValueCovers } from '../stale/on-error';
 import { sharingOf } from '../../results/read-once';
 import { guardsIn } from './stored-guards';
-import { factsToStore, followStored, isChangedByWrite } from './stored-sources';
+import { dropOutdatedCopies, factsToStore, followStored, isChangedByWrite } from './stored-sources';
 
 /** An entry's groups, with its key in the store. */
 export interface StoredLabels extends Labels {
@@ -244,6 +244,7 @@ export class StoreFetcher implements Fetcher {
     };
     try {
       this.isStored = await this.load.run.run(() => visit.save(stored, () => this.load.mayWrite), currentFrame());
+      if (!this.isStored && this.load.mayWrite) dropOutdatedCopies(this.load.record, this.store, visit.outdatedSources);
       if (!this.isStored) return;
       this.load.expires = expires;
       this.load.record.reads!.stamp(visit.versions);

@@ -1,13 +1,17 @@
 import { isLateWork } from '../../tracking/late/sources';
 import type { LoadRecord } from '../../tracking/record';
-import { ALL, userTags } from '../../tracking/sources';
+import { ALL, nextEviction, userTags } from '../../tracking/sources';
 import { exportSource, isOfStore, SHORT, sourcesIn, tagGroup } from '../../tracking/groups';
+import { holdingCallbacks } from '../../runtime/callbacks';
 import type { Store, StoredValue } from '../../runtime/store';
 import type { Call } from '../call';
 import type { Load } from '../load';
 import type { Plan } from '../plan';
 import { unknownGuardsOf } from '../unknown-guards';
 import { guardsIn, guardsText } from './stored-guards';
+
+const shortNameOf = (store: Store, group: string): string =>
+  group.startsWith(SHORT) ? group.slice(SHORT.length) : store.sourceOf!(group);
 
 /** What a value was made from, in the store's terms; `undefined` if the store can't be made to follow all of it. */
 function sourcesToStore(record: LoadRecord, store: Store): Map<string, string | undefined> | undefined {
@@ -24,7 +28,7 @@ function sourcesToStore(record: LoadRecord, store: Store): Map<string, string | 
     const name = source.name as string;
     const groups = isHere ? [name] : source.index === userTags ? [tagGroup(name)] : exportSource(store, source);
     for (const group of groups) {
-      const short = group.startsWith(SHORT) ? group.slice(SHORT.length) : store.sourceOf(group);
+      const short = shortNameOf(store, group);
       if (sources.get(short) === undefined) sources.set(short, version);
     }
   }
@@ -41,6 +45,20 @@ export function factsToStore(
   if (sharedWith === 'nobody' || (checks !== undefined && guards === undefined)) return undefined;
   const sources = sourcesToStore(record, store);
   return sources && { personal: sharedWith === 'owner', sources: sources.size > 0 ? sources : undefined, guards };
+}
+
+/**
+ * Drops this process's copies of the sources that kept a value out of the store. A full store loses groups with no
+ * message, and until those copies went, nothing that is made from them could be stored.
+ */
+export function dropOutdatedCopies({ reads }: LoadRecord, store: Store, shortNames: readonly string[] = []): void {
+  if (shortNames.length === 0) return;
+  const [index, outdated] = [sourcesIn(store), new Set(shortNames)];
+  const sources = reads!.sources.filter((source) => source.index === index && source.name !== ALL);
+  nextEviction('the store, which no longer has it');
+  holdingCallbacks(() => {
+    for (const { name } of sources) if (outdated.has(shortNameOf(store, name as string))) index.evict(name);
+  });
 }
 
 /** True if a value was made from something that the write around the call names. */
