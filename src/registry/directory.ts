@@ -23,9 +23,11 @@ export interface Listing {
 export class WovenClass {
   holder: object | undefined;
   readonly listings = new Map<string | symbol, Listing>();
-  /** Stands for this where it must not keep the class alive. */
+  // These two stay out of the published types, since a consumer's `lib` may not know WeakRef.
+
+  /** @internal Stands for this where it must not keep the class alive. */
   readonly reference: WeakRef<WovenClass> = new WeakRef(this);
-  /** The subclasses that have woven an inherited member anew. */
+  /** @internal The subclasses that have woven an inherited member anew. */
   readonly heirs = new Set<WeakRef<WovenClass>>();
   /** Work that needs the holder. */
   private waiting: ((holder: object) => void)[] = [];
