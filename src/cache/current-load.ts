@@ -1,9 +1,7 @@
 import { invalidArgument } from '../base/errors';
 import { show } from '../base/text';
-import { ensure } from '../base/values';
 import { currentFrame } from '../context/frame';
 import { recording } from '../context/recording';
-import { shared } from '../runtime/copies';
 import type { LoadRecord } from '../tracking/record';
 import { recordIn } from '../tracking/track';
 import { checkTags } from './add-tags';
@@ -24,29 +22,35 @@ export interface CurrentLoad {
   dontKeep(reason: string, options?: { unless?: 'ttl' | 'perCaller' | undefined }): void;
 }
 
-const handles = /* @__PURE__ */ shared('current loads', () => new WeakMap<LoadRecord, CurrentLoad>());
+/** What users may do with a record. */
+class Handle implements CurrentLoad {
+  constructor(private readonly record: LoadRecord) {}
 
-function handleOf(record: LoadRecord): CurrentLoad {
-  // A batch works for several loads, and one that has opted out must not lose its value for the others' sake.
-  const isBatch = record.callers !== undefined;
-  const reached = (): LoadRecord[] => (isBatch ? record.reachedRecords() : record.entryRecords());
-  return {
-    name: record.name,
-    get follows() {
-      return record.entryRecords().some(({ follows }) => follows);
-    },
-    addTags(...tags) {
-      checkTags(tags);
-      for (const each of reached()) if (each.isOpen) each.tag(tags);
-    },
-    dontKeep(reason, { unless } = {}) {
-      if (typeof reason !== 'string')
-        throw invalidArgument(`dontKeep() needs its reason as text, not ${show(reason)}.`);
-      if (unless !== undefined && unless !== 'ttl' && unless !== 'perCaller')
-        throw invalidArgument(`dontKeep(): \`unless\` is ${show(unless)}. Make it 'ttl' or 'perCaller'.`);
-      for (const each of reached()) if (each.isOpen) each.ruleOut({ [unless ?? 'always']: reason });
-    },
-  };
+  get name(): string {
+    return this.record.name;
+  }
+
+  get follows(): boolean {
+    return this.record.entryRecords().some(({ follows }) => follows);
+  }
+
+  addTags(...tags: string[]): void {
+    checkTags(tags);
+    for (const each of this.reached()) if (each.isOpen) each.tag(tags);
+  }
+
+  dontKeep(reason: string, { unless }: Parameters<CurrentLoad['dontKeep']>[1] = {}): void {
+    if (typeof reason !== 'string') throw invalidArgument(`dontKeep() needs its reason as text, not ${show(reason)}.`);
+    if (unless !== undefined && unless !== 'ttl' && unless !== 'perCaller')
+      throw invalidArgument(`dontKeep(): \`unless\` is ${show(unless)}. Make it 'ttl' or 'perCaller'.`);
+    for (const each of this.reached()) if (each.isOpen) each.ruleOut({ [unless ?? 'always']: reason });
+  }
+
+  private reached(): LoadRecord[] {
+    const { record } = this;
+    // A batch works for several loads, and one that has opted out must not lose its value for the others' sake.
+    return record.callers === undefined ? record.entryRecords() : record.reachedRecords();
+  }
 }
 
 /**
@@ -62,5 +66,5 @@ export function currentLoad(): CurrentLoad | undefined {
   const record = recordIn(currentFrame());
   // From now on, a load that awaits is told apart from the others.
   recording.needsFrames = true;
-  return record?.entryRecords().length ? ensure(handles, record, () => handleOf(record)) : undefined;
+  return record?.entryRecords().length ? ((record.handle ??= new Handle(record)) as CurrentLoad) : undefined;
 }

@@ -61,6 +61,8 @@ export class LoadRecord implements Recorder, RecordHolder {
   callers: Iterable<LoadRecord> | undefined = undefined;
   /** While it runs inside a write: the unshared loads of the outermost cached call. */
   memo: { readonly scope: object; readonly loads: Map<string, object> } | undefined = undefined;
+  /** What `currentLoad()` has given for it. */
+  handle: object | undefined = undefined;
   /** True if it has used a value whose pending promises might yet ask who is calling. */
   usedLateWork = false;
   /** The time of the latest eviction that the load made itself. That doesn't outdate it, or it could never be kept. */

@@ -22,7 +22,7 @@ describe.each(EVERY_MODE)('currentLoad() %s', (_, settings) => {
     expect(currentLoad()).toBeUndefined();
     await Promise.all([service.get(1), service.get(2)]);
     expect(seen.map((load) => seen.indexOf(load))).toEqual([0, 1, 0, 1]);
-    expect(seen[0]).toMatchObject({ name: 'Service.get', follows: Boolean(settings.follow ?? settings.strict) });
+    expect([seen[0]!.name, seen[0]!.follows]).toEqual(['Service.get', Boolean(settings.follow ?? settings.strict)]);
   });
 
   test('tags the entry from any context, and does nothing once the load has ended', async () => {

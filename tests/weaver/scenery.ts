@@ -1,4 +1,5 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- other libraries' decorators are typed loosely, and so are these */
+import { SetMetadata } from '@nestjs/common';
 import { defineAspect, type LogRecord, type Stage } from 'proxyweave';
 
 export const admin = { id: 'ada', roles: ['admin'] };
@@ -32,9 +33,9 @@ export function wrapper(trail: string[] = [], label = 'foreign'): any {
   );
 }
 
-/** Writes metadata on the method's function, as NestJS's `SetMetadata` and route decorators do. */
+/** NestJS's decorator, which writes metadata on the method's function, in the form that either dialect can apply. */
 export function setMetadata(name: string, value: unknown): any {
-  return foreign((method) => (Reflect.defineMetadata(name, value, method), method));
+  return foreign((method) => (SetMetadata(name, value)({}, '', { value: method }), method));
 }
 
 /** Lets a test write what the compiler would refuse. */
