@@ -21,6 +21,8 @@ export const onPostgres: Pick<Section, 'whySkipped' | 'startServer'> = {
 /** Makes the tables anew, and gives a pool that isn't tracked yet. */
 export async function openPool(port: number, { triggers = false, max = 1 } = {}): Promise<Pool> {
   const pool = new Pool({ ...new PostgresServer().connection, port, max });
+  // The server may stop before this process does.
+  pool.on('error', () => {});
   await pool.query(`
     DROP TABLE IF EXISTS tasks, projects;
     CREATE TABLE projects (id int PRIMARY KEY, name text NOT NULL);

@@ -7,8 +7,8 @@ import type { Result, Subject } from '../harness/section';
 import { cpuTime, timing } from '../harness/time';
 import { openPool, TASKS } from './database';
 
-const LAP = 50;
-const WARM_UP_CALLS = 3000;
+const LAP = 10;
+const WARM_UP_CALLS = 10_000;
 
 export interface Way {
   tracked?: boolean;
@@ -41,10 +41,21 @@ async function read(pool: Pool, id: number, isInlined = false): Promise<string> 
   return rows[0].title;
 }
 
+class Tasks {
+  constructor(private readonly pool: Pool) {}
+
+  @Cached({ max: 1000 })
+  title(count: number): Promise<string> {
+    return read(this.pool, count % TASKS);
+  }
+}
+
 export const outsideLoad =
   (way: Way, isInlined = false): Subject =>
   async ({ port }) => {
     const pool = await open(port, way);
+    // The first load turns on the async context, which every promise of the process then pays for.
+    if (way.tracked) await new Tasks(pool).title(0);
     return timeCalls((count) => read(pool, count % TASKS, isInlined));
   };
 
@@ -54,13 +65,7 @@ export const insideLoad =
   async ({ port }) => {
     configure({ follow: true });
     const pool = await open(port, way);
-    class Tasks {
-      @Cached({ max: 1000 })
-      title(count: number): Promise<string> {
-        return read(pool, count % TASKS);
-      }
-    }
-    const tasks = new Tasks();
+    const tasks = new Tasks(pool);
     const result = await timeCalls((count) => tasks.title(count));
     await tasks.title(Number.MAX_SAFE_INTEGER);
     assert.ok(registry.has(tasks, 'title', [Number.MAX_SAFE_INTEGER]), 'the loads were not kept');

@@ -285,6 +285,7 @@ export function makeProgram(seed: number, { migrates }: { migrates: boolean }): 
   const reads = [
     ...TABLES.map((table) => ({ text: `TABLE ${table}` })),
     ...Array.from({ length: 20 }, () => generator.read()),
+    ...TABLES.map((table) => ({ text: `SELECT * FROM ${table} WHERE id = ${IDS + 1}` })),
   ];
   return { schema: generator.schema, reads, steps: Array.from({ length: 20 }, () => generator.step()) };
 }

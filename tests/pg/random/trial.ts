@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client, ClientBase, QueryConfig } from 'pg';
 import { inTransaction } from 'proxyweave';
 import type { Program, Read, Sql, Step } from './program';
+import { TABLES } from './schema';
 import { attempt, run, type Service } from './service';
 
 /** How long another process, or a write whose connection was lost, is given. An entry that was missed stays for good. */
@@ -50,6 +51,9 @@ export class Trial {
       await this.expectHits('a second time', this.reads);
     }
     this.doing = 'at the end';
+    await this.readHidden();
+    // The policy shows only the rows that some `p` names.
+    for (const table of TABLES) await this.write({ text: `UPDATE ${table} SET p = NULL` });
     await this.readHidden();
   }
 
@@ -242,7 +246,7 @@ export class Trial {
     const client = await service.pool.connect();
     const [{ pid }] = (await client.query('SELECT pg_backend_pid() AS pid')).rows;
     await outsider.query('SELECT pg_advisory_lock(1)');
-    const text = `BEGIN; ${write.text}; SET CONSTRAINTS ALL IMMEDIATE; SELECT pg_advisory_xact_lock(1); COMMIT`;
+    const text = `${write.text}; SET CONSTRAINTS ALL IMMEDIATE; SELECT pg_advisory_xact_lock(1)`;
     const isActive = async (condition: string) =>
       (await outsider.query(`SELECT FROM pg_stat_activity WHERE pid = ${pid} AND ${condition}`)).rowCount === 1;
     await client.query({ text, query_timeout: 5 } as QueryConfig).catch(() => {});

@@ -23,7 +23,7 @@ function search(first, count) {
 }
 
 /** Gives the seed whose program noticed, or throws. */
-async function takeOut({ file, from, to, seed = 1 }) {
+async function takeOut({ file, from, to, seed }) {
   let edits = 0;
   await bundle(join(__dirname, 'search.ts'), PROGRAM, (path, text) => {
     if (path !== join(ROOT, 'src/pg', file)) return text;
