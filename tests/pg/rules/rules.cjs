@@ -31,7 +31,7 @@ module.exports = {
   'an updated key cascades': plan(73, "kind !== 'update' || !changesChild(onUpdate)", 'true'),
   'a trigger may update the key': plan(16, '(type & BEFORE_EACH_ROW) !== BEFORE_EACH_ROW', 'true'),
   'TRUNCATE cascades': plan(1, "if (kind === 'truncateCascade') this.write({ name, kind });", ''),
-  'a trigger may write': plan(1, '(type & EVENTS[kind]) === 0', 'true'),
+  'a trigger may write': plan(18, '(type & EVENTS[kind]) === 0', 'true'),
   'a write goes through a view': plan(2, "if (kind === 'view') for", 'if (false) for'),
   'a default may write': plan(6, "if (kind !== 'column' ||", "if (kind !== 'column') if (true ||"),
   'a rule is a doubt': plan(69, "if (kind === 'rule')", 'if (false)'),
