@@ -115,7 +115,7 @@ export function trackQueries<T extends Trackable>(target: T): T {
   const isClient = typeof given.query === 'function' && given.connectionParameters !== undefined;
   if (!isModule && !isPool && !isClient) {
     refuse(
-      'takes a Pool or a Client of the package pg, or that module. For an ORM, track the pool that you give to it',
+      "takes a Pool or a Client of the package pg, or that module, and not an ORM's own object. docs/orms.md has the set-up for each ORM",
     );
   }
   requireFollow('trackQueries()');
