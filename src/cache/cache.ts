@@ -10,12 +10,13 @@ import { uncached } from './add-tags';
 import { isOneStep } from '../keys/path';
 import { Call } from './call';
 import { controlsOf } from './controls';
+import { listening } from './events';
 import { inMemory } from './in-memory';
 import type { Load } from './load';
 import type { Table } from './table';
 import type { CacheOptions } from './options';
 import { Plan } from './plan';
-import { freshEntry, isOrdinary, personalHit, plainHit, sharedHit } from './plain-hit';
+import { freshEntry, heardHit, isOrdinary, personalHit, plainHit, sharedHit } from './plain-hit';
 import { Reader, type Reading } from './read';
 import { inStore } from './store/in-store';
 
@@ -55,10 +56,11 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
     return reader.readFirst(new Call(plan, table, self, args, hint, key, path, frame));
   }
 
-  const read = outOfLine(
-    (self: object, args: unknown[], hint: Hint | undefined): Reading =>
-      personalHit(args, hint as ObjectState | undefined) ?? readByKey(self, args, hint),
-  );
+  const read = outOfLine((self: object, args: unknown[], hint: Hint | undefined): Reading => {
+    const state = hint as ObjectState | undefined;
+    const entry = listening.listener === undefined ? personalHit(args, state) : heardHit(plan, self, args, state);
+    return entry ?? readByKey(self, args, hint);
+  });
 
   // `enter` and `leave` do what `Load.start` does, in two halves, so that neither is on the stack while the body runs.
   const steps = stepsOf(next);
