@@ -3,12 +3,12 @@ import { show } from '../base/text';
 import { isStringList } from '../base/values';
 import { hideFromTransactions, runEvictions } from '../tracking/evicting';
 import { beforeReset, isCache } from './caches';
-import { allListings } from './directory';
+import { allListings, type Listing } from './directory';
 import { evictionsOf, evictionsOfTags, isEvictable } from './evict';
-import { type Match, matchesInSubclasses, requireMatches } from './look-up';
+import { type Match, matchesInSubclasses, requireMatches, requireNamed } from './look-up';
 import { refresh } from './refresh';
 import { forgetSharedState } from './shared-state';
-import { type Stats, statsOf } from './stats';
+import { type Stats, statsOf, statsOfAll } from './stats';
 
 /** The instances of a class, even one that is abstract or has a private constructor; otherwise `never`. */
 export type InstanceOf<Target> = Target extends { prototype: infer Instance } ? Instance : never;
@@ -29,6 +29,8 @@ export type HiddenName<Target, Name extends string> = IfMember<Target | Instance
 
 /** The counters and caches of every woven member. */
 export interface Registry {
+  /** The totals of every member that `all()` lists under the name. */
+  stats(name: string): Stats;
   /** A snapshot for one instance, or the totals of a class and its subclasses. */
   stats<Target extends object, Name extends string = never>(
     target: Target,
@@ -36,6 +38,8 @@ export interface Registry {
   ): Stats;
   /** The totals of each woven member, fit for `console.table`. */
   all(): ({ name: string } & Stats)[];
+  /** Drops all the entries, on every instance, of every member that `all()` lists under the name. */
+  evict(name: string): Promise<void>;
   /**
    * Drops the entry for `args`, a member's entries, or all of the target's, for every principal. It takes effect in
    * this process at once; the promise resolves when shared stores have followed.
@@ -79,6 +83,11 @@ function badArguments(caller: string, args: unknown): ProxyweaveError {
   return invalidArgument(`${caller} takes a member and a list of its arguments, such as [id], not ${show(args)}.`);
 }
 
+/** A member's class may not be known yet, and a `proxy` has none, so this is about the class that all objects are of. */
+function onEveryObject(listing: Listing): Match {
+  return { listing, subject: { self: undefined, prototype: Object.prototype } };
+}
+
 /** The cached members that a call about one entry means, nearest first. */
 function cachesOf(caller: string, target: object, member: PropertyKey | undefined, args: unknown): Match[] {
   if (!Array.isArray(args) || member === undefined) throw badArguments(caller, args);
@@ -97,19 +106,24 @@ function cachesOf(caller: string, target: object, member: PropertyKey | undefine
  * ```
  */
 export const registry: Registry = {
-  stats(target, member) {
-    const [{ listing, subject }] = requireMatches('registry.stats()', target, member ?? String(member));
+  stats(target: object | string, member?: PropertyKey) {
+    const caller = 'registry.stats()';
+    if (typeof target === 'string' && member === undefined) return statsOfAll(requireNamed(caller, target));
+    const [{ listing, subject }] = requireMatches(caller, target as object, member ?? String(member));
     return statsOf(listing, subject);
   },
 
   all: () => allListings().map((listing) => ({ name: listing.name, ...statsOf(listing) })),
 
-  evict(target, member, args) {
+  evict(target: object | string, member?: PropertyKey, args?: readonly unknown[]) {
     const caller = 'registry.evict()';
     if (args !== undefined && (!Array.isArray(args) || member === undefined)) throw badArguments(caller, args);
-    const matches = requireMatches(caller, target, member);
-    if (member !== undefined && !matches.some(isEvictable)) throw notCached(caller, matches[0]);
-    const everywhere = [...matches, ...matchesInSubclasses(matches[0].subject, member)];
+    const isByName = typeof target === 'string' && member === undefined;
+    const matches = isByName
+      ? requireNamed(caller, target).map(onEveryObject)
+      : requireMatches(caller, target as object, member);
+    if ((isByName || member !== undefined) && !matches.some(isEvictable)) throw notCached(caller, matches[0]!);
+    const everywhere = isByName ? matches : [...matches, ...matchesInSubclasses(matches[0]!.subject, member)];
     const evictions = everywhere.flatMap((match) => evictionsOf(match, args && [...args]));
     return runEvictions(evictions, caller) ?? Promise.resolve();
   },

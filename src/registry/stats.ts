@@ -43,6 +43,21 @@ export function statsOf(listing: Listing, subject?: Subject): Stats {
       else delete counts[name];
     }
   }
+  return Object.assign(withHitRate(counts), ...gauges) as Stats;
+}
+
+function withHitRate(counts: Record<string, number>): object {
   const { hits = 0, misses = 0 } = counts;
-  return Object.assign(counts, { hitRate: hits && hits / (hits + misses) }, ...gauges) as Stats;
+  return Object.assign(counts, { hitRate: hits && hits / (hits + misses) });
+}
+
+/** The totals of several members, added up. What is no number, such as a breaker's state, is the last member's. */
+export function statsOfAll(listings: readonly Listing[]): Stats {
+  const sum: Record<string, number> = {};
+  for (const listing of listings) {
+    for (const [name, value] of Object.entries(statsOf(listing)) as [string, number][]) {
+      sum[name] = typeof value === 'number' ? (sum[name] ?? 0) + value : value;
+    }
+  }
+  return withHitRate(sum) as Stats;
 }
