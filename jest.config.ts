@@ -33,6 +33,12 @@ function dialect(displayName: string, experimentalDecorators: boolean): Config {
   };
 }
 
+// The setup file starts the history, which sends every call down the full path. This project covers the quick ones.
+const legacy: Config = {
+  ...dialect('legacy', true),
+  setupFilesAfterEnv: ['<rootDir>/tests/inspect/setup-without-history.ts'],
+};
+
 // These start programs on the built package, which the dialect of the test file doesn't affect.
 const programs: Config = {
   ...dialect('programs', true),
@@ -42,7 +48,7 @@ const programs: Config = {
 };
 
 const config: Config = {
-  projects: [dialect('legacy', true), dialect('standard', false), programs],
+  projects: [legacy, dialect('standard', false), programs],
   // Node keeps each test file's AsyncLocalStorage, and with it the file's modules, and every promise pays for them all.
   // So the files run in workers, even on two cores, and a worker that has grown is replaced.
   maxWorkers: Math.max(2, availableParallelism() - 1),

@@ -1,12 +1,6 @@
-import { registry } from '../../registry/registry';
-import { Mismatches } from '../testing/mismatches';
+import { startHistory } from '../../inspect/start';
+import { addHooks } from './hooks';
 import './index';
 
-const mismatches = new Mismatches();
-
-beforeEach(() => {
-  registry.reset();
-  mismatches.startTest();
-});
-afterEach(() => mismatches.endTest(expect.getState().currentTestName));
-afterAll(() => mismatches.endFile());
+startHistory({ args: true });
+addHooks();

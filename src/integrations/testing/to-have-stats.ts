@@ -1,9 +1,26 @@
 import { invalidArgument } from '../../base/errors';
 import { isObject } from '../../base/values';
-import { matchesOf } from '../../registry/look-up';
+import { cachesIn } from '../../inspect/caches';
+import { writeArguments } from '../../inspect/history/arguments';
+import { callsOf } from '../../inspect/report';
+import { currentView } from '../../inspect/start';
+import { type Match, matchesOf } from '../../registry/look-up';
 import { registry } from '../../registry/registry';
 import { aspectsOf } from '../../weaver/explain';
 import type { MatcherContext, Verdict } from './matcher';
+
+const MOST_CALLS = 10;
+
+/** The lines that say how a cached member's last calls were answered, if a history is running. */
+function lastCalls(match: Match): string[] {
+  const view = currentView();
+  const calls = view === undefined ? [] : callsOf(view, cachesIn([match])).slice(-MOST_CALLS);
+  const lines = calls.flatMap(({ args, principal, outcome, reason, detail }) => [
+    `  ${String(match.listing.key)}${writeArguments(args)}${principal === undefined ? '' : ` as ${principal}`}`,
+    `    ${reason === undefined ? `hit (${outcome})` : `miss (${reason})`}: ${detail}`,
+  ]);
+  return lines.length === 0 ? [] : ['', 'Last calls, oldest first:', ...lines];
+}
 
 /** Compares a member's counters with those expected. */
 export function toHaveStats(
@@ -34,6 +51,7 @@ export function toHaveStats(
       `Aspects, outermost first: ${aspectsOf(matchesOf(target, member)[0]!.listing)
         .map(({ aspect }) => aspect)
         .join(' > ')}`,
+      ...lastCalls(matchesOf(target, member)[0]!),
     ].join('\n');
   return { pass: wrong.size === 0, message };
 }

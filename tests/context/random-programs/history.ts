@@ -1,3 +1,4 @@
+import type { Stats } from 'proxyweave';
 import type { Action, Policy, Program, Reader, User, Writer } from './program';
 import type { Scheduler } from './scheduler';
 
@@ -123,6 +124,8 @@ export class History {
   readonly changes: Target[] = [];
   /** Errors that the program has no cause for, thrown or reported. */
   readonly surprises: unknown[] = [];
+  /** At the end: the counters of each cache on each object. */
+  counters: Stats[] = [];
   readonly callbackErrors = { thrown: 0, reported: 0 };
 
   constructor(

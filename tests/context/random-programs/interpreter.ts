@@ -64,6 +64,9 @@ const TELLERS: Record<string, Writer> = {
 /** The application's own context, which the library can't see. Every body learns its user from it. */
 const contexts = new AsyncLocalStorage<Context>();
 
+/** Where the running code is: its user, its writes, and the call that it was reached by. */
+export const currentContext = (): Context => contexts.getStore()!;
+
 /** It has every field, so that all copies have one shape, and are quick to make. */
 function outermost(user: User): Context {
   return { user, transaction: undefined, writes: [], run: undefined, isLate: false, call: undefined };
@@ -116,6 +119,9 @@ class Interpreter implements Behaviour {
     for (const { name, cache } of program.readers) {
       if (cache) for (const object of this.objects) void registry.evict(object, name);
     }
+    this.history.counters = program.readers
+      .filter(({ cache }) => cache)
+      .flatMap((reader) => this.objects.map((object) => registry.stats(object, reader.name)));
   }
 
   onError(error: unknown): void {

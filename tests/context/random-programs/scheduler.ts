@@ -19,7 +19,8 @@ export class Scheduler {
   readonly quietMoments: number[] = [];
   /** The moments at which the clock was moved. */
   readonly clockMoves: { at: number; ms: number }[] = [];
-  private moment = 0;
+  /** The latest moment. */
+  moment = 0;
   private readonly paused: (() => void)[] = [];
   private readonly timers = new Set<Timer>();
 

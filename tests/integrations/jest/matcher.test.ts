@@ -22,7 +22,8 @@ test('passes on the named counters, of an instance or a class', () => {
 
 test('shows all counters and the order of aspects when it fails', () => {
   const { message } = thrownBy(() => expect(used()).toHaveStats('find', { hits: 2, calls: 2 }));
-  expect(message.split('\n')).toEqual([
+  // With a history, the last calls follow.
+  expect(message.split('\n').slice(0, 14)).toEqual([
     'expect(received).toHaveStats(find, {"hits":2,"calls":2})',
     '',
     '  calls: 2',
