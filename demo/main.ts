@@ -1,7 +1,7 @@
 import { configure } from 'proxyweave';
 
 /** Each demo is a folder whose `index.ts` exports `run`. */
-const DEMOS = ['tour', 'replay', 'gateway', 'orm', 'gallery', 'cluster', 'database'];
+const DEMOS = ['tour', 'replay', 'gateway', 'orm', 'gallery', 'cluster', 'database', 'inspect'];
 
 async function main([name = 'tour', ...args]: string[]): Promise<void> {
   if (!DEMOS.includes(name)) throw new Error(`There is no demo ${JSON.stringify(name)}. Try: ${DEMOS.join(', ')}.`);

@@ -12,6 +12,7 @@ export const SECTIONS: ReadonlyMap<string, Load> = new Map<string, Load>([
   ['calls', async () => (await import('./calls.js')).section],
   ['traces', async (folder) => (await import('./traces.js')).sectionFor(folder)],
   ['memory', async () => (await import('./memory.js')).section],
+  ['history', async () => (await import('./history.js')).section],
   ['stand-ins', async () => (await import('./stand-ins.js')).section],
   ['resilience', async () => (await import('./resilience.js')).section],
   ['redis', async () => (await import('./redis.js')).section],
