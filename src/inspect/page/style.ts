@@ -85,7 +85,7 @@ th[aria-sort=ascending] a::after { content: ' ↑' } th[aria-sort=descending] a:
 tbody th:has(.name), .arguments { min-width: 190px }
 .wide { width: 26%; min-width: 120px }
 .rate { display: flex; align-items: center; gap: 10px; min-width: 210px }
-.rate b { flex: 0 0 44px; text-align: right; font-weight: 600; font-variant-numeric: tabular-nums }
+.rate b { flex: 0 0 50px; text-align: right; font-weight: 600; font-variant-numeric: tabular-nums }
 .bar { display: block; width: 100%; min-width: 0; height: 10px; border-radius: 3px; background: var(--shade) }
 .rate .bar { width: 170px }
 .bar rect { fill: var(--kind) }
