@@ -60,7 +60,12 @@ function outcomes(cache: CacheSummary): Markup {
     ([path, misses], at) => html`${at > 0 && ', '}<code>${path}</code> (${counted(misses, 'miss', 'misses')})`,
   );
   return section('Hits, and why it missed', trendChart(cache), [
-    table('Outcomes', head('Outcome', '', '#Share', '#Calls', 'The latest'), rows, 'It has not been called yet.'),
+    table(
+      'Outcomes',
+      head('Outcome', 'Of all calls', '#Share', '#Calls', 'The latest'),
+      rows,
+      'It has not been called yet.',
+    ),
     splits.length > 0 && html`<p class="soft more">Near-equal calls differed in ${splits}.</p>`,
   ]);
 }
