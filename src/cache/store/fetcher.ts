@@ -103,7 +103,8 @@ export class StoreFetcher implements Fetcher {
         found = undefined;
         this.fail(error);
       }
-      record.reads!.stamp(visit.versions);
+      // Only a value that follows this one has a use for them.
+      if (mode.follow) record.reads!.stamp(visit.versions);
       if (found !== undefined) {
         if (isChangedByWrite(call, store, found)) load.whyNotShared ??= 'it read what the write around it evicts';
         else if (passesGuards(found, asCaller)) return this.adopt(found);
