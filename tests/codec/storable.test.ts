@@ -48,6 +48,8 @@ test('two classes need two names, and one may be registered twice', () => {
 test.each<[unknown, unknown, RegExp]>([
   [{}, {}, /needs a class/],
   [() => 1, {}, /needs a class/],
+  [[class One {}], {}, /once for each class/],
+  [class One {}, class Two {}, /once for each class/],
   [Object, {}, /can't be changed/],
   [Date, { write: String, read: String }, /can't be changed/],
   [(() => class {})(), {}, /no name/],

@@ -17,6 +17,8 @@ export interface StorableOptions<T, Data = unknown> {
   read?: ((data: Data) => T) | undefined;
 }
 
+const ONE_CLASS = ' Call it once for each class.';
+
 const RULES: OptionRules<StorableOptions<unknown>> = { name: aName, write: aFunction, read: aFunction };
 
 /** The codec has forms of its own for these, which other releases read too. */
@@ -68,10 +70,11 @@ export function storable<C extends { readonly prototype: object; readonly name: 
   options: StorableOptions<C['prototype'], Data> = {},
 ): void {
   const prototype: unknown = typeof (Class as unknown) === 'function' ? Class.prototype : undefined;
-  if (!isObject(prototype)) throw invalidArgument(`storable() needs a class, not ${show(Class)}.`);
+  if (!isObject(prototype))
+    throw invalidArgument(`storable() needs a class, not ${show(Class)}.${Array.isArray(Class) ? ONE_CLASS : ''}`);
   const call = `storable(${typeof Class.name === 'string' ? Class.name : ''})`;
   const fault = findOptionFault(options, RULES);
-  if (fault !== undefined) throw invalidArgument(`${call}: ${fault}`);
+  if (fault !== undefined) throw invalidArgument(`${call}: ${fault}${typeof options === 'function' ? ONE_CLASS : ''}`);
   if (isRootPrototype(prototype) || BUILT_IN.some((name) => Reflect.get(globalThis, name) === Class)) {
     throw invalidArgument(`${call}: how that class is stored can't be changed. Use a \`serializer\` option.`);
   }
