@@ -10,13 +10,15 @@ class Clock {
 weave(Clock, { read: [Cached({ verify: false })] });
 
 // More than Vitest runs at once, so that some start while others are under way.
-vitest.test.concurrent.for([1, 2, 3, 4, 5, 6, 7])('concurrent test %i', async (turn, { expect }) => {
-  const clock = new Clock();
-  clock.read();
-  await sleep(20 * turn);
-  clock.read();
-  expect(clock).toHaveStats('read', { executions: 1, hits: 1 });
-});
+for (let turn = 1; turn <= 7; turn++) {
+  vitest.test.concurrent(`concurrent test ${turn}`, async ({ expect }) => {
+    const clock = new Clock();
+    clock.read();
+    await sleep(20 * turn);
+    clock.read();
+    expect(clock).toHaveStats('read', { executions: 1, hits: 1 });
+  });
+}
 vitest.test('a test after concurrent ones', () => vitest.expect(Clock).toHaveStats('read', { calls: 0 }));
 
 suite(proxyweave, vitest, vitest.vi);
