@@ -43,8 +43,6 @@ export default defineConfig(
   CORE.flatMap((folder, at) =>
     importsOnly(folder, CORE.slice(0, at), `A folder imports only from those before it: ${CORE.join(', ')}.`),
   ),
-  // The one exception: these forget what they have reported when the registry is reset.
-  { files: ['src/results/{query-builder,tell-once}.ts'], rules: { 'no-restricted-imports': 'off' } },
   importsOnly('pg', ['index'], 'The adapter uses only the public API, so that anyone can write one like it.'),
   { files: ['**/*.{js,cjs}'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
 );
