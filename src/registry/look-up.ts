@@ -59,26 +59,17 @@ export function requireMatches(caller: string, target: object, key: PropertyKey 
   throw new ProxyweaveError('NOT_WOVEN', `${caller}: ${problem}. Decorate it${woven && `, or name one of: ${woven}`}.`);
 }
 
-/** How alike two names are, by the pairs of neighbouring letters that they share. */
-function likeness(a: string, b: string): number {
-  const pairs = [...a.toLowerCase()].map((letter, at, letters) => letter + letters[at + 1]);
-  return pairs.filter((pair) => b.toLowerCase().includes(pair)).length / (a.length + b.length);
-}
-
 /** The members that `registry.all()` lists under a name. Finding none is an error, which offers the nearest names. */
 export function requireNamed(caller: string, name: string): Listing[] {
   const listings = allListings();
   const named = listings.filter((listing) => listing.name === name);
   if (named.length > 0) return named;
-  const near = [...new Set(listings.map((listing) => listing.name))]
-    .map((other) => ({ other, score: likeness(name.slice(0, 200), other) }))
-    .filter(({ score }) => score > 0.12)
-    .sort((a, b) => b.score - a.score)
-    .slice(0, 5)
-    .map(({ other }) => other);
-  throw invalidArgument(
-    `${caller}: no member is called ${show(name)}. Use a name from registry.all()${near.length > 0 ? `, such as ${near.join(', ')}` : ''}.`,
-  );
+  // Names are near if they share many of their pairs of neighbouring letters.
+  const pairs = name.slice(0, 99).toLowerCase().match(/..?/g) ?? [];
+  const likeness = (other: string): number =>
+    pairs.filter((pair) => other.toLowerCase().includes(pair)).length - other.length / 99;
+  const near = [...new Set(listings.map((listing) => listing.name))].sort((a, b) => likeness(b) - likeness(a));
+  throw invalidArgument(`${caller}: no member is called ${show(name)}. Try: ${near.slice(0, 3).join(', ')}.`);
 }
 
 /** For a class, the members that its subclasses have woven anew; for one object, nothing. */

@@ -51,13 +51,11 @@ function withHitRate(counts: Record<string, number>): object {
   return Object.assign(counts, { hitRate: hits && hits / (hits + misses) });
 }
 
-/** The totals of several members, added up. What is no number, such as a breaker's state, is the last member's. */
+/** The totals of several members, added up. */
 export function statsOfAll(listings: readonly Listing[]): Stats {
   const sum: Record<string, number> = {};
   for (const listing of listings) {
-    for (const [name, value] of Object.entries(statsOf(listing)) as [string, number][]) {
-      sum[name] = typeof value === 'number' ? (sum[name] ?? 0) + value : value;
-    }
+    for (const [name, value] of Object.entries(statsOf(listing))) sum[name] = (sum[name] ?? 0) + (value as number);
   }
   return withHitRate(sum) as Stats;
 }

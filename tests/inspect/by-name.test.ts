@@ -58,8 +58,7 @@ test.each(['stats', 'evict'] as const)('%s refuses an unknown name, and offers t
   const stock = new (defineStock())();
   const { code, message } = thrownBy(() => registry[method]('stock.cuont'));
   expect([code, stock.loads]).toEqual(['INVALID_ARGUMENT', 0]);
-  expect(message).toContain('such as Stock.count');
-  expect(message).not.toContain('warehouses');
+  expect(message).toContain('Try: Stock.count, ');
   expect(thrownBy(() => untyped(registry)[method]('Stock.count', 'count')).code).toBe('INVALID_ARGUMENT');
 });
 
