@@ -1,4 +1,4 @@
-import { ProxyweaveError } from '../base/errors';
+import { invalidArgument, ProxyweaveError } from '../base/errors';
 import { requireMatches, requireNamed } from '../registry/look-up';
 import type { HiddenName, MemberName } from '../registry/registry';
 import { cachesIn } from './caches';
@@ -22,9 +22,14 @@ export function inspect<Target extends object, Name extends string = never>(
 ): Inspection;
 export function inspect(target: object | string, member?: PropertyKey): Inspection {
   const isByName = typeof target === 'string' && member === undefined;
+  if (!isByName && member === undefined) {
+    throw invalidArgument(
+      "inspect() needs a member too, as in inspect(users, 'find'), or a name such as 'Users.find'.",
+    );
+  }
   const matches = isByName
     ? requireNamed('inspect()', target).map((listing) => ({ listing, subject: undefined }))
-    : requireMatches('inspect()', target as object, member ?? String(member));
+    : requireMatches('inspect()', target as object, member);
   const caches = cachesIn(matches);
   if (caches.length === 0) {
     const { name } = matches[0]!.listing;

@@ -240,6 +240,7 @@ test('refuses what it cannot answer', () => {
     code: 'NOT_WOVEN',
     message: expect.stringMatching(/no cache/),
   });
+  expect(thrownBy(() => inspect(untyped(users))).message).toContain('needs a member');
   expect(thrownBy(() => inspect('Users.fnid')).message).toContain('Users.find');
   for (const misuse of [
     () => inspect(untyped(7)),
