@@ -17,8 +17,11 @@ import type { Table } from './table';
 import type { CacheOptions } from './options';
 import { Plan } from './plan';
 import { freshEntry, heardHit, isOrdinary, personalHit, plainHit, sharedHit } from './plain-hit';
+import { QuickLoad } from './quick-load';
 import { Reader, type Reading } from './read';
 import { inStore } from './store/in-store';
+
+type Found = Reading | QuickLoad;
 
 /** Counts a body that runs with caching off. It has no load, yet its `addTags` must not throw if caching comes back on. */
 function bypassed(result: unknown): unknown {
@@ -37,9 +40,10 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
   const hasPlainHits = plan.copy === undefined && options.store === undefined;
   const hasShortcut = hasPlainHits && !events.isObserved && options.key === undefined;
   const linkFindsHits = hasShortcut && options.per !== 'tenant';
+  const hasQuickLoads = hasPlainHits && !events.isObserved && plan.isSimple;
   site.expose(controlsOf(plan, backend));
 
-  function readByKey(self: object, args: unknown[], hint: Hint | undefined): Reading {
+  function readByKey(self: object, args: unknown[], hint: Hint | undefined): Found {
     if (settings.caching === false) return { value: bypassed(next(self, args, hint)) };
     const state = hint as ObjectState | undefined;
     const key = plan.keyOf(self, args);
@@ -53,10 +57,12 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
     if (entry !== undefined) return (events.noteHit(args), entry);
     ensureStack(plan.isAsync);
     plan.notePadding(key);
+    if (hasQuickLoads && QuickLoad.fits(plan, table, path, frame))
+      return new QuickLoad(plan, table, self, args, hint, key, path);
     return reader.readFirst(new Call(plan, table, self, args, hint, key, path, frame));
   }
 
-  const read = outOfLine((self: object, args: unknown[], hint: Hint | undefined): Reading => {
+  const read = outOfLine((self: object, args: unknown[], hint: Hint | undefined): Found => {
     const state = hint as ObjectState | undefined;
     const entry = listening.listener === undefined ? personalHit(args, state) : heardHit(plan, self, args, state);
     return entry ?? readByKey(self, args, hint);
@@ -65,14 +71,16 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
   // `enter` and `leave` do what `Load.start` does, in two halves, so that neither is on the stack while the body runs.
   const steps = stepsOf(next);
 
-  function enter(load: Load): Invoke {
+  function enter(load: Load | QuickLoad): Invoke {
+    if (load instanceof QuickLoad) return load.enter(steps);
     const { call } = load;
     call.count('miss', load);
     steps.begin(call.self, call.hint);
     return load.run.enter(steps.run);
   }
 
-  function leave(load: Load, end: Steps['returned' | 'threw'], outcome: unknown): unknown {
+  function leave(load: Load | QuickLoad, end: Steps['returned' | 'threw'], outcome: unknown): unknown {
+    if (load instanceof QuickLoad) return load.leave(end, outcome);
     const { self, args } = load.call;
     load.run.leave();
     try {
@@ -85,11 +93,12 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
 
   // The link below passes on a copy of `args`. That won't do for a log or a span, which finds its call by that very list,
   // and gains nothing where each hit has to make a copy or may ask a store.
-  if (events.isObserved || !hasPlainHits) return (self, args, hint) => reader.finish(readByKey(self, args, hint));
+  if (events.isObserved || !hasPlainHits)
+    return (self, args, hint) => reader.finish(readByKey(self, args, hint) as Reading);
 
   // This function stays on the stack while the body runs. It has few variables, so that a recursion can go deep.
   return (self, args, hint) => {
-    let found: Reading | undefined = sharedHit(args, hint as ObjectState | undefined);
+    let found: Found | undefined = sharedHit(args, hint as ObjectState | undefined);
     if (found !== undefined) return found.value;
     // With only a copy leaving this function, made with no call, V8 needn't allocate `args` at all for a hit.
     const copy = args.length === 0 ? [] : [args[0]];

@@ -89,7 +89,7 @@ export class CacheEvents {
   /** Whether an aspect further out wants to know of hits and misses. */
   readonly isObserved: boolean;
   private readonly countHit: Counter;
-  private readonly countMiss: Counter;
+  readonly countMiss: Counter;
   private readonly countJoined: Counter;
   private readonly countEviction: Counter;
 

@@ -81,13 +81,15 @@ export class Load implements LoadFacts {
     readonly call: Call,
     labels: Labels | undefined,
     readonly purpose: Purpose,
+    /** The run, if the body has begun already. */
+    run?: Run,
   ) {
     const { plan, frame } = call;
     const isForTenant = plan.per === 'tenant';
     const owner = (isForTenant ? undefined : call.identity) ?? identityIn(frame);
     this.identity = isForTenant ? plan.identityIn(frame) : owner;
     this.user = userIn(frame, owner);
-    this.run = track(plan, frame, inheritedFor(purpose), owner);
+    this.run = run ?? track(plan, frame, inheritedFor(purpose), owner);
     this.record = this.run.record;
     if (labels !== undefined) this.record.label(labels.index, labels.names);
   }

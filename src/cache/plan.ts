@@ -162,6 +162,17 @@ export class Plan implements TableRules, TrackRules {
     return lifetime === Infinity ? Infinity : lifetime >= 0 && lifetime + this.grace > 0 ? now() + lifetime : undefined;
   }
 
+  /** True if it is sync, and keeps every result for the same time, with nothing beside it. */
+  get isSimple(): boolean {
+    const { tags, onRemove } = this.options;
+    return !this.isAsync && !this.isSized && !tags && !onRemove && (this.fixedTtl ?? 0) > 0;
+  }
+
+  /** For such a member: when a result that arrives now expires. */
+  fixedExpiry(): number {
+    return this.timed ? now() + this.fixedTtl! : Infinity;
+  }
+
   /** How long a result stays fresh; below 0 if it isn't to be kept. */
   private lifetimeOf(result: unknown, self: object, args: unknown[], record: LoadRecord): number {
     const { when, ttl = Infinity } = this.options;

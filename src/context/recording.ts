@@ -8,7 +8,7 @@ export const recording = /* @__PURE__ */ shared('recording', () => ({
   /** Set by the first use of anything that needs frames. From then on, each load gets one. */
   needsFrames: false,
   /** The load without a frame whose body is on the stack; `null` inside `unrecorded`. */
-  onStack: undefined as Recorder | undefined | null,
+  onStack: undefined as { readonly record: Recorder } | undefined | null,
   /** While async loads without a frame are waiting: the record that stands for them all. */
   unframed: undefined as Recorder | undefined,
 }));
@@ -17,7 +17,7 @@ export const recording = /* @__PURE__ */ shared('recording', () => ({
 export function recorderIn(frame: Frame | undefined): Recorder | undefined {
   if (recording.onStack === null) return undefined;
   const record = frame?.record;
-  if (record === undefined) return recording.onStack ?? recording.unframed;
+  if (record === undefined) return recording.onStack?.record ?? recording.unframed;
   if (record.isOpen) return record;
   // Code that an ended load began is still running, perhaps for a promise in its result.
   record.searchRest?.();

@@ -1,5 +1,5 @@
 import { identityIn } from '../context/caller';
-import { boundTo, type Frame, framesCrossAwaits, type Recorder } from '../context/frame';
+import { boundTo, type Frame, framesCrossAwaits } from '../context/frame';
 import { recorderIn, recording } from '../context/recording';
 import { mode } from '../runtime/mode';
 import { settings } from '../runtime/settings';
@@ -46,27 +46,27 @@ function frameFor(record: LoadRecord, outer: Frame | undefined, takes: Inherited
   };
 }
 
+/** True if a load that begins now, for the caller of this frame, gets a frame of its own. */
+export function needsFrame(outer: Frame | undefined): boolean {
+  return (
+    outer !== undefined || recording.needsFrames || mode.follow || mode.verify > 0 || settings.principal !== undefined
+  );
+}
+
 /** One run of a body whose uses are recorded: a cache's load, a lazy or computed value, a batch, or a run of `verify`. */
 export class Run {
   /** While promises in the result are pending: resolves when they have settled. */
   lateWork: Promise<unknown> | undefined = undefined;
-  private readonly isFramed: boolean;
   private isWaitingUnframed = false;
   /** What `recording.onStack` was before `enter`. */
-  private below: Recorder | undefined | null = undefined;
+  private below: typeof recording.onStack = undefined;
 
   constructor(
     readonly record: LoadRecord,
     private readonly callersFrame: Frame | undefined,
     private readonly takes: Inherited,
-  ) {
-    this.isFramed =
-      callersFrame !== undefined ||
-      recording.needsFrames ||
-      mode.follow ||
-      mode.verify > 0 ||
-      settings.principal !== undefined;
-  }
+    private readonly isFramed = needsFrame(callersFrame),
+  ) {}
 
   /** Starts to record. Call the function that it gives in place of `body`, at once, and then `leave`. */
   enter<Body extends (...args: never[]) => unknown>(body: Body, callersFrame = this.callersFrame): Body {
@@ -74,7 +74,7 @@ export class Run {
     const entered = isFramed ? boundTo(frameFor(this.record, callersFrame, this.takes), body) : body;
     nesting.depth++;
     this.below = recording.onStack;
-    recording.onStack = isFramed ? undefined : this.record;
+    recording.onStack = isFramed ? undefined : this;
     return entered;
   }
 
