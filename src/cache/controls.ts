@@ -29,7 +29,7 @@ export function controlsOf(plan: Plan, backend: Backend): CacheControls {
         throw invalidArgument(`registry.has(): the entries of ${plan.name} go by object. Pass an instance.`);
       const isHeld = (table: Table): boolean => {
         const entry = freshEntry(plan, table.catchUp(), plan.pathOf(values), currentFrame());
-        return entry !== undefined && !entry.details?.sharing?.isSpent;
+        return entry !== undefined && !entry.details?.readOnce?.isSpent;
       };
       return settings.caching !== false && backend.tablesOf(subject).some(isHeld);
     },

@@ -22,7 +22,7 @@ export class Details {
     readonly result: unknown,
     readonly record: LoadRecord | undefined,
     readonly size: number = 0,
-    readonly sharing: Sharing | undefined = undefined,
+    readonly readOnce: Sharing | undefined = undefined,
     readonly lateWait: LateWait | undefined = undefined,
   ) {}
 }

@@ -38,11 +38,11 @@ function obstacleTo(call: Call, load: Load, isOwner: boolean, joinedAt: number):
   if (whyNotShared !== undefined && load.call.scope !== undefined) return 'outdated';
   if (sharedWith === 'nobody' || (sharedWith === 'owner' && !isOwner)) return 'personal';
   // The load may learn only at its end of an eviction that came before this call was made.
-  if ((record.outdatedAt ?? Infinity) <= joinedAt || call.scope?.namesAny(record.reads?.sources)) return 'outdated';
+  if ((record.outdatedAt ?? Infinity) <= joinedAt || call.scope?.namesAny(record.follower?.sources)) return 'outdated';
   const wasAborted = load.state === 'threw' && isCallersAbort(outcome, load.call.args);
   if (wasAborted && !isCallersAbort(outcome, call.args)) return 'outdated';
-  if (!load.sharing?.isSpent) return undefined;
-  call.plan.tellOfSpent(load.sharing);
+  if (!load.readOnce?.isSpent) return undefined;
+  call.plan.tellOfSpent(load.readOnce);
   return 'one';
 }
 
@@ -80,7 +80,7 @@ export function joinLoad(call: Call, load: Load, otherwise: (obstacle: Obstacle)
     const { lateWait } = load;
     if (lateWait?.isFor(call.frame)) {
       // A value that isn't kept no longer hears what the promises that it has from other loads go on to do.
-      if (record.usedLateWork && record.reads!.isReleased) return otherwise(isOwner ? 'outdated' : 'personal');
+      if (record.usedLateWork && record.follower!.isReleased) return otherwise(isOwner ? 'outdated' : 'personal');
       if (!lateWait.isOver) return lateWait.wait()?.then(whenEnded) ?? whenEnded();
     }
     const checks = call.passed === record ? undefined : plan.checksOf(record);

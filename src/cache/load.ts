@@ -66,7 +66,7 @@ export class Load implements LoadFacts {
   expires: number | undefined = undefined;
   size = 0;
   /** Set for a result that can be read only once, such as a stream. */
-  sharing: Sharing | undefined = undefined;
+  readOnce: Sharing | undefined = undefined;
   lateWait: LateWait | undefined = undefined;
   /** If the outcome is for the first call alone, so that joiners must load for themselves: why. */
   whyNotShared: string | undefined = undefined;
@@ -166,7 +166,7 @@ export class Load implements LoadFacts {
     const { entry, record } = this;
     const { plan, table } = this.call;
     const isCovered = oldValueCovers(this, error);
-    const givesOld = isCovered && entry!.overdue < plan.ifError && entry!.details?.sharing === undefined;
+    const givesOld = isCovered && entry!.overdue < plan.ifError && entry!.details?.readOnce === undefined;
     const old = entry?.details?.record;
     if (givesOld && old !== undefined) {
       record.takeSources(old);
@@ -186,7 +186,7 @@ export class Load implements LoadFacts {
 
   /** What one caller gets, once the load has ended. The load around the call learns what that depends on. */
   deliver(call: Call): unknown {
-    const { record, outcome, sharing } = this;
+    const { record, outcome, readOnce } = this;
     if (call.outer !== undefined) {
       if (record.sharedWith === 'owner') call.tellPersonal();
       else if (record.sharedWith === 'nobody') call.outerUnlessRunAs?.saw(undefined);
@@ -195,7 +195,7 @@ export class Load implements LoadFacts {
       call.tellOuter(record, this.expires ?? Math.min(now(), inherited ?? Infinity));
     }
     if (this.state === 'threw') throw outcome;
-    return sharing === undefined ? call.plan.copyOf(outcome) : sharing.take();
+    return readOnce === undefined ? call.plan.copyOf(outcome) : readOnce.take();
   }
 
   /** The same: at once, or as a promise if the load is async. */
@@ -222,7 +222,7 @@ export class Load implements LoadFacts {
     // A caller who has had an answer is free to reuse the arguments that the body still reads.
     const isAnswered = purpose === 'revalidate' || call.patience?.isAnswered;
     if (isAnswered && !call.keyStillHolds) this.whyNotShared ??= 'its arguments were changed while it ran';
-    if (purpose !== 'revalidate' && call.scope?.namesAny(record.reads?.sources))
+    if (purpose !== 'revalidate' && call.scope?.namesAny(record.follower?.sources))
       this.whyNotShared ??= 'it read what the write around it evicts';
     if (record.dontKeep !== undefined) this.whyNotShared ??= call.plan.reasonNotToKeep(record);
   }
@@ -241,10 +241,10 @@ export class Load implements LoadFacts {
   private succeed(result: unknown, isAsync: boolean): void {
     const { record, run } = this;
     const { plan } = this.call;
-    const sharing = (this.sharing ??= sharingOf(result, plan.tellOfSpent));
+    const readOnce = (this.readOnce ??= sharingOf(result, plan.tellOfSpent));
     try {
       // The body may hold on to what it returned, and change it later. Copying runs getters, whose work counts too.
-      this.outcome = plan.copy === undefined || sharing !== undefined ? result : run.run(() => plan.copy!(result));
+      this.outcome = plan.copy === undefined || readOnce !== undefined ? result : run.run(() => plan.copy!(result));
     } catch (error) {
       return this.threw(error);
     }
@@ -283,7 +283,7 @@ export class Load implements LoadFacts {
 
   /** Stores the result, if nothing stands against that. */
   private keep(isAsync: boolean): void {
-    const { record, size, sharing, outcome } = this;
+    const { record, size, readOnce, outcome } = this;
     const { plan, table } = this.call;
     if (this.whyNotShared !== undefined) return this.finish(this.whyNotShared);
     if (!this.mayWrite) return this.finish('it was evicted while it ran');
@@ -293,11 +293,11 @@ export class Load implements LoadFacts {
       return this.finish(objection);
     }
     // A value that is only in memory may outlive the versions that its sources had in their store.
-    if (record.reads !== undefined && !this.fetcher?.isStored) record.reads.versions = undefined;
-    if (record.reads !== undefined) listenToStores();
+    if (record.follower !== undefined && !this.fetcher?.isStored) record.follower.versions = undefined;
+    if (record.follower !== undefined) listenToStores();
     const kept = record.isBlank ? undefined : record;
-    const isBare = kept === undefined && sharing === undefined && size === 0 && plan.events.onRemove === undefined;
-    const details = isBare ? undefined : new Details(outcome, kept, size, sharing, this.lateWait);
+    const isBare = kept === undefined && readOnce === undefined && size === 0 && plan.events.onRemove === undefined;
+    const details = isBare ? undefined : new Details(outcome, kept, size, readOnce, this.lateWait);
     this.write(outcome, this.expires!, details, isAsync);
     this.finish(undefined);
   }
@@ -316,7 +316,7 @@ export class Load implements LoadFacts {
   private finish(whyNotKept: string | undefined): void {
     const { table, plan } = this.call;
     this.whyNotKept = whyNotKept;
-    if (whyNotKept !== undefined) this.record.reads?.release();
+    if (whyNotKept !== undefined) this.record.follower?.release();
     if (this.holdsEntry) table.endLoad(this.entry!);
     plan.events.loaded(this);
     runCallbacks();

@@ -37,7 +37,7 @@ export function freshEntry(plan: Plan, table: Table, path: Path, frame: Frame | 
 
 /** What a hit must wait for, if the entry's eviction by another process may be waiting unread. A sync hit can't wait. */
 export function backlogFor(entry: Entry): Promise<void> | undefined {
-  return entry.details?.record?.reads !== undefined && isPromise(entry.value) ? storeBacklog() : undefined;
+  return entry.details?.record?.follower !== undefined && isPromise(entry.value) ? storeBacklog() : undefined;
 }
 
 const hasBacklog = outOfLine((entry: Entry) => backlogFor(entry) !== undefined);

@@ -215,7 +215,7 @@ export class Plan implements TableRules, TrackRules {
   }
 
   /** Tells `onError` that the member's results can't be shared. */
-  readonly tellOfSpent = (sharing: Sharing): void => this.tellOnce(spentError(this.name, sharing));
+  readonly tellOfSpent = (readOnce: Sharing): void => this.tellOnce(spentError(this.name, readOnce));
 
   /** Tells `onError` of a fault in the member, unless it has heard of one with that code. */
   tellOnce(error: ProxyweaveError): void {

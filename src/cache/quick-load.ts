@@ -64,14 +64,14 @@ export class QuickLoad {
     try {
       const result = end(self, args, outcome);
       const isValue = !isThenable(result);
-      const sharing = isValue ? sharingOf(result, plan.tellOfSpent) : undefined;
-      const isPlain = isValue && !sharing && this.run === undefined && table.isCurrent && entry.load === this;
+      const readOnce = isValue ? sharingOf(result, plan.tellOfSpent) : undefined;
+      const isPlain = isValue && !readOnce && this.run === undefined && table.isCurrent && entry.load === this;
       if (isPlain) {
         table.fill(entry, result, plan.fixedExpiry(), undefined, self);
         table.endLoad(entry);
         return result;
       }
-      (load = this.asLoad()).sharing = sharing;
+      (load = this.asLoad()).readOnce = readOnce;
       load.returned(result);
     } catch (error) {
       (load ??= this.asLoad()).threw(error);

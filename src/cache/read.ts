@@ -72,15 +72,15 @@ export class Reader implements StaleReader {
     if (record !== undefined && outer?.isOpen) outer.takeSources(record);
     call.tellOuter(record, entry.expires);
     if (details?.lateWait !== undefined) table.reassess(entry);
-    const taken = details?.sharing?.take();
+    const taken = details?.readOnce?.take();
     if (revalidates) revalidate(call, entry, this.backend);
     else if (mode.verify > 0 && isFresh) verify(call, entry, this.backend.sourceOf);
-    if (details?.sharing === undefined) return plan.copyOf(value);
+    if (details?.readOnce === undefined) return plan.copyOf(value);
     return isPromise(value) ? Promise.resolve(taken) : taken;
   }
 
   mayServe(call: Call, { details }: Entry): boolean {
-    if (details?.sharing?.isSpent || (details?.checks !== undefined && call.passed !== details.record)) return false;
+    if (details?.readOnce?.isSpent || (details?.checks !== undefined && call.passed !== details.record)) return false;
     return call.scope === undefined || !this.isAheadOfCache(call, details?.record);
   }
 
@@ -99,7 +99,7 @@ export class Reader implements StaleReader {
       case 'hear store':
         return answered(Promise.resolve(backlogFor(entry!)).then(resumer(call, () => this.readAgain(call))));
       case 'discard':
-        if (entry!.details!.sharing?.isSpent) call.plan.tellOfSpent(entry!.details!.sharing);
+        if (entry!.details!.readOnce?.isSpent) call.plan.tellOfSpent(entry!.details!.readOnce);
         call.table.dropValue(entry!, 'unusable');
         runCallbacks();
         return this.read(call);
@@ -120,7 +120,7 @@ export class Reader implements StaleReader {
     const overdue = entry === undefined ? Infinity : entry.overdue;
     if (overdue < plan.grace) {
       // A value that was kept for an outage has no stale time.
-      if (details?.sharing?.isSpent || (overdue >= 0 && details?.record?.mayMissEvictions)) return 'discard';
+      if (details?.readOnce?.isSpent || (overdue >= 0 && details?.record?.mayMissEvictions)) return 'discard';
       if (backlogFor(entry!) !== undefined) return 'hear store';
       if (details?.lateWait?.isOver === false && details.lateWait.isFor(call.frame)) return 'wait';
       if (details?.checks !== undefined && call.passed !== details.record) return 'ask';
@@ -138,7 +138,7 @@ export class Reader implements StaleReader {
     const { scope } = call;
     const source = this.backend.sourceOf(call);
     if (source !== undefined && scope!.names(source)) return true;
-    return records.some((record) => scope!.namesAny(record?.reads?.sources));
+    return records.some((record) => scope!.namesAny(record?.follower?.sources));
   }
 
   /** Asks the entry's policies. One that answers otherwise than it did makes the call a miss. */

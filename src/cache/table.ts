@@ -183,7 +183,7 @@ export class Table extends Branch implements Reactions {
   reassess(entry: Entry): void {
     const { details, expires } = entry;
     if (details === undefined || details === EMPTY) return;
-    details.isPlain = !details.checks && !details.sharing && (details.lateWait?.isOver ?? true);
+    details.isPlain = !details.checks && !details.readOnce && (details.lateWait?.isOver ?? true);
     entry.expires = expires;
   }
 
@@ -237,7 +237,7 @@ export class Table extends Branch implements Reactions {
     this.totalSize += details.size;
     details.checks = record && this.rules.checksOf(record);
     this.reassess(entry);
-    if (record?.reads !== undefined) (this.followed ??= new Followed(this)).add(record.reads, entry);
+    if (record?.follower !== undefined) (this.followed ??= new Followed(this)).add(record.follower, entry);
   }
 
   /** Says that a value leaves, and lets go of all that it has a share in. */
@@ -256,7 +256,7 @@ export class Table extends Branch implements Reactions {
     if (!stays) rules.events.left(entry, rules.timed && rules.isDead(entry) ? 'expired' : departure, self, by);
     if (details === undefined) return;
     this.totalSize -= details.size;
-    if (details.record?.reads !== undefined) this.followed!.delete(details.record.reads);
+    if (details.record?.follower !== undefined) this.followed!.delete(details.record.follower);
   }
 
   private evictEntry(entry: Entry, self: object, by: EvictedBy, loadMayGoOn: boolean): void {

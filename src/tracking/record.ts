@@ -36,7 +36,7 @@ export class LoadRecord implements Recorder, RecordHolder {
   readonly follows: boolean;
   sharedWith: SharedWith = 'everyone';
   /** Its subscription to its sources, which lists them. */
-  reads: Follower | undefined = undefined;
+  follower: Follower | undefined = undefined;
   /** The policies that were asked. */
   checks: Set<Check> | undefined = undefined;
   /** When the first of the entries that it read expires. */
@@ -86,7 +86,7 @@ export class LoadRecord implements Recorder, RecordHolder {
 
   /** True if the load used nothing that a hit would have to pass on. */
   get isBlank(): boolean {
-    return !(this.reads || this.checks || this.dontKeep || this.hasSideEffects || this.isOpen);
+    return !(this.follower || this.checks || this.dontKeep || this.hasSideEffects || this.isOpen);
   }
 
   /** True while promises in its result are pending. */
@@ -146,7 +146,7 @@ export class LoadRecord implements Recorder, RecordHolder {
 
   /** Adds a source, whether or not the load follows what it uses. */
   dependOn(index: SourceIndex, name: unknown, version?: string): void {
-    const isNew = (this.reads ??= new Follower(this)).add(index, name, version);
+    const isNew = (this.follower ??= new Follower(this)).add(index, name, version);
     if (isNew && this.isLate) this.passOn(late.reads, (record) => record.read(index, name));
   }
 
@@ -159,12 +159,12 @@ export class LoadRecord implements Recorder, RecordHolder {
 
   /** Gives the value its declared tags, or its groups in a store. */
   label(index: SourceIndex, names: readonly string[]): void {
-    if (names.length > 0) (this.reads ??= new Follower(this)).addOwn(index, names);
+    if (names.length > 0) (this.follower ??= new Follower(this)).addOwn(index, names);
   }
 
   /** Tags the value by what its body found. A stored cache's value follows the tag in its store as well. */
   tag(tags: readonly string[]): void {
-    const own = this.reads?.own ? this.reads.sources[0]!.index : undefined;
+    const own = this.follower?.own ? this.follower.sources[0]!.index : undefined;
     for (const tag of tags) if (own?.nameOfTag) this.dependSinceStart(own, own.nameOfTag(tag));
     for (const tag of tags) this.dependSinceStart(userTags, tag);
   }
@@ -196,9 +196,9 @@ export class LoadRecord implements Recorder, RecordHolder {
     if (!this.follows) return;
     this.mayMissEvictions ||= inner.mayMissEvictions;
     if (inner.outdatedAt !== undefined) this.outdate(inner.outdatedAt);
-    for (const source of inner.reads?.sources ?? []) {
+    for (const source of inner.follower?.sources ?? []) {
       if (source.index === late.principals || (source.index === late.reads && !isPending(source))) continue;
-      this.dependOn(source.index, source.name, inner.reads!.versions?.get(source));
+      this.dependOn(source.index, source.name, inner.follower!.versions?.get(source));
     }
   }
 
@@ -224,7 +224,7 @@ export class LoadRecord implements Recorder, RecordHolder {
   /** If a value's pending promises ask who is calling, has that count here too. */
   takeLateWork(inner: LoadRecord): void {
     if (this.rules.ignoresCaller) return;
-    for (const source of inner.reads?.sources ?? []) {
+    for (const source of inner.follower?.sources ?? []) {
       if (source.index !== late.principals || !isPending(source)) continue;
       this.usedLateWork ||= typeof source.name !== 'string';
       this.dependOn(late.principals, source.name);
@@ -238,7 +238,7 @@ export class LoadRecord implements Recorder, RecordHolder {
       if (!record.follows || record.isLate) continue;
       record.ownEvictionAt = clock.now;
       // The store may hold newer versions now, which are as good.
-      if (record.reads !== undefined) record.reads.versions = undefined;
+      if (record.follower !== undefined) record.follower.versions = undefined;
     }
   }
 

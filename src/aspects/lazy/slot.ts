@@ -55,7 +55,7 @@ export class Slot implements Watcher {
     const record = (this.record = run.record);
     const end = (result?: unknown): void => {
       run.end(result);
-      record.reads?.release();
+      record.follower?.release();
       this.loading = false;
       if (record.sharedWith === 'everyone' && !record.isOpen) this.record = undefined;
     };

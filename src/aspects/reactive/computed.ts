@@ -59,7 +59,7 @@ class Cell {
     run.end(result instanceof SingleUse ? undefined : result);
     const listener = callersRecordIn(frame);
     if (listener !== undefined) takeCaller(listener, record, frame);
-    record.reads?.release();
+    record.follower?.release();
     // Vue may run the getter only to see whether it has changed, and then nobody gets this promise.
     if (isPromise(result)) result.catch(ignore);
     // A promise may yet reject, or ask who is calling.

@@ -72,7 +72,7 @@ export class Answers {
     if (this.hasEnded || (this.pending > 0 && lateWorkIn(leaving, -1) === undefined)) return;
     this.hasEnded = true;
     this.run.end(this.values, -1);
-    this.run.record.reads?.release();
+    this.run.record.follower?.release();
   }
 }
 

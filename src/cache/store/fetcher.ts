@@ -49,7 +49,8 @@ const RULED_OUT = /* @__PURE__ */ new Error('The value is not to be stored.');
  */
 export function isInsideOwnEntry(call: Call, record: LoadRecord): boolean {
   for (let { outer } = call; outer !== undefined; outer = outer.parent) {
-    const isSameKey = outer !== record && outer.reads?.own && outer.reads.sources[0] === record.reads!.sources[0];
+    const isSameKey =
+      outer !== record && outer.follower?.own && outer.follower.sources[0] === record.follower!.sources[0];
     if (isSameKey && (call.identity === undefined || outer.owner === record.owner)) return true;
   }
   return false;
@@ -57,7 +58,7 @@ export function isInsideOwnEntry(call: Call, record: LoadRecord): boolean {
 
 /** A transaction or a verification still hits what it hasn't evicted, unless it has asked for a new value. */
 function mayReadAlone({ scope, frame }: Call, record: LoadRecord): boolean {
-  return !!scope?.isolates && !scope.namesAny(record.reads?.sources) && !frame?.refresh;
+  return !!scope?.isolates && !scope.namesAny(record.follower?.sources) && !frame?.refresh;
 }
 
 /** Gets the result of one load: it asks a shared store before it runs the body, and tells the store afterwards. */
@@ -104,7 +105,7 @@ export class StoreFetcher implements Fetcher {
         this.fail(error);
       }
       // Only a value that follows this one has a use for them.
-      if (mode.follow) record.reads!.stamp(visit.versions);
+      if (mode.follow) record.follower!.stamp(visit.versions);
       if (found !== undefined) {
         if (isChangedByWrite(call, store, found)) load.whyNotShared ??= 'it read what the write around it evicts';
         else if (passesGuards(found, asCaller)) return this.adopt(found);
@@ -176,7 +177,7 @@ export class StoreFetcher implements Fetcher {
     record.label(this.labels.index, this.labels.names);
     followStored(record, this.store, stale, plan);
     record.end();
-    if (record.outdatedAt !== undefined || size > plan.maxSize) return record.reads!.release();
+    if (record.outdatedAt !== undefined || size > plan.maxSize) return record.follower!.release();
     this.load.write(stale.value, this.accept(stale), new Details(stale.value, record, size), true);
     runCallbacks();
   }
@@ -211,11 +212,11 @@ export class StoreFetcher implements Fetcher {
       return report(invalidArgument(`${plan.name}: a stored value must expire. Give it a finite \`ttl\`.`), plan.name);
     }
     // A value that has to stay out of the store is still kept in this process.
-    this.load.sharing = sharingOf(value, plan.tellOfSpent);
+    this.load.readOnce = sharingOf(value, plan.tellOfSpent);
     if (this.hasFailed) return this.keepForOutage(expires);
     if (
       expires === undefined ||
-      this.load.sharing !== undefined ||
+      this.load.readOnce !== undefined ||
       factsToStore(this.load, this.store) === undefined ||
       !this.load.mayWrite
     )
@@ -248,7 +249,7 @@ export class StoreFetcher implements Fetcher {
       if (!this.isStored && this.load.mayWrite) dropOutdatedCopies(this.load.record, this.store, visit.outdatedSources);
       if (!this.isStored) return;
       this.load.expires = expires;
-      this.load.record.reads!.stamp(visit.versions);
+      this.load.record.follower!.stamp(visit.versions);
     } catch (error) {
       this.load.whyNotKept = 'the serializer or the store failed on it';
       if (error === RULED_OUT) this.load.expires = expires;

@@ -15,14 +15,14 @@ const shortNameOf = (store: Store, group: string): string =>
 
 /** What a value was made from, in the store's terms; `undefined` if the store can't be made to follow all of it. */
 function sourcesToStore(record: LoadRecord, store: Store): Map<string, string | undefined> | undefined {
-  const { reads } = record;
+  const { follower } = record;
   const index = sourcesIn(store);
-  const wanted = reads?.sources.slice(reads.own).filter((source) => !isLateWork(source)) ?? [];
+  const wanted = follower?.sources.slice(follower.own).filter((source) => !isLateWork(source)) ?? [];
   const sources = new Map<string, string | undefined>();
   for (const source of wanted) {
     const isHere = source.index === index;
     if (store.sourceOf === undefined || source.name === ALL || (!isHere && isOfStore(source.index))) return undefined;
-    const version = reads!.versions?.get(source);
+    const version = follower!.versions?.get(source);
     // With no version to go by, only this process's hearing shows that a source hasn't been evicted since it was read.
     if (isHere && version === undefined && record.mayMissEvictions) return undefined;
     const name = source.name as string;
@@ -51,10 +51,10 @@ export function factsToStore(
  * Drops this process's copies of the sources that kept a value out of the store. A full store loses groups with no
  * message, and until those copies went, nothing that is made from them could be stored.
  */
-export function dropOutdatedCopies({ reads }: LoadRecord, store: Store, shortNames: readonly string[] = []): void {
+export function dropOutdatedCopies({ follower }: LoadRecord, store: Store, shortNames: readonly string[] = []): void {
   if (shortNames.length === 0) return;
   const [index, outdated] = [sourcesIn(store), new Set(shortNames)];
-  const sources = reads!.sources.filter((source) => source.index === index && source.name !== ALL);
+  const sources = follower!.sources.filter((source) => source.index === index && source.name !== ALL);
   nextEviction('the store, which no longer has it');
   holdingCallbacks(() => {
     for (const { name } of sources) if (outdated.has(shortNameOf(store, name as string))) index.evict(name);

@@ -37,7 +37,7 @@ function runBody(
     (outcome: unknown): void => {
       // That also handles the rejections of the promises in it, which nobody else will see.
       run.end(outcome);
-      run.record.reads?.release();
+      run.record.follower?.release();
       scope.end();
       verification.active--;
       try {
@@ -69,7 +69,7 @@ function runBody(
 export function verify(call: Call, entry: Entry, sourceOf: (call: Call) => Target | undefined): void {
   const { plan, table, self, scope, frame } = call;
   const { details, value } = entry;
-  if (!plan.verifies || details?.record?.hasSideEffects || details?.sharing || scope !== undefined || frame?.verifying)
+  if (!plan.verifies || details?.record?.hasSideEffects || details?.readOnce || scope !== undefined || frame?.verifying)
     return;
   if (Math.random() >= mode.verify || verification.active >= MOST_RUNNING) return;
 
@@ -77,7 +77,7 @@ export function verify(call: Call, entry: Entry, sourceOf: (call: Call) => Targe
   const isComparable = (): boolean => {
     table.catchUp();
     if (!entry.hasValue || entry.details !== details || entry.value !== value || !call.keyStillHolds) return false;
-    const sources = [sourceOf(call) ?? [], details?.record?.reads?.sources ?? []].flat();
+    const sources = [sourceOf(call) ?? [], details?.record?.follower?.sources ?? []].flat();
     return ![...openWrites].some((write) => write.namesAny(sources));
   };
   let cached = value;

@@ -22,7 +22,7 @@ function keyOf({ table, frame, key, plan, scope }: Call): string {
 export function recall(call: Call): Load | undefined {
   const load = memoOf(call)?.get(keyOf(call)) as Load | undefined;
   // With no promise yet, the load is further up this very stack.
-  const hasResult = load?.state === 'running' ? load.ended : load?.state === 'returned' && !load.sharing;
+  const hasResult = load?.state === 'running' ? load.ended : load?.state === 'returned' && !load.readOnce;
   return hasResult && load!.whyNotShared !== undefined && !load!.record.dontKeep?.always ? load : undefined;
 }
 

@@ -73,6 +73,6 @@ export function cacheOfSource({ index, name }: Source): string | undefined {
 
 /** The tags that a load's value follows. */
 export function tagsOf(record: LoadRecord | undefined): string[] {
-  const sources = record?.reads?.sources;
+  const sources = record?.follower?.sources;
   return sources === undefined ? [] : [...new Set(sources.flatMap((source) => tagOfSource(source) ?? []))];
 }
