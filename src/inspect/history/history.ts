@@ -48,7 +48,7 @@ export class History implements CacheListener {
   private readonly members = new Map<MemberHistory, WeakRef<CacheEvents>>();
   private readonly started = new WeakMap<Load, Started>();
   /** The caches that each running load has called. */
-  private readonly follower = new WeakMap<LoadRecord, Set<string>>();
+  private readonly reads = new WeakMap<LoadRecord, Set<string>>();
   /** A table's personal entries have a root of their own, which doesn't lead to the table. This has its number. */
   private readonly personalRoots = new WeakMap<object, number>();
   private readonly notes = { weight: 0 };
@@ -74,9 +74,9 @@ export class History implements CacheListener {
     const started = this.started.get(load);
     if (started === undefined && entry === undefined) return;
     const member = this.open(events);
-    const madeFrom = [...(this.follower.get(record) ?? NONE)];
+    const madeFrom = [...(this.reads.get(record) ?? NONE)];
     this.started.delete(load);
-    this.follower.delete(record);
+    this.reads.delete(record);
     member.addSources(madeFrom, tagsOf(record));
     if (call.table.personal !== undefined) this.personalRoots.set(call.table.personal, numberOf(call.table));
 
@@ -185,7 +185,7 @@ export class History implements CacheListener {
     // That record stands for all the loads that have no async context, and any of them may have made the call.
     if (outer === unframedLoads) return;
     for (const record of outer.entryRecords()) {
-      const names = ensure(this.follower, record, () => new Set<string>());
+      const names = ensure(this.reads, record, () => new Set<string>());
       if (names.size < 20) names.add(name);
     }
   }
