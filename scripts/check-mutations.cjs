@@ -144,7 +144,7 @@ const MUTATIONS = {
   },
   'keeping a value that was made from others': {
     symptom: 'needless load',
-    edits: [[`${CACHED}load.ts`, 'if (record.mayMissEvictions)', 'if (record.follower !== undefined)']],
+    edits: [[`${CACHED}load.ts`, 'if (record.mayMissEvictions &&', 'if (record.follower !== undefined &&']],
   },
   'joining a load': {
     symptom: 'needless load',

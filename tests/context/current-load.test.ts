@@ -31,7 +31,7 @@ describe.each(EVERY_MODE)('currentLoad() %s', (_, settings) => {
     const service = cached(() => ((load = currentLoad()!), gate.promise));
     const result = service.get();
     load.addTags('early');
-    gate.resolve(1);
+    gate.resolve();
     await result;
     load.addTags('late');
     load.dontKeep('too late');

@@ -20,7 +20,7 @@ describe.each(EVERY_MODE)('%s', (_, settings) => {
     ])('evicts by what %s returned, and is asked once', async (_, body, others) => {
       const held = projects();
       const asked = jest.fn(resultTags);
-      expect(await evicting({ resultTags: asked }, body, ...others)('task')).toEqual({ project: 2 });
+      expect(await evicting<unknown>({ resultTags: asked }, body, ...others)('task')).toEqual({ project: 2 });
       expect(held()).toEqual([1]);
       expect(asked.mock.calls).toEqual([[{ project: 2 }, 'task']]);
     });
@@ -74,7 +74,7 @@ describe.each(EVERY_MODE)('%s', (_, settings) => {
   ])('verify reports nothing, whenever its run ends around %s', async (_, others) => {
     configure({ verify: true });
     const ticks = async (count: number) => {
-      for (const _ of range(count)) await Promise.resolve();
+      for (let tick = 0; tick < count; tick++) await Promise.resolve();
     };
     for (const readTicks of range(16)) {
       let price = 1;

@@ -81,7 +81,7 @@ describe('with neither setting', () => {
     const service = cached(async () => body(), { name });
     const first = runAs(ann, () => service.get());
     if (when !== 'joining') await first;
-    if (when === 'after') gate.resolve(await settle());
+    if (when === 'after') gate.resolve();
     if (when === 'after') await settle();
     const second = runAs(bob, () => service.get());
     await settle();
