@@ -50,8 +50,6 @@ export function plainHit(entry: Entry | undefined, state: ObjectState): Entry | 
   return entry;
 }
 
-const callIsOrdinary = outOfLine(() => isOrdinary(currentFrame()));
-
 /**
  * The same for a shared entry under primitive arguments, found in the table that an earlier call has left in the
  * object's state. It touches nothing of the member's, which on a call site that sees many classes is most of the cost.
@@ -59,7 +57,7 @@ const callIsOrdinary = outOfLine(() => isOrdinary(currentFrame()));
 export function sharedHit(args: unknown[], state: ObjectState | undefined): Entry | undefined {
   const table = state?.shortcut as Table | undefined;
   const entry = table === undefined ? undefined : (findByPrimitives(table, args) as Entry | undefined);
-  if (entry === undefined || !table!.isCurrent || (mode.hitsCheckContext && !callIsOrdinary(undefined)))
+  if (entry === undefined || !table!.isCurrent || (mode.hitsCheckContext && !isOrdinary(currentFrame())))
     return undefined;
   return plainHit(entry, state!);
 }

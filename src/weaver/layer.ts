@@ -69,9 +69,10 @@ function weaveFunction(layer: Layer): Callable {
     // Each variable here takes room on the stack at every level of a recursion, so `value` serves twice.
     woven(this: unknown, ...args: unknown[]): unknown {
       if (layer.chain === undefined) layer.open();
-      let value: unknown = countCall(layer.chain!, this as object);
-      value = layer.chain!.run(this as object, args, value as Hint);
-      layer.chain?.afterCall?.(value, args);
+      const chain = layer.chain!;
+      let value: unknown = countCall(chain, this as object);
+      value = chain.run(this as object, args, value as Hint);
+      if (chain.afterCall !== undefined) chain.afterCall(value, args);
       return value;
     },
   }.woven;

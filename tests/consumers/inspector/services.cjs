@@ -3,13 +3,17 @@ const { addTags, Cached, configure, Guarded, registry, runAs, weave } = require(
 
 configure({ strict: true });
 
+/** The registry keeps no class alive, and a collected one would leave the page in the middle of a test. */
+const services = [];
+
 /** A class with these methods, each with its decorators. */
 function define(name, members) {
   const Service = { [name]: class {} }[name];
   for (const [key, [body]] of Object.entries(members))
     Object.defineProperty(Service.prototype, key, { value: body, writable: true, configurable: true });
   weave(Service, Object.fromEntries(Object.entries(members).map(([key, [, ...decorators]]) => [key, decorators])));
-  return new Service();
+  services.push(new Service());
+  return services.at(-1);
 }
 
 /** Three caches: a healthy one, one that a timestamp spoils, and one that is too small. */
