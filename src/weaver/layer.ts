@@ -71,7 +71,8 @@ function weaveFunction(layer: Layer): Callable {
       if (layer.chain === undefined) layer.open();
       const chain = layer.chain!;
       let value: unknown = countCall(chain, this as object);
-      value = chain.run(this as object, args, value as Hint);
+      // With `call`, this function inlines no link by itself, and so stays small enough for its callers to inline.
+      value = chain.run.call(undefined, this as object, args, value as Hint);
       if (chain.afterCall !== undefined) chain.afterCall(value, args);
       return value;
     },
