@@ -37,10 +37,10 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
   const { options, events } = plan;
   const backend = options.store === undefined ? inMemory(plan, site) : inStore(plan, site);
   const reader = new Reader(backend);
-  const hasPlainHits = plan.copy === undefined && options.store === undefined;
-  const hasShortcut = hasPlainHits && !events.isObserved && options.key === undefined;
+  const isUncopiedInMemory = plan.copy === undefined && options.store === undefined;
+  const hasShortcut = isUncopiedInMemory && !events.isObserved && options.key === undefined;
   const linkFindsHits = hasShortcut && options.per !== 'tenant';
-  const hasQuickLoads = hasPlainHits && !events.isObserved && plan.isSimple;
+  const hasQuickLoads = isUncopiedInMemory && !events.isObserved && plan.isSimple;
   site.expose(controlsOf(plan, backend));
 
   function readByKey(self: object, args: unknown[], hint: Hint | undefined): Found {
@@ -52,7 +52,8 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
     const path = plan.pathOf(key);
     const frame = currentFrame();
     // The link has looked for a key of one step already.
-    const mayBePlain = hasPlainHits && state !== undefined && !(linkFindsHits && isOneStep(key)) && isOrdinary(frame);
+    const mayBePlain =
+      plan.copy === undefined && state !== undefined && !(linkFindsHits && isOneStep(key)) && isOrdinary(frame);
     const entry = mayBePlain ? plainHit(freshEntry(plan, table, path, frame), state) : undefined;
     if (entry !== undefined) return (events.noteHit(args), entry);
     ensureStack(plan.isAsync);
@@ -93,7 +94,7 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
 
   // The link below passes on a copy of `args`. That won't do for a log or a span, which finds its call by that very list,
   // and gains nothing where each hit has to make a copy or may ask a store.
-  if (events.isObserved || !hasPlainHits)
+  if (events.isObserved || !isUncopiedInMemory)
     return (self, args, hint) => reader.finish(readByKey(self, args, hint) as Reading);
 
   // This function stays on the stack while the body runs. It has few variables, so that a recursion can go deep.
