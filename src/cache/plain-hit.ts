@@ -1,4 +1,4 @@
-// Most hits need nothing but the entry's value. These are answered here, with no `Call`, in less than half the time.
+// Most hits need nothing but the entry's value. These are answered here, without going through the reader.
 import { outOfLine } from '../base/out-of-line';
 import { isPromise } from '../base/promises';
 import { identityIn } from '../context/caller';

@@ -18,7 +18,7 @@ import type { Table } from './table';
 
 /**
  * A sync miss in a program with no settings. Most such bodies use nothing of ours, and then need no `Call`, `Load` or
- * record, which would be a third of their cost. A body that does use something gets those at that moment.
+ * record, which would be about a quarter of their cost. A body that does use something gets those at that moment.
  */
 export class QuickLoad {
   readonly toRun = this;
