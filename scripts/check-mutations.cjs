@@ -88,7 +88,7 @@ const MUTATIONS = {
   },
   "ttl: 'inherit'": {
     symptom: 'expired',
-    edits: [[`${CACHED}plan.ts`, '(record.expires ?? Infinity) - now()', 'Infinity']],
+    edits: [[`${CACHED}plan.ts`, '(record!.expires ?? Infinity) - now()', 'Infinity']],
   },
   'eviction before a lock is released': {
     symptom: 'lost write',
@@ -168,7 +168,7 @@ const MUTATIONS = {
   },
   'refresh of @Evicts': {
     symptom: 'registry',
-    edits: [[`${CACHED}writes/write-targets.ts`, '!this.options.refresh ||', 'true ||']],
+    edits: [[`${CACHED}writes/write-targets.ts`, '!options.refresh ||', 'true ||']],
   },
 };
 

@@ -1,6 +1,6 @@
-export { addTags } from './cache/add-tags';
-export { Cached, type CachedOptions } from './cache/cached';
-export { type CurrentLoad, currentLoad } from './cache/current-load';
+export { Cached } from './cache/cached';
+export type { CachedOptions } from './cache/options';
+export { addTags, type CurrentLoad, currentLoad } from './cache/current-load';
 export { Evicts, type EvictsOptions } from './cache/writes/evicts';
 export type { RemovalCause } from './cache/events';
 export { Guarded, type GuardedOptions } from './aspects/guarded/guarded';

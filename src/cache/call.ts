@@ -3,35 +3,37 @@ import type { Frame } from '../context/frame';
 import type { Path } from '../keys/path';
 import type { CacheNote } from '../runtime/cache-note';
 import { mode } from '../runtime/mode';
+import { unknownGuardsOf } from '../tracking/checks';
 import { currentScope } from '../tracking/evicting';
 import type { LoadRecord } from '../tracking/record';
 import type { Scope } from '../tracking/scope';
 import { recordIn } from '../tracking/track';
 import type { Hint } from '../weaver/aspect';
-import type { CallFacts, LoadFacts, Outcome } from './events';
+import type { Outcome } from './events';
 import type { Plan } from './plan';
 import type { Table } from './table';
-import { unknownGuardsOf } from './unknown-guards';
 
 /** A call's wait for a load, under `staleIfSlow`. */
-export interface Patience {
+class Patience {
   /** The latest `Load` that it has waited for. */
-  load: object | undefined;
+  load: object | undefined = undefined;
   /** True if its time had passed before it began, in waiting for another principal's load. */
-  readonly isOverdue: boolean;
+  isOverdue = false;
   /** True once it has been given a stale value, while its load goes on. */
-  isAnswered: boolean;
+  isAnswered = false;
   /** Takes back the locks that it has lent to the load. */
-  takeBack?: () => void;
+  takeBack: (() => void) | undefined = undefined;
 }
 
 /** One call of a cached member. It counts as one hit or one miss, however often it has to read the table. */
-export class Call implements CallFacts {
+export class Call {
   /** The record of the load that made the call. */
   readonly outer: LoadRecord | undefined;
   /** The write, transaction or run of `verify` that it is made in. */
   readonly scope: Scope | undefined;
+  /** Where a log record or a span wants to hear how it was answered. */
   readonly note: CacheNote | undefined;
+  /** The identity whose own entry it is about; `undefined` for the shared one. */
   identity: string | undefined = undefined;
   /** Set once it has found that another principal's outcome can't be shared. */
   wantsOwn = false;
@@ -39,7 +41,7 @@ export class Call implements CallFacts {
   passed: LoadRecord | undefined = undefined;
   /** How often it has waited in vain. */
   waits = 0;
-  patience: Patience | undefined = undefined;
+  readonly patience: Patience | undefined;
   private isCounted = false;
 
   constructor(
@@ -48,6 +50,7 @@ export class Call implements CallFacts {
     readonly self: object,
     readonly args: unknown[],
     readonly hint: Hint | undefined,
+    /** The values that it is keyed on, and then the same as steps through its table. */
     readonly key: unknown[],
     readonly path: Path,
     /** The caller's frame. It may be pinned anew after a wait. */
@@ -55,11 +58,12 @@ export class Call implements CallFacts {
   ) {
     this.outer = recordIn(frame);
     this.scope = currentScope(frame);
+    this.patience = plan.ifSlow === undefined ? undefined : new Patience();
     this.note = plan.events.noteFor(args);
   }
 
   /** Says how the call is answered, unless that has been said. */
-  count(outcome: Outcome, load?: LoadFacts): void {
+  count(outcome: Outcome, load?: object): void {
     if (this.isCounted) return;
     this.isCounted = true;
     this.plan.events.called(this, outcome, load);
@@ -67,12 +71,23 @@ export class Call implements CallFacts {
 
   /** False if the arguments have been changed since the call, so that a load started now would not match its key. */
   get keyStillHolds(): boolean {
-    const { plan, self, args, path } = this;
+    const { plan, self, args } = this;
     try {
-      return plan.pathOf(plan.keyOf(self, args)).every((step, at) => step === path[at]);
+      return this.isAt(plan.pathOf(plan.keyOf(self, args)));
     } catch {
       return false;
     }
+  }
+
+  /** True for the one call that `registry.refresh` has made for this entry. It uses up the mark that says so. */
+  takeRefreshMark(): boolean {
+    const marks = this.frame?.refresh as Set<Pick<Call, 'table' | 'path'>> | undefined;
+    const mark = marks && [...marks].find(({ table, path }) => table === this.table && this.isAt(path));
+    return mark !== undefined && marks!.delete(mark);
+  }
+
+  private isAt(path: Path): boolean {
+    return path.every((step, at) => step === this.path[at]);
   }
 
   /** The load around the call, if that is still running and makes the call as its own caller, not inside a `runAs`. */

@@ -4,9 +4,7 @@ import type { CacheControls } from '../registry/caches';
 import { settings } from '../runtime/settings';
 import { runEvictions } from '../tracking/evicting';
 import { type Backend, keyFor } from './backend';
-import { freshEntry } from './plain-hit';
 import type { Plan } from './plan';
-import type { RefreshMark } from './refresh';
 import type { Table } from './table';
 
 const EVERY_OBJECT = { self: undefined, prototype: Object.prototype };
@@ -27,15 +25,14 @@ export function controlsOf(plan: Plan, backend: Backend): CacheControls {
       const values = subject.self !== undefined || scope === 'class' || store ? keyFor(plan, subject, args) : undefined;
       if (values === undefined)
         throw invalidArgument(`registry.has(): the entries of ${plan.name} go by object. Pass an instance.`);
+      const path = plan.pathOf(values);
+      const identities = [undefined, plan.identityIn(currentFrame())];
       const isHeld = (table: Table): boolean => {
-        const entry = freshEntry(plan, table.catchUp(), plan.pathOf(values), currentFrame());
+        const entry = identities.map((each) => table.catchUp().find(path, each)).find((each) => each?.isFresh);
         return entry !== undefined && !entry.details?.readOnce?.isSpent;
       };
       return settings.caching !== false && backend.tablesOf(subject).some(isHeld);
     },
-    refreshOf: (self, args): RefreshMark => ({
-      table: backend.tableOf(self),
-      path: plan.pathOf(plan.keyOf(self, args)),
-    }),
+    refreshOf: (self, args) => ({ table: backend.tableOf(self), path: plan.pathOf(plan.keyOf(self, args)) }),
   };
 }

@@ -1,10 +1,13 @@
-import { invalidArgument } from '../base/errors';
+// What a body can tell the load that it runs in.
+import { invalidArgument, ProxyweaveError } from '../base/errors';
 import { show } from '../base/text';
+import { isStringList } from '../base/values';
 import { currentFrame } from '../context/frame';
 import { recording } from '../context/recording';
+import { shared } from '../runtime/copies';
+import { settings } from '../runtime/settings';
 import type { LoadRecord } from '../tracking/record';
 import { recordIn } from '../tracking/track';
-import { checkTags } from './add-tags';
 
 /** The cached load that is running. It may be held on to, and used later from any context, until the load has ended. */
 export interface CurrentLoad {
@@ -22,6 +25,14 @@ export interface CurrentLoad {
   dontKeep(reason: string, options?: { unless?: 'ttl' | 'perCaller' | undefined }): void;
 }
 
+/** Counts the async bodies that began while caching was switched off, and are still running. */
+export const uncached = /* @__PURE__ */ shared('uncached bodies', () => ({ running: 0 }));
+
+function tagAll(records: readonly LoadRecord[], tags: string[]): void {
+  if (!isStringList(tags)) throw invalidArgument("addTags() takes strings, as in addTags('a', 'b').");
+  for (const record of records) if (record.isOpen) record.tag(tags);
+}
+
 /** What users may do with a record. */
 class Handle implements CurrentLoad {
   constructor(private readonly record: LoadRecord) {}
@@ -35,8 +46,7 @@ class Handle implements CurrentLoad {
   }
 
   addTags(...tags: string[]): void {
-    checkTags(tags);
-    for (const each of this.reached()) if (each.isOpen) each.tag(tags);
+    tagAll(this.reached(), tags);
   }
 
   dontKeep(reason: string, { unless }: Parameters<CurrentLoad['dontKeep']>[1] = {}): void {
@@ -53,6 +63,12 @@ class Handle implements CurrentLoad {
   }
 }
 
+function runningRecord(): LoadRecord | undefined {
+  // From now on, a load that awaits is told apart from the others.
+  recording.needsFrames = true;
+  return recordIn(currentFrame());
+}
+
 /**
  * The cached load that the running code is part of, or `undefined` if there is none. It is for code that knows what a
  * load reads, such as a database adapter.
@@ -63,8 +79,31 @@ class Handle implements CurrentLoad {
  * ```
  */
 export function currentLoad(): CurrentLoad | undefined {
-  const record = recordIn(currentFrame());
-  // From now on, a load that awaits is told apart from the others.
-  recording.needsFrames = true;
+  const record = runningRecord();
   return record?.entryRecords().length ? ((record.handle ??= new Handle(record)) as CurrentLoad) : undefined;
+}
+
+/**
+ * Tags the entry that is being loaded, by what its body has found. If one of the tags has been evicted since the load
+ * began, the result isn't kept.
+ *
+ * @example
+ * ```ts
+ * @Cached
+ * async order(id: string) {
+ *   const order = await db.orders.find(id);
+ *   addTags(`customer:${order.customerId}`);
+ *   return order;
+ * }
+ * ```
+ */
+export function addTags(...tags: string[]): void {
+  const record = runningRecord();
+  const entries = record?.entryRecords() ?? [];
+  tagAll(entries, tags);
+  // A body may outlast its load, as after a timeout.
+  const hasEnded = record === undefined && currentFrame()?.record !== undefined;
+  if (entries.length > 0 || hasEnded || settings.caching === false || uncached.running > 0) return;
+  const problem = 'addTags() was called outside a cached load, so there is no entry to tag';
+  throw new ProxyweaveError('NO_LOAD', `${problem}. Call it in the body of a @Cached member, or in what that calls.`);
 }

@@ -30,7 +30,7 @@ export class Details {
 /** The details of an entry that has no value. */
 export const EMPTY: Details = /* @__PURE__ */ new Details(undefined, undefined);
 
-/** A cached value, or the place kept for one while it loads. Only its table changes it. */
+/** A cached value, or the place kept for one while it loads. A load puts its name here, and the table makes every other change. */
 export class Entry extends Resident implements Leaf {
   // What a hit reads comes first, so that it lies together in memory.
   /** What a hit returns: the result, or a resolved promise of it. */

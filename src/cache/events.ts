@@ -1,14 +1,11 @@
 import { isThenable } from '../base/promises';
-import type { Callable } from '../base/values';
-import { currentFrame, DETACHED, type Frame, runInFrame } from '../context/frame';
+import { currentFrame, DETACHED, runInFrame } from '../context/frame';
 import { unrecorded } from '../context/recording';
-import type { Path } from '../keys/path';
 import { type CacheNote, findCacheNote } from '../runtime/cache-note';
 import { afterChange } from '../runtime/callbacks';
 import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
 import { report } from '../runtime/settings';
-import type { LoadRecord } from '../tracking/record';
 import { clock, type EvictionAim, type Source } from '../tracking/sources';
 import type { Hint, Site } from '../weaver/aspect';
 import type { Entry } from './entry';
@@ -30,38 +27,19 @@ export interface EvictedBy {
   readonly source?: Source | undefined;
 }
 
-/** What listeners are told of a call. */
-export interface CallFacts {
+/** What the counters and the logs need of a `Call`. */
+interface CountedCall {
   readonly self: object;
-  readonly args: unknown[];
   readonly hint: Hint | undefined;
-  /** The values that it is keyed on, and the same as steps through its table. */
-  readonly key: unknown[];
-  readonly path: Path;
-  readonly table: object;
-  readonly frame: Frame | undefined;
-  /** The identity whose own entry it is about; `undefined` for the shared one. */
-  readonly identity: string | undefined;
-  /** Where a log record or a span wants to hear how it was answered. */
   readonly note: CacheNote | undefined;
 }
 
-/** What listeners are told of a load. */
-export interface LoadFacts {
-  readonly call: CallFacts;
-  readonly record: LoadRecord;
-  /** The entry that it was to fill; `undefined` if it ran for its caller alone. */
-  readonly entry: Entry | undefined;
-  /** Why its outcome wasn't kept, as the end of a sentence; `undefined` if it was. */
-  readonly whyNotKept: string | undefined;
-}
-
-/** Hears what every cache does. It must not throw, or call a cached member. */
+/** Hears what every cache does, and is given the `Call` and the `Load` themselves. It must not throw, or call a cached member. */
 export interface CacheListener {
   /** Once for each call. For a miss, `load` is about to run the body, and its entry may still hold an expired value. */
-  called(member: CacheEvents, call: CallFacts, outcome: Outcome, load: LoadFacts | undefined): void;
+  called(member: CacheEvents, call: object, outcome: Outcome, load: object | undefined): void;
   /** A load has ended, and its value has been stored unless it says why not. */
-  loaded(member: CacheEvents, load: LoadFacts): void;
+  loaded(member: CacheEvents, load: object): void;
   /** A value is about to leave its entry. */
   left(member: CacheEvents, entry: Entry, departure: Departure, by: EvictedBy | undefined): void;
   /** An eviction is about to be made. The values that leave next, with this cause, are those that it reached. */
@@ -89,13 +67,13 @@ export class CacheEvents {
   /** Whether an aspect further out wants to know of hits and misses. */
   readonly isObserved: boolean;
   private readonly countHit: Counter;
-  readonly countMiss: Counter;
+  private readonly countMiss: Counter;
   private readonly countJoined: Counter;
   private readonly countEviction: Counter;
 
   constructor(
     site: Site<unknown>,
-    readonly onRemove: Callable | undefined,
+    readonly onRemove: ((value: unknown, cause: RemovalCause) => unknown) | undefined,
   ) {
     this.name = site.name;
     this.counter = site.counter;
@@ -111,13 +89,14 @@ export class CacheEvents {
     return this.isObserved ? findCacheNote(this.name, args) : undefined;
   }
 
-  /** Tells that note of a hit which has no `Call`. */
-  noteHit(args: unknown[]): void {
+  /** Tells that note of a plain hit, and gives the hit back. */
+  noteHit<Hit>(args: unknown[], hit: Hit): Hit {
     const note = this.noteFor(args);
     if (note !== undefined) note.cache = 'hit';
+    return hit;
   }
 
-  called(call: CallFacts, outcome: Outcome, load: LoadFacts | undefined): void {
+  called(call: CountedCall, outcome: Outcome, load: object | undefined): void {
     const { self, hint, note } = call;
     if (note !== undefined) note.cache = outcome === 'miss' ? 'miss' : 'hit';
     if (outcome === 'miss') this.countMiss(self, hint);
@@ -126,7 +105,7 @@ export class CacheEvents {
     listening.listener?.called(this, call, outcome, load);
   }
 
-  loaded(load: LoadFacts): void {
+  loaded(load: object): void {
     listening.listener?.loaded(this, load);
   }
 
@@ -135,14 +114,8 @@ export class CacheEvents {
     if (departure === 'evicted' || departure === 'full') this.countEviction(self);
     listening.listener?.left(this, entry, departure, by);
     if (this.onRemove === undefined) return;
-    this.queueRemoval(
-      entry.details!.result,
-      departure === 'policy' || departure === 'unusable' ? 'evicted' : departure,
-    );
-  }
-
-  /** Has `onRemove` called once the caches are whole again. */
-  private queueRemoval(value: unknown, cause: RemovalCause): void {
+    const value = entry.details!.result;
+    const cause = departure === 'policy' || departure === 'unusable' ? 'evicted' : departure;
     const onFailure = (error: unknown): void => report(error, this.name);
     const tell = (): void => {
       try {
@@ -152,7 +125,7 @@ export class CacheEvents {
         onFailure(error);
       }
     };
-    // Whoever happens to push a value out has nothing to do with closing it.
+    // It waits until the caches are whole again. Whoever happens to push a value out has nothing to do with closing it.
     afterChange(() => unrecorded(() => (currentFrame() === undefined ? tell() : runInFrame(DETACHED, tell))));
   }
 }

@@ -10,22 +10,22 @@ export interface Reactions {
 
 /** How sources reach a table. They must not keep it alive, for a table holds values, and those their instance. */
 class WeakLink implements RecordHolder {
-  readonly followers = new Set<Follower>();
+  readonly followers: Follower[] = [];
 
   constructor(private readonly followed: WeakRef<Followed>) {}
 
   outdate(at: number, follower: Follower, source?: Source): void {
     const followed = this.followed.deref();
-    const entry = followed?.entries.get(follower);
+    const entry = followed?.entries[follower.place];
     if (entry !== undefined && entry.details!.record!.ownEvictionAt !== at) followed!.table.onOutdated(entry, source);
   }
 
   amend(change: (record: LoadRecord) => void, follower: Follower): void {
     const followed = this.followed.deref();
-    const entry = followed?.entries.get(follower);
+    const entry = followed?.entries[follower.place];
     if (entry === undefined) return;
     change(entry.details!.record!);
-    if (followed!.entries.has(follower)) followed!.table.onAmended(entry);
+    if (follower.place >= 0) followed!.table.onAmended(entry);
   }
 }
 
@@ -33,9 +33,9 @@ const collected = /* @__PURE__ */ new FinalizationRegistry<WeakLink>(({ follower
   followers.forEach((follower) => follower.release()),
 );
 
-/** The entries of one table that have sources. */
+/** The entries of one table that have sources. Each is at its follower's `place`, here and in the link's list. */
 export class Followed {
-  readonly entries = new Map<Follower, Entry>();
+  readonly entries: Entry[] = [];
   private readonly link: WeakLink = new WeakLink(new WeakRef(this));
 
   constructor(readonly table: Reactions) {
@@ -44,13 +44,20 @@ export class Followed {
 
   add(follower: Follower, entry: Entry): void {
     follower.listener = this.link;
-    this.entries.set(follower, entry);
-    this.link.followers.add(follower);
+    follower.place = this.link.followers.push(follower) - 1;
+    this.entries.push(entry);
   }
 
   delete(follower: Follower): void {
-    this.entries.delete(follower);
-    this.link.followers.delete(follower);
+    // The last one fills the gap.
+    const last = this.link.followers.pop()!;
+    const entry = this.entries.pop()!;
+    if (last !== follower) {
+      last.place = follower.place;
+      this.link.followers[last.place] = last;
+      this.entries[last.place] = entry;
+    }
+    follower.place = -1;
     follower.release();
   }
 }

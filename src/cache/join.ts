@@ -1,4 +1,5 @@
 import { isPromise } from '../base/promises';
+import { isObject } from '../base/values';
 import { peekPrincipal, rememberCaller } from '../context/caller';
 import { currentFrame } from '../context/frame';
 import { isCallersAbort } from '../runtime/abort';
@@ -55,8 +56,6 @@ export function waitFor({ outer, frame }: Call, { record, ended, state }: Load):
   return lendTo(record, frame?.locks);
 }
 
-const isObjectLike = (value: unknown): boolean => typeof value === 'object' && value !== null;
-
 /** Waits for another call's load, and gives its outcome, or what `otherwise` does if that isn't for this caller. */
 export function joinLoad(call: Call, load: Load, otherwise: (obstacle: Obstacle) => unknown): Promise<unknown> {
   const { plan, patience } = call;
@@ -64,7 +63,7 @@ export function joinLoad(call: Call, load: Load, otherwise: (obstacle: Obstacle)
   const isOwner = load.identity !== undefined && load.identity === (call.identity ?? plan.identityIn(call.frame));
   const joinedAt = clock.now;
   // Counted now if nothing is likely to stand in its way, so that a test sees it before the load has ended.
-  if (isOwner && !record.follows && call.scope === undefined && !call.args.some(isObjectLike)) call.count('joined');
+  if (isOwner && !record.follows && call.scope === undefined && !call.args.some(isObject)) call.count('joined');
   const takeBack = waitFor(call, load);
   if (patience !== undefined) patience.takeBack = takeBack;
 

@@ -13,9 +13,10 @@ import type { LoadRecord, SharedWith } from '../tracking/record';
 import type { Eviction } from '../tracking/scope';
 import { clock, type SourceIndex } from '../tracking/sources';
 import { type Inherited, type Run, track } from '../tracking/track';
+import type { Invoke } from '../weaver/aspect';
+import type { Ending } from '../weaver/execution';
 import type { Call } from './call';
 import { Details, type Entry } from './entry';
-import type { LoadFacts } from './events';
 import { isRefusal, oldValueCovers } from './stale/on-error';
 
 /** The tags of an entry in memory, or its groups in a store. */
@@ -42,6 +43,12 @@ export interface Fetcher {
   readonly isForOutage: boolean;
 }
 
+/** The reasons for not sharing a result that are found in more than one place. */
+export const WHY = {
+  arguments: 'its arguments were changed while it ran',
+  write: 'it read what the write around it evicts',
+} as const;
+
 const inheritedFor = (purpose: Purpose): Inherited =>
   purpose === 'alone' ? 'everything' : purpose === 'revalidate' ? 'principal only' : 'no signal';
 
@@ -49,7 +56,7 @@ const inheritedFor = (purpose: Purpose): Inherited =>
  * One attempt to fill an entry. Its life is `begin`, a run of the body, and `returned` or `threw`; then each caller
  * takes the outcome with `deliver`. It may write only while the entry still names it, and nothing that it read is evicted.
  */
-export class Load implements LoadFacts {
+export class Load {
   readonly run: Run;
   readonly record: LoadRecord;
   /** Whose entry it fills, if its result is personal. That is its caller, `record.owner`, or under `per: 'tenant'` their tenant. */
@@ -59,6 +66,7 @@ export class Load implements LoadFacts {
   outcome: unknown = undefined;
   /** Resolves when an async load has ended, however it did. */
   ended: Promise<void> | undefined = undefined;
+  /** The entry that it is to fill; `undefined` if it runs for its caller alone. */
   entry: Entry | undefined = undefined;
   /** The value that its entry had when it began. */
   oldValue: unknown = undefined;
@@ -70,6 +78,7 @@ export class Load implements LoadFacts {
   lateWait: LateWait | undefined = undefined;
   /** If the outcome is for the first call alone, so that joiners must load for themselves: why. */
   whyNotShared: string | undefined = undefined;
+  /** If its outcome isn't kept: why, as the end of a sentence. */
   whyNotKept: string | undefined = undefined;
   fetcher: Fetcher | undefined = undefined;
   /** For a refresh: gives what evicts all that was made from the old value. */
@@ -114,46 +123,52 @@ export class Load implements LoadFacts {
 
   /** Takes the right to fill an entry, if it is given one, and has the load around the call wait for it. */
   begin(entry: Entry | undefined): this {
-    const { table, outer } = this.call;
+    const { outer } = this.call;
     this.entry = entry;
     this.oldValue = entry?.value;
-    if (entry !== undefined) table.beginLoad(entry, this);
+    if (entry !== undefined) entry.load = this;
     if (outer !== undefined && this.purpose !== 'revalidate') this.record.joinedBy((this.record.parent = outer));
     return this;
   }
 
   /** Runs the body, or has the fetcher get the result. It never throws. */
   start(): void {
+    if (this.fetcher !== undefined) return this.returned(this.fetcher.fetch());
+    const { plan, self, args, hint } = this.call;
     let result: unknown;
     try {
-      result = this.fetcher === undefined ? this.runBody() : this.fetcher.fetch();
+      result = this.enter()(self, args, hint);
     } catch (error) {
-      return this.threw(error);
+      return this.leave(plan.steps.threw, error);
     }
-    this.returned(result);
+    this.leave(plan.steps.returned, result);
   }
 
-  /** Counts the miss and runs the rest of the chain, as the caller of `frame`. */
-  runBody(frame = this.call.frame): unknown {
+  /** Counts the miss and starts to record. Call the function that it gives, which runs the body, and then `leave`. */
+  enter(): Invoke {
     const { call } = this;
+    const { steps } = call.plan;
     call.count('miss', this);
-    return this.run.run(() => {
-      const result = call.plan.next(call.self, call.args, call.hint);
-      return isThenable(result) ? Promise.resolve(result) : result;
-    }, frame);
+    steps.begin(call.self, call.hint);
+    return this.run.enter(steps.run, call.frame);
   }
 
-  /** Takes what the body returned. The load ends now, or for a promise, when that settles. It never throws. */
-  returned(result: unknown): void {
-    let promise: Promise<unknown>;
+  /** Takes what the body returned or threw, once it has left the stack. It never throws. */
+  leave(ending: Ending, outcome: unknown): void {
+    this.run.leave();
     try {
-      if (!isThenable(result)) return this.succeed(result, false);
-      // A query builder does its work in `then`, which must be recorded as the body is.
-      promise =
-        result.constructor === Promise ? (result as Promise<unknown>) : this.run.run(() => Promise.resolve(result));
+      this.returned(ending(this.call.self, this.call.args, outcome));
     } catch (error) {
-      return this.threw(error);
+      this.threw(error);
     }
+  }
+
+  /** Takes the result. The load ends now, or for a promise, when that settles. */
+  returned(result: unknown): void {
+    if (!isThenable(result)) return this.succeed(result, false);
+    // A query builder does its work in `then`, which must be recorded as the body is.
+    const promise =
+      result.constructor === Promise ? (result as Promise<unknown>) : this.run.run(() => Promise.resolve(result));
     this.run.continuesLater();
     this.ended = promise.then(
       (value) => this.succeed(value, true),
@@ -221,9 +236,8 @@ export class Load implements LoadFacts {
     const { call, record, purpose } = this;
     // A caller who has had an answer is free to reuse the arguments that the body still reads.
     const isAnswered = purpose === 'revalidate' || call.patience?.isAnswered;
-    if (isAnswered && !call.keyStillHolds) this.whyNotShared ??= 'its arguments were changed while it ran';
-    if (purpose !== 'revalidate' && call.scope?.namesAny(record.follower?.sources))
-      this.whyNotShared ??= 'it read what the write around it evicts';
+    if (isAnswered && !call.keyStillHolds) this.whyNotShared ??= WHY.arguments;
+    if (purpose !== 'revalidate' && call.scope?.namesAny(record.follower?.sources)) this.whyNotShared ??= WHY.write;
     if (record.dontKeep !== undefined) this.whyNotShared ??= call.plan.reasonNotToKeep(record);
   }
 

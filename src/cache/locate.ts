@@ -1,3 +1,4 @@
+import { noteOwnHit } from '../context/identity';
 import type { Call } from './call';
 import type { Entry } from './entry';
 import { loadOf } from './load';
@@ -31,6 +32,7 @@ export function locate(call: Call): Entry | undefined | typeof NOWHERE {
   // Others' own entries don't take a stale shared value away from a caller who has none.
   if (own === undefined && !call.wantsOwn && shared !== undefined && shared.overdue < plan.grace) return shared;
   call.identity = identity;
+  if (own?.hasValue) noteOwnHit();
   if (isPersonal || own?.hasValue) call.tellPersonal();
   if (identity === undefined) return NOWHERE;
   // The caller's own load may still be in the shared place.

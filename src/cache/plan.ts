@@ -17,6 +17,7 @@ import type { LoadRecord } from '../tracking/record';
 import { everything, SourceIndex } from '../tracking/sources';
 import type { TrackRules } from '../tracking/track';
 import type { Invoke, Site } from '../weaver/aspect';
+import { type Steps, stepsOf } from '../weaver/execution';
 import type { Entry } from './entry';
 import { CacheEvents, type EvictedBy } from './events';
 import { badAnswer } from './option-errors';
@@ -32,9 +33,10 @@ export class Plan implements TableRules, TrackRules {
   longestPadded = 0;
   readonly sources: SourceIndex;
   readonly events: CacheEvents;
+  /** The rest of the chain. */
+  readonly steps: Steps;
   readonly ignoresCaller: boolean;
   readonly optsOut: boolean;
-  readonly needsExpiry: boolean;
   readonly options: CacheOptions;
   readonly name: string;
   readonly isAsync: boolean;
@@ -50,6 +52,8 @@ export class Plan implements TableRules, TrackRules {
   readonly copy: ((value: unknown) => unknown) | undefined;
   /** A second run of a body that opens a resource would leave that open. */
   readonly verifies: boolean;
+  /** True if it is sync, and keeps every result for the same time, with nothing beside it. */
+  readonly isSimple: boolean;
   // Copied from the options, which have too many shapes for V8 to read quickly.
   private readonly givenPer: CacheOptions['per'];
   private readonly isKeyedOnArguments: boolean;
@@ -60,7 +64,7 @@ export class Plan implements TableRules, TrackRules {
   /** Set if the options stand on a class, whose members must not share one name. */
   private readonly member: string | undefined;
   /** The codes that `onError` has heard, each of which it hears once for a member. */
-  private told: Set<string> | undefined = undefined;
+  private told: Set<unknown> | undefined = undefined;
 
   constructor(
     readonly next: Invoke,
@@ -68,13 +72,14 @@ export class Plan implements TableRules, TrackRules {
   ) {
     const options = (this.options = site.options);
     const { ttl, copy, staleIfSlow } = options;
+    this.steps = stepsOf(next);
     this.name = site.name;
     this.isAsync = site.isAsync;
     this.member = site.fromClass ? String(site.key) : undefined;
     this.max = options.max ?? 1000;
     this.maxSize = options.maxSize ?? Infinity;
     this.timed = ttl !== undefined && ttl !== Infinity;
-    this.inherits = this.needsExpiry = ttl === 'inherit';
+    this.inherits = ttl === 'inherit';
     const varies = this.inherits || typeof ttl === 'function' || options.when !== undefined;
     this.fixedTtl = varies ? undefined : toMilliseconds(ttl ?? Infinity);
     this.whileRevalidating = toMilliseconds(options.staleWhileRevalidate ?? 0);
@@ -92,6 +97,8 @@ export class Plan implements TableRules, TrackRules {
     this.givenPer = options.per;
     this.isSized = options.maxSize !== undefined;
     this.isKeyedOnArguments = !hasKey && typeof options.name !== 'function';
+    const keepsMore = this.isSized || options.tags || options.onRemove || copy || options.store;
+    this.isSimple = !this.isAsync && !keepsMore && this.fixedTtl! > 0;
     this.keyRules = { strict: { strict: true, hasKey }, lax: { hasKey } };
   }
 
@@ -157,29 +164,18 @@ export class Plan implements TableRules, TrackRules {
   }
 
   /** Until when a result is fresh; `undefined` if it isn't to be kept. It throws if an option's function fails. */
-  expiryOf(result: unknown, self: object, args: unknown[], record: LoadRecord): number | undefined {
+  expiryOf(result: unknown, self: object, args: unknown[], record?: LoadRecord): number | undefined {
     const lifetime = this.fixedTtl ?? this.lifetimeOf(result, self, args, record);
     return lifetime === Infinity ? Infinity : lifetime >= 0 && lifetime + this.grace > 0 ? now() + lifetime : undefined;
   }
 
-  /** True if it is sync, and keeps every result for the same time, with nothing beside it. */
-  get isSimple(): boolean {
-    const { tags, onRemove } = this.options;
-    return !this.isAsync && !this.isSized && !tags && !onRemove && (this.fixedTtl ?? 0) > 0;
-  }
-
-  /** For such a member: when a result that arrives now expires. */
-  fixedExpiry(): number {
-    return this.timed ? now() + this.fixedTtl! : Infinity;
-  }
-
   /** How long a result stays fresh; below 0 if it isn't to be kept. */
-  private lifetimeOf(result: unknown, self: object, args: unknown[], record: LoadRecord): number {
+  private lifetimeOf(result: unknown, self: object, args: unknown[], record?: LoadRecord): number {
     const { when, ttl = Infinity } = this.options;
     const wanted = when === undefined || when.call(self, result, ...args);
     if (isThenable(wanted)) throw badAnswer(this.name, 'when', wanted, 'true or false');
     if (!wanted) return -1;
-    if (this.inherits) return (record.expires ?? Infinity) - now();
+    if (this.inherits) return (record!.expires ?? Infinity) - now();
     const given = typeof ttl === 'function' ? ttl.call(self, result, ...args) : ttl;
     // A lifetime that is worked out from a deadline goes below zero once that has passed.
     const lifetime = typeof given === 'number' ? given : toMilliseconds(given);
@@ -218,9 +214,9 @@ export class Plan implements TableRules, TrackRules {
   readonly tellOfSpent = (readOnce: Sharing): void => this.tellOnce(spentError(this.name, readOnce));
 
   /** Tells `onError` of a fault in the member, unless it has heard of one with that code. */
-  tellOnce(error: ProxyweaveError): void {
+  readonly tellOnce = (error: Error & { code?: string }): void => {
     if (this.told?.has(error.code)) return;
     (this.told ??= new Set()).add(error.code);
     report(error, this.name);
-  }
+  };
 }

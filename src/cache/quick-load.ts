@@ -8,8 +8,8 @@ import { mode } from '../runtime/mode';
 import { LoadRecord } from '../tracking/record';
 import { clock } from '../tracking/sources';
 import { needsFrame, Run } from '../tracking/track';
-import type { Hint, Invoke } from '../weaver/aspect';
-import type { Steps } from '../weaver/execution';
+import type { Invoke } from '../weaver/aspect';
+import type { Ending } from '../weaver/execution';
 import { Call } from './call';
 import type { Entry } from './entry';
 import { Load } from './load';
@@ -17,57 +17,46 @@ import type { Plan } from './plan';
 import type { Table } from './table';
 
 /**
- * A sync miss in a program with no settings. Most such bodies use nothing of ours, and then need no `Call`, `Load` or
- * record, which would be about a quarter of their cost. A body that does use something gets those at that moment.
+ * A sync miss in a program with no settings. Most such bodies use nothing of ours, and then need no `Load` or record,
+ * which would be about a quarter of their cost. A body that does use something gets those at that moment.
  */
-export class QuickLoad {
+export class QuickLoad extends Call {
   readonly toRun = this;
-  readonly value = undefined;
+  declare readonly value: undefined;
   private readonly began = clock.now;
-  private readonly entry: Entry;
+  private readonly entry: Entry = this.table.reserve(this.path, undefined);
   private run: Run | undefined = undefined;
-
-  constructor(
-    private readonly plan: Plan,
-    private readonly table: Table,
-    private readonly self: object,
-    private readonly args: unknown[],
-    private readonly hint: Hint | undefined,
-    private readonly key: unknown[],
-    private readonly path: Path,
-  ) {
-    table.beginLoad((this.entry = table.reserve(path, undefined)), this);
-  }
 
   /** True if nothing around the call needs to know of its load, and its key has no entry of any kind. */
   static fits(plan: Plan, table: Table, path: Path, frame: Frame | undefined): boolean {
     const isAlone = !mode.hitsCheckContext && recording.onStack === undefined && !needsFrame(frame);
-    return isAlone && !plan.isPersonal && table.personal === undefined && table.find(path, undefined) === undefined;
+    return isAlone && plan.isSimple && !plan.isPersonal && table.personal === undefined && !table.at(path);
   }
 
   get record(): LoadRecord {
-    return (this.run ??= new Run(new LoadRecord(this.plan, ANONYMOUS, this.began), undefined, 'no signal', false))
-      .record;
+    this.run ??= new Run(new LoadRecord(this.plan, ANONYMOUS, this.began), undefined, 'no signal', false);
+    return this.run.record;
   }
 
-  enter(steps: Steps): Invoke {
-    this.plan.events.countMiss(this.self, this.hint);
-    steps.begin(this.self, this.hint);
-    recording.onStack = this;
-    return steps.run;
+  /** As `Load.enter`. */
+  enter(): Invoke {
+    this.entry.load = recording.onStack = this;
+    this.count('miss');
+    this.plan.steps.begin(this.self, this.hint);
+    return this.plan.steps.run;
   }
 
-  leave(end: Steps['returned' | 'threw'], outcome: unknown): unknown {
+  /** As `Load.leave`, and it gives what the caller gets. */
+  leave(ending: Ending, outcome: unknown): unknown {
     const { plan, table, entry, self, args } = this;
     recording.onStack = undefined;
     let load: Load | undefined;
     try {
-      const result = end(self, args, outcome);
+      const result = ending(self, args, outcome);
       const isValue = !isThenable(result);
       const readOnce = isValue ? sharingOf(result, plan.tellOfSpent) : undefined;
-      const isPlain = isValue && !readOnce && this.run === undefined && table.isCurrent && entry.load === this;
-      if (isPlain) {
-        table.fill(entry, result, plan.fixedExpiry(), undefined, self);
+      if (isValue && !readOnce && this.run === undefined && table.isCurrent && entry.load === this) {
+        table.fill(entry, result, plan.expiryOf(result, self, args)!, undefined, self);
         table.endLoad(entry);
         return result;
       }
@@ -76,13 +65,12 @@ export class QuickLoad {
     } catch (error) {
       (load ??= this.asLoad()).threw(error);
     }
-    return load.answer(load.call);
+    return load.answer(this);
   }
 
   private asLoad(): Load {
-    const { plan, table, self, args, hint, key, path, entry, record } = this;
-    const call = new Call(plan, table, self, args, hint, key, path, undefined);
+    const { table, entry, record } = this;
     const holdsEntry = table.catchUp() && entry.load?.record === record;
-    return new Load(call, undefined, 'miss', this.run).begin(holdsEntry ? entry : undefined);
+    return new Load(this, undefined, 'miss', this.run).begin(holdsEntry ? entry : undefined);
   }
 }

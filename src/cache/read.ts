@@ -12,7 +12,6 @@ import { askAgain, joinLoad, resumer, waitFor } from './join';
 import { type Load, loadOf } from './load';
 import { locate, NOWHERE } from './locate';
 import { backlogFor } from './plain-hit';
-import { takeRefresh } from './refresh';
 import { orStale, type StaleReader } from './stale/on-slow';
 import { revalidate } from './stale/revalidate';
 import { verify } from './verify/verify';
@@ -28,7 +27,6 @@ export interface Reading {
 }
 
 const answered = (value: unknown): Reading => ({ toRun: undefined, value });
-const toRun = (load: Load): Reading => ({ toRun: load, value: undefined });
 
 /** A call that has waited in vain this often stops sharing. */
 const MOST_WAITS = 4;
@@ -37,22 +35,20 @@ const MOST_WAITS = 4;
 export class Reader implements StaleReader {
   constructor(private readonly backend: Backend) {}
 
-  /** Reads for a call that has just been made. If that begins a load, `finish` it, or run its body and take `answerOf` it. */
+  /** Reads for a call that has just been made. If that begins a load, run its body and take `answerOf` it. */
   readFirst(call: Call): Reading {
     const { outer } = call;
     const source = outer?.follows ? this.backend.sourceOf(call) : undefined;
     if (source !== undefined) outer!.read(source.index, source.name);
-    return call.frame?.refresh !== undefined && takeRefresh(call) ? this.refresh(call) : this.read(call);
+    return call.takeRefreshMark() ? this.refresh(call) : this.read(call);
   }
 
   /** What the call that began a load gets, once the body has returned or thrown. */
   answerOf(load: Load): unknown {
     const { call, purpose } = load;
-    if (load.ended === undefined) return load.deliver(call);
-    const answer = load.answer(call) as Promise<unknown>;
-    return purpose === 'miss' && call.plan.ifSlow !== undefined
-      ? orStale(this.patient(call), load, answer, this)
-      : answer;
+    const answer = load.answer(call);
+    const isTimed = purpose === 'miss' && load.ended !== undefined && call.plan.ifSlow !== undefined;
+    return isTimed ? orStale(call, load, answer as Promise<unknown>, this) : answer;
   }
 
   /** Reads again after a wait, during which the caller may have changed its arguments. */
@@ -178,8 +174,7 @@ export class Reader implements StaleReader {
     // A `tags` function is the user's code, and may have changed the table.
     const entry = labels === undefined ? found : table.find(path, call.identity);
     const load = this.backend.makeLoad(call, labels, purpose);
-    if (scope !== undefined) remember(load);
-    return toRun(load.begin(entry ?? table.reserve(path, call.identity)));
+    return this.begin(load, entry ?? table.reserve(path, call.identity));
   }
 
   /** Loads for this call alone: the result is neither stored nor shared. */
@@ -194,29 +189,29 @@ export class Reader implements StaleReader {
     }
     const load = this.backend.makeLoad(call, this.backend.labelsOf(call), 'alone');
     load.whyNotShared = why ?? (scope ? `it ran inside a ${scope.kind}` : 'it was called by the load of its own key');
-    if (scope !== undefined) remember(load);
-    return toRun(load.begin(undefined));
+    return this.begin(load, undefined);
+  }
+
+  /** A body is left for the link to run. A fetcher runs it only after a wait, and so starts here. */
+  private begin(load: Load, entry: Entry | undefined): Reading {
+    if (load.call.scope !== undefined) remember(load);
+    const reading = { toRun: load.begin(entry), value: undefined };
+    return load.fetcher === undefined ? reading : answered(this.finish(reading));
   }
 
   private join(call: Call, load: Load): Promise<unknown> {
     const wasOwn = call.identity !== undefined;
-    const isTimed = call.plan.ifSlow !== undefined;
-    const answer = joinLoad(isTimed ? this.patient(call) : call, load, (obstacle) => {
+    const answer = joinLoad(call, load, (obstacle) => {
       if (obstacle === 'one' || (obstacle === 'personal' && wasOwn))
         return this.finish(this.loadAlone(call, "the load that it had joined couldn't be shared"));
       call.wantsOwn ||= obstacle === 'personal';
       return this.readAgain(call);
     });
-    return isTimed ? orStale(call, load, answer, this) : answer;
-  }
-
-  private patient(call: Call): Call {
-    call.patience ??= { load: undefined, isOverdue: false, isAnswered: false };
-    return call;
+    return call.plan.ifSlow === undefined ? answer : orStale(call, load, answer, this);
   }
 
   /** The value of a reading, after running its load if it has one. */
-  finish({ toRun, value }: Reading): unknown {
+  private finish({ toRun, value }: Reading): unknown {
     if (toRun === undefined) return value;
     toRun.start();
     return this.answerOf(toRun);

@@ -1,6 +1,5 @@
 import { isPromise } from '../base/promises';
 import { listOf } from '../base/values';
-import { rememberUsers } from '../context/identity';
 import type { Path } from '../keys/path';
 import { runCallbacks } from '../runtime/callbacks';
 import { now } from '../runtime/clock';
@@ -40,7 +39,7 @@ export interface TableRules {
   isDead(entry: Entry): boolean;
 }
 
-/** One cache. Only the table changes its entries. It is the root of the tree of those that everyone shares. */
+/** One cache. It is the root of the tree of those that everyone shares. */
 export class Table extends Branch implements Reactions {
   private changesSeen = mode.changes;
   /** The root of the personal entries, whose last step is an identity. */
@@ -116,11 +115,6 @@ export class Table extends Branch implements Reactions {
     const entry = new Entry();
     this.put(entry, path, identity);
     return entry;
-  }
-
-  /** Gives a load the right to write, which any earlier one loses. */
-  beginLoad(entry: Entry, load: NonNullable<Entry['load']>): void {
-    entry.load = load;
   }
 
   /** Takes an ended load off its entry. An entry that has no value goes too. */
@@ -229,7 +223,6 @@ export class Table extends Branch implements Reactions {
   private put(entry: Entry, path: Path, identity: string | undefined): void {
     if (identity === undefined) return this.attach(entry, path);
     (this.personal ??= new Branch()).attach(entry, [...path, identity]);
-    rememberUsers(this.queues.size);
   }
 
   private addDetails(entry: Entry, details: Details): void {

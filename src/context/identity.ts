@@ -25,19 +25,25 @@ interface Snapshot {
   readonly identity: string;
 }
 
+const LEAST_ROOM = 4096;
+
 const recent = {
   epoch: 0,
   /** How many users are remembered. */
-  room: 4096,
+  room: LEAST_ROOM,
   byId: new Map<unknown, Snapshot>(),
   last: undefined as Snapshot | undefined,
+  /** True if the latest identity had to be worked out. */
+  wasUnknown: false,
+  /** How many of the users in `byId` had been forgotten although a cache still held an entry of theirs. */
+  returned: 0,
   hasWarned: false,
   isInKey: false,
 };
 
-/** Makes room to remember this many users, since a cache holds that many entries, and each may be another's. */
-export function rememberUsers(count: number): void {
-  if (count >= recent.room) recent.room = 2 * count;
+/** Notes that the latest identity has found an entry of its own. The more such users there are, the more are remembered. */
+export function noteOwnHit(): void {
+  if (recent.wasUnknown) recent.returned++;
 }
 
 /** Sets this process's names for things apart from every other's. */
@@ -171,7 +177,11 @@ function matches(known: Snapshot, principal: Principal, more: readonly unknown[]
 
 function findSnapshot(principal: Principal, more: readonly unknown[]): Snapshot | undefined {
   const { byId } = recent;
-  if (recent.epoch !== mode.epoch || byId.size >= recent.room) byId.clear();
+  if (recent.epoch !== mode.epoch || byId.size >= recent.room) {
+    recent.room = Math.max(LEAST_ROOM, 2 * Math.min(recent.returned, byId.size));
+    recent.returned = 0;
+    byId.clear();
+  }
   recent.epoch = mode.epoch;
   const known = byId.get(principal.id);
   if (known !== undefined && matches(known, principal, more)) return known;
@@ -179,11 +189,13 @@ function findSnapshot(principal: Principal, more: readonly unknown[]): Snapshot 
   const hasLearnt = mode.strict && settings.principalKey === undefined && learnHidden(principal);
   const snapshot = takeSnapshot(principal, hasLearnt ? moreOf(principal) : more);
   byId.set(principal.id, snapshot);
+  recent.wasUnknown = true;
   return snapshot;
 }
 
 function identityWith(principal: Principal, more: readonly unknown[]): string | undefined {
   const { last } = recent;
+  recent.wasUnknown = false;
   if (last !== undefined && recent.epoch === mode.epoch && matches(last, principal, more)) return last.identity;
   return (recent.last = findSnapshot(principal, more))?.identity;
 }

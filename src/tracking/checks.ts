@@ -1,7 +1,8 @@
-import { ignore, isThenable } from '../base/promises';
-import type { Callable } from '../base/values';
-import { holdArguments } from './held-arguments';
 import { type AccessRule, objectionTo, type Principal } from '../base/principal';
+import { ignore, isThenable } from '../base/promises';
+import { type Callable, ensure } from '../base/values';
+import { identityOf } from '../context/identity';
+import { holdArguments } from './held-arguments';
 
 /** A load that meets more policies than this isn't kept. */
 export const MOST_CHECKS = 10_000;
@@ -15,7 +16,7 @@ export interface Check {
   /** True if it goes by roles and permissions alone, so that it can't differ for one principal. */
   readonly isFixed: boolean;
   /** For such a guard: what it asks for, as plain data. */
-  readonly rule?: AccessRule;
+  readonly rule?: AccessRule | undefined;
 }
 
 /** Whether the policies can be asked on a hit: not too many, and none that is async under a sync member. */
@@ -23,9 +24,14 @@ export function canAsk(checks: readonly Check[] | undefined, isAsync: boolean): 
   return checks === undefined || (checks.length <= MOST_CHECKS && (isAsync || !checks.some((check) => check.wasAsync)));
 }
 
+/** The check for a question that goes by the principal alone. */
+export function fixedCheck(ask: Check['ask'], admitted = true, rule?: AccessRule): Check {
+  return { ask, admitted, wasAsync: false, isFixed: true, rule };
+}
+
 /** The check for a guard's roles and permissions, which gave this answer. */
 export function checkOfRule(rule: AccessRule, admitted: boolean): Check {
-  return { ask: (principal) => !objectionTo(principal, rule), admitted, wasAsync: false, isFixed: true, rule };
+  return fixedCheck((principal) => !objectionTo(principal, rule), admitted, rule);
 }
 
 /**
@@ -80,4 +86,14 @@ export function verdictsHold(
     return true;
   };
   return askFrom(0);
+}
+
+/** One for each owner, since a record has room for only so many checks. */
+const ownerChecks = /* @__PURE__ */ new Map<unknown, Check>();
+const MOST_OWNERS = 1000;
+
+/** Stands for the guards behind a principal's value, where they weren't recorded: nobody else is known to pass them. */
+export function unknownGuardsOf(owner: string | undefined): Check {
+  if (ownerChecks.size > MOST_OWNERS) ownerChecks.clear();
+  return ensure(ownerChecks, owner, () => fixedCheck((principal) => identityOf(principal) === owner));
 }

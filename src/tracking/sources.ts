@@ -169,6 +169,8 @@ export class Follower {
   /** True once it follows a whole index. */
   isCoarse = false;
   isReleased = false;
+  /** Where its listener has it listed, if that keeps a list. */
+  place = -1;
 
   constructor(public listener: Listener) {}
 

@@ -24,7 +24,7 @@ export type Inherited = 'everything' | 'no signal' | 'principal only';
 /** What to record, and how. */
 export interface TrackRules extends RecordRules {
   /** True if it must learn when the entries that it reads expire, even without `follow`. */
-  readonly needsExpiry?: boolean;
+  readonly inherits?: boolean;
   /** True if its result is searched for promises in full, however large it is. */
   readonly searchesAll?: boolean;
 }
@@ -100,7 +100,7 @@ export class Run {
     if (this.isFramed && framesCrossAwaits) return;
     const { record } = this;
     this.isWaitingUnframed = true;
-    const needsReads = record.follows || mode.hasTenants || (record.rules as TrackRules).needsExpiry === true;
+    const needsReads = record.follows || mode.hasTenants || (record.rules as TrackRules).inherits === true;
     unframedLoads.add(record, needsReads && !framesCrossAwaits);
   }
 

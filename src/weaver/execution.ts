@@ -5,15 +5,18 @@ import type { Hint, Invoke } from './aspect';
 import type { ResultWatch } from './results';
 import { counterIn } from './site';
 
+/** Takes what a body returned or threw, and returns or throws the outcome of its link. */
+export type Ending = (self: object, args: unknown[], outcome: unknown) => unknown;
+
 /**
- * A link taken apart: `begin`, then `run`, then `returned` or `threw`, which give the outcome. An aspect that takes
- * these steps itself saves a stack frame at each level of a recursion.
+ * A link taken apart: `begin`, then `run`, then `returned` or `threw`. An aspect that takes these steps itself saves a
+ * stack frame at each level of a recursion.
  */
 export interface Steps {
   begin(self: object, hint: Hint | undefined): void;
   readonly run: Invoke;
-  readonly returned: (self: object, args: unknown[], result: unknown) => unknown;
-  readonly threw: (self: object, args: unknown[], error: unknown) => unknown;
+  readonly returned: Ending;
+  readonly threw: Ending;
 }
 
 const stepsByLink = new WeakMap<Invoke, Steps>();

@@ -27,7 +27,7 @@ function findStale(call: Call, load: Load, reader: StaleReader): { value: unknow
   // The load has turned out to be another principal's. A new call asks for the caller's own value, which a store may have.
   const own = new Call(plan, table, self, args, hint, key, path, frame);
   own.wantsOwn = true;
-  own.patience = { load: undefined, isOverdue: true, isAnswered: false };
+  own.patience!.isOverdue = true;
   return { value: reader.readAgain(own) };
 }
 

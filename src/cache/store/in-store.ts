@@ -1,7 +1,7 @@
 import { DeclarationError } from '../../base/errors';
 import { keyText } from '../../keys/key-text';
 import { cacheGroup, keyGroup, memberGroup, sourcesIn, storeEviction, tagGroup } from '../../tracking/groups';
-import { report, settings } from '../../runtime/settings';
+import { settings } from '../../runtime/settings';
 import type { Store, StoredValue } from '../../runtime/store';
 import { storeNamed } from '../../runtime/stores';
 import type { SourceIndex } from '../../tracking/sources';
@@ -14,7 +14,7 @@ import { Load, loadOf } from '../load';
 import { locate, NOWHERE } from '../locate';
 import { revalidate } from '../stale/revalidate';
 import { verify } from '../verify/verify';
-import { isInsideOwnEntry, type StoredLabels, StoreFetcher, type StoreRules } from './fetcher';
+import { isInsideOwnEntry, type StoredLabels, StoreFetcher } from './fetcher';
 import { Table } from '../table';
 
 /** An eviction names this many forms of a key with `undefined` at the end. A longer one follows the shortest. */
@@ -76,16 +76,6 @@ export function inStore(plan: Plan, site: Site<unknown>): Backend {
     else if (loadOf(entry) === undefined && call.keyStillHolds) revalidate(call, entry, backend);
   }
 
-  const reported = new Set<unknown>();
-  const rules: StoreRules = {
-    afterStoreHit,
-    warn(error) {
-      const { code } = error as { code?: unknown };
-      if (!reported.has(code)) report(error, plan.name);
-      reported.add(code);
-    },
-  };
-
   const backend: Backend = {
     tableOf(self: object, hint?: Hint) {
       admit(self, hint);
@@ -107,7 +97,7 @@ export function inStore(plan: Plan, site: Site<unknown>): Backend {
     },
     makeLoad(call, labels, purpose) {
       const load = new Load(call, labels, purpose);
-      const fetcher = (load.fetcher = new StoreFetcher(load, labels as StoredLabels, bind().store, rules));
+      const fetcher = (load.fetcher = new StoreFetcher(load, labels as StoredLabels, bind().store, afterStoreHit));
       if (purpose === 'refresh') load.replacement = () => fetcher.replacement();
       const shortest = unpadded(plan, call.key);
       if (call.key.length > shortest.length + PADDINGS) load.record.dependOn(labels!.index, groupOf(shortest));

@@ -1,6 +1,6 @@
 import type { AccessRule } from '../../base/principal';
 import { ensure, isStringList } from '../../base/values';
-import { type Check, checkOfRule } from '../../tracking/checks';
+import { type Check, checkOfRule, fixedCheck } from '../../tracking/checks';
 
 // The text is JSON: a list of [admitted, roles or null, permissions or null, anonymous]. It is part of the stored format.
 
@@ -9,7 +9,7 @@ const known = /* @__PURE__ */ new Map<string, readonly Check[]>();
 const MOST_KNOWN = 1000;
 
 /** Stands for guards that can't be read, which nobody is known to pass. */
-const UNREADABLE: Check = { ask: () => false, admitted: true, wasAsync: false, isFixed: true };
+const UNREADABLE: Check = /* @__PURE__ */ fixedCheck(() => false);
 
 /** The text of checks; `undefined` unless each goes by roles and permissions alone. */
 export function guardsText(checks: readonly Check[]): string | undefined {

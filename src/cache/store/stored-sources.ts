@@ -1,3 +1,4 @@
+import { unknownGuardsOf } from '../../tracking/checks';
 import { isLateWork } from '../../tracking/late/sources';
 import type { LoadRecord } from '../../tracking/record';
 import { ALL, nextEviction, userTags } from '../../tracking/sources';
@@ -7,7 +8,6 @@ import type { Store, StoredValue } from '../../runtime/store';
 import type { Call } from '../call';
 import type { Load } from '../load';
 import type { Plan } from '../plan';
-import { unknownGuardsOf } from '../unknown-guards';
 import { guardsIn, guardsText } from './stored-guards';
 
 const shortNameOf = (store: Store, group: string): string =>
