@@ -1,4 +1,4 @@
-import { isObject, parentOf } from './values';
+import { chainOf, isObject, parentOf } from './values';
 
 /** Each of our error classes has an id of its own, which is the same in every copy of the package, even a minified one. */
 function idOf(type: unknown): unknown {
@@ -25,10 +25,9 @@ export class ProxyweaveError extends Error {
   static override [Symbol.hasInstance](value: unknown): boolean {
     if (!isObject(value)) return false;
     const id = idOf(this);
-    for (let prototype = parentOf(value); prototype !== null; prototype = parentOf(prototype)) {
-      if (prototype === this.prototype || (id !== undefined && idOf(prototype.constructor) === id)) return true;
-    }
-    return false;
+    const isOurs = (prototype: object): boolean =>
+      prototype === this.prototype || (id !== undefined && idOf(prototype.constructor) === id);
+    return chainOf(parentOf(value)).some(isOurs);
   }
 }
 

@@ -1,4 +1,3 @@
-import { ProxyweaveError } from './errors';
 import { isObject } from './values';
 
 /** True for an Observable of RxJS, of any copy or version, or of a library that interoperates with it. */
@@ -11,15 +10,4 @@ export function isObservable(value: unknown): value is { subscribe(observer: obj
 /** True for an Observable that may do its work only when it is subscribed to: any but a Subject. */
 export function mayBeCold(value: unknown): boolean {
   return isObservable(value) && !('next' in value);
-}
-
-/** What a member's aspects see when its subscriber leaves, and the reason of the signal that the calls in it have. */
-export function unsubscribedError(member: string): ProxyweaveError {
-  const error = new ProxyweaveError('UNSUBSCRIBED', `${member} was cancelled, since its subscriber unsubscribed.`);
-  return Object.assign(error, { name: 'AbortError' });
-}
-
-/** True for an `unsubscribedError`. */
-export function isUnsubscribed(error: unknown): boolean {
-  return error instanceof ProxyweaveError && error.code === 'UNSUBSCRIBED';
 }

@@ -15,8 +15,3 @@ export function startTimer(ms: number, callback: () => void, idle = false): () =
   wait(ms);
   return () => clearTimeout(handle);
 }
-
-/** Resolves after a delay of any length. */
-export function sleep(ms: number): Promise<void> {
-  return new Promise((resolve) => startTimer(ms, resolve));
-}

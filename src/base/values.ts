@@ -19,6 +19,18 @@ export function parentOf(value: object): object | null {
   return Object.getPrototypeOf(value) as object | null;
 }
 
+/** An object and its prototypes, nearest first. */
+export function chainOf(start: object | null): object[] {
+  const chain: object[] = [];
+  for (let holder = start; holder !== null; holder = parentOf(holder)) chain.push(holder);
+  return chain;
+}
+
+/** The nearest object along a prototype chain that has `key` as its own. */
+export function holderOf(start: object | null, key: PropertyKey): object | undefined {
+  return start === null ? undefined : Object.hasOwn(start, key) ? start : holderOf(parentOf(start), key);
+}
+
 /** True for `Object.prototype` of any realm. */
 export function isRootPrototype(value: object): boolean {
   return value === Object.prototype || (parentOf(value) === null && Object.hasOwn(value, 'isPrototypeOf'));

@@ -3,6 +3,12 @@ import { shared } from '../runtime/copies';
 import type { Controls } from './controls';
 import type { MemberState } from './member-state';
 
+/** What the chains of a member have in common: its counters, and the controls of its aspects. */
+export interface Composed {
+  readonly state: MemberState;
+  readonly controls: Controls[];
+}
+
 /** A woven member, as the registry sees it. */
 export interface Listing {
   readonly name: string;
@@ -10,8 +16,8 @@ export interface Listing {
   readonly wovenClass: WovenClass;
   /** Its place in the order of declaration. */
   readonly serial: number;
-  /** Composes the member if need be, and gives its counters and controls. */
-  open(): { state: MemberState; controls: readonly Controls[] };
+  /** Composes the member if need be. */
+  open(): Composed;
   /** Forgets counters and the state of aspects. */
   reset(): void;
 }
@@ -75,10 +81,7 @@ export class WovenClass {
 const METADATA = ((Symbol as { metadata?: symbol }).metadata ??= Symbol.for('Symbol.metadata'));
 
 const byHolder = shared('woven classes by holder', () => new WeakMap<object, WovenClass>());
-const byMetadata = shared(
-  'woven classes by metadata',
-  () => new WeakMap<object, [instance: WovenClass, statics: WovenClass]>(),
-);
+const byMetadata = shared('woven classes by metadata', () => new WeakMap<object, WovenClass[]>());
 const serials = shared('member serials', () => ({ next: 0 }));
 const everyClass = shared('woven classes in use', () => new Set<WeakRef<WovenClass>>());
 const collected = shared(
@@ -88,9 +91,8 @@ const collected = shared(
 
 /** The woven class that goes with the `context.metadata` of a standard decorator. */
 export function wovenClassForMetadata(metadata: object, isStatic: boolean): WovenClass {
-  return ensure(byMetadata, metadata, (): [WovenClass, WovenClass] => [new WovenClass(false), new WovenClass(true)])[
-    isStatic ? 1 : 0
-  ];
+  const [instances, statics] = ensure(byMetadata, metadata, () => [new WovenClass(false), new WovenClass(true)]);
+  return isStatic ? statics! : instances!;
 }
 
 /** The woven class of a prototype or a constructor, if it has one. */
@@ -100,7 +102,7 @@ export function findWovenClass(holder: object): WovenClass | undefined {
   const isStatic = typeof holder === 'function';
   const owner: unknown = isStatic ? holder : Reflect.getOwnPropertyDescriptor(holder, 'constructor')?.value;
   if (!isObject(owner) || !Object.hasOwn(owner, METADATA)) return undefined;
-  return byMetadata.get(Reflect.get(owner, METADATA) as object)?.[isStatic ? 1 : 0].bind(holder);
+  return byMetadata.get(Reflect.get(owner, METADATA) as object)?.[isStatic ? 1 : 0]!.bind(holder);
 }
 
 /** The woven class of a prototype or a constructor, made if need be. */
@@ -108,12 +110,14 @@ export function wovenClassFor(holder: object): WovenClass {
   return findWovenClass(holder) ?? new WovenClass(typeof holder === 'function').bind(holder);
 }
 
-/** The woven members under `key` on an object and up its prototype chain, nearest first. */
-export function listingsAlong(start: object | null, key: PropertyKey): Listing[] {
+/** The woven members on an object and up its prototype chain, nearest first: those under `key`, or all of them. */
+export function listingsAlong(start: object | null, key?: PropertyKey): Listing[] {
   const found: Listing[] = [];
   for (let holder = start; holder !== null; holder = parentOf(holder)) {
-    const listing = findWovenClass(holder)?.listings.get(key as string);
-    if (listing !== undefined) found.push(listing);
+    const listings = findWovenClass(holder)?.listings;
+    const named = listings?.get(typeof key === 'number' ? String(key) : key!);
+    if (named !== undefined) found.push(named);
+    else if (key === undefined) listings?.forEach((listing) => found.push(listing));
   }
   return found;
 }

@@ -16,11 +16,7 @@ export function isEvictable({ listing }: Match): boolean {
 const PADDINGS = 3;
 
 /** `args` with more or fewer `undefined` at the end: one list for each key that the member's `key` makes of them. */
-function formsOf(
-  { keyFor }: CacheControls,
-  { listing, subject }: Match,
-  args: unknown[] | undefined,
-): (unknown[] | undefined)[] {
+function formsOf({ keyFor }: CacheControls, { listing, subject }: Match, args?: unknown[]): (unknown[] | undefined)[] {
   if (args === undefined || keyFor === undefined) return [args];
   const byKey = new Map<string, unknown[]>();
   const shortest = args.findLastIndex((value) => value !== undefined) + 1;

@@ -3,7 +3,7 @@ import { Shell, shellOf } from '../runtime/stand-in';
 import { show } from '../base/text';
 import { isObject, parentOf } from '../base/values';
 import type { Subject } from './controls';
-import { allListings, findWovenClass, type Listing } from './directory';
+import { allListings, type Listing, listingsAlong } from './directory';
 
 /** A woven member, and the object or class that a registry call is about. */
 export interface Match {
@@ -14,19 +14,17 @@ export interface Match {
 /** Where to look for the members of `target`, nearest first. It builds nothing. */
 function placesOf(target: object): { start: object; subject: Subject }[] {
   const shell = shellOf(target);
-  const prototype = parentOf(target) ?? Object.prototype;
+  const subject = { self: target, prototype: parentOf(target) ?? Object.prototype };
   if (shell !== undefined) {
     const { overlay } = Shell.kind(shell);
     const real = Shell.peek(shell);
-    return [
-      ...(overlay ? [{ start: overlay, subject: { self: target, prototype } }] : []),
-      ...(real ? placesOf(real) : [{ start: prototype, subject: { self: target, prototype } }]),
-    ];
+    const behind = real ? placesOf(real) : [{ start: subject.prototype, subject }];
+    return overlay ? [{ start: overlay, subject }, ...behind] : behind;
   }
   // A prototype has no counters of its own, so it stands for its class.
   if (Object.hasOwn(target, 'constructor') && target.constructor?.prototype === target)
     return placesOf(target.constructor);
-  const own = { start: target, subject: { self: target, prototype } };
+  const own = { start: target, subject };
   const instances: unknown = typeof target === 'function' ? target.prototype : undefined;
   return isObject(instances) ? [{ start: instances, subject: { self: undefined, prototype: instances } }, own] : [own];
 }
@@ -35,12 +33,7 @@ function placesOf(target: object): { start: object; subject: Subject }[] {
 export function matchesOf(target: object, key?: PropertyKey): Match[] {
   const matches: Match[] = [];
   for (const { start, subject } of placesOf(target)) {
-    for (let holder: object | null = start; holder !== null; holder = parentOf(holder)) {
-      findWovenClass(holder)?.listings.forEach((listing, name) => {
-        if (key === undefined || name === (typeof key === 'number' ? String(key) : key))
-          matches.push({ listing, subject });
-      });
-    }
+    for (const listing of listingsAlong(start, key)) matches.push({ listing, subject });
   }
   return matches;
 }
@@ -51,8 +44,8 @@ export function requireMatches(caller: string, target: object, key: PropertyKey 
   const shell = shellOf(target);
   // Only its object can tell what members the stand-in of a factory has.
   if (shell !== undefined && Shell.kind(shell).prototype === undefined) Shell.load(shell);
-  const [first, ...rest] = matchesOf(target, key);
-  if (first !== undefined) return [first, ...rest];
+  const matches = matchesOf(target, key);
+  if (matches.length > 0) return matches as [Match, ...Match[]];
   const owner = (typeof target === 'function' ? target : target.constructor)?.name || 'the object';
   const woven = [...new Set(matchesOf(target).map((match) => String(match.listing.key)))].join(', ');
   const problem = key === undefined ? `${owner} has no decorated member` : `${owner}.${String(key)} isn't decorated`;

@@ -1,4 +1,4 @@
-import { isObject } from '../base/values';
+import { ensure, isObject } from '../base/values';
 
 /**
  * Copies share only if they agree on this. Raise it with any change to what `shared` holds, or to what another copy can
@@ -40,19 +40,14 @@ function join(): Slots {
   const meeting = (Reflect.get(globalThis, MEETING) as Meeting | undefined) ?? { scopes: new WeakMap() };
   // A frozen global object refuses this, and the copy then runs alone.
   Reflect.defineProperty(globalThis, MEETING, { value: meeting, configurable: true });
-  const scope = scopeIn(meeting);
-  const versions: Map<number, Slots> = meeting.scopes.get(scope) ?? new Map();
-  meeting.scopes.set(scope, versions);
-  if (!versions.has(STATE_VERSION)) {
-    if (versions.size > 0) {
-      console.warn(
-        "proxyweave: two copies are loaded that can't share principals, caches or settings, so each runs alone. " +
-          'Find them with `npm ls proxyweave`, bring them to one version, and run `npm dedupe`.',
-      );
-    }
-    versions.set(STATE_VERSION, new Map());
+  const versions = ensure(meeting.scopes, scopeIn(meeting), () => new Map<number, Slots>());
+  if (versions.size > 0 && !versions.has(STATE_VERSION)) {
+    console.warn(
+      "proxyweave: two copies are loaded that can't share principals, caches or settings, so each runs alone. " +
+        'Find them with `npm ls proxyweave`, bring them to one version, and run `npm dedupe`.',
+    );
   }
-  return versions.get(STATE_VERSION)!;
+  return ensure(versions, STATE_VERSION, (): Slots => new Map());
 }
 
 const slots = join();

@@ -25,8 +25,9 @@ export interface StandInKind {
 
 const SHELL = shared('shell key', () => Symbol('shell'));
 const INSPECT = Symbol.for('nodejs.util.inspect.custom');
-// What `await`, frameworks and printers look for on any object. None of them means to use it.
-const PROBES = /* @__PURE__ */ new Set(
+
+/** What `await`, frameworks and printers look for on any object. None of them means to use it. */
+export const PROBES: ReadonlySet<PropertyKey> = /* @__PURE__ */ new Set(
   /* @__PURE__ */ LIFECYCLE_HOOKS.concat([
     'then',
     'constructor',
@@ -42,23 +43,25 @@ const PROBES = /* @__PURE__ */ new Set(
   ]),
 );
 
-/** True for a key that is read to learn what an object is. It is wide, for stand-ins that take any name for a method. */
-export function isProbe(key: string): boolean {
-  return PROBES.has(key) || key === 'toJSON' || key.startsWith('__') || key.startsWith('@@');
-}
+// A constructor that returns another object has its subclass's private fields put on that one.
+const Returner = function (target?: object) {
+  return target;
+} as unknown as new (target?: object) => object;
 
 /**
  * The state of one stand-in, and the target of its Proxy. Freezing a stand-in makes its target a copy of the real
  * object, prototype and all, which is why the state is in private fields and reached through static methods.
  */
-class OwnShell {
+class OwnShell extends Returner {
   readonly #kind: StandInKind;
   readonly #seed: unknown;
   #real: object | undefined;
   #placeholder: object | undefined;
   #watcher: Watcher | undefined;
 
-  constructor(kind: StandInKind, seed: unknown) {
+  /** With a `target`, that object becomes the shell. */
+  constructor(kind: StandInKind, seed: unknown, target?: object) {
+    super(target);
     this.#kind = kind;
     this.#seed = seed;
   }
@@ -115,30 +118,23 @@ export function shellOf(value: unknown): Shell | undefined {
 const forwarders = /* @__PURE__ */ shared('forwarders', () => new WeakMap<Callable, Callable>());
 
 /** Calls `method` on the real object, whose `#private` fields and internal slots a Proxy doesn't have. */
-export function callThrough(method: Callable, self: unknown, args: unknown[]): unknown {
+function callThrough(method: Callable, key: PropertyKey, self: unknown, args: unknown[]): unknown {
   const shell = shellOf(self);
   if (shell === undefined) return method.apply(self, args);
+  const wasBuilt = Shell.peek(shell) !== undefined;
   const real = Shell.load(shell);
-  const result = method.apply(real, args);
+  // The method may have been read from the prototype before the constructor put a function of its own in front.
+  const own: unknown = wasBuilt ? undefined : Reflect.getOwnPropertyDescriptor(real, key)?.value;
+  const isShadowed =
+    typeof own === 'function' && findDescriptor(Shell.kind(shell).prototype ?? null, key)?.value === method;
+  const result = (isShadowed ? (own as Callable) : method).apply(real, args);
   // A fluent method would otherwise hand out a way around the stand-in.
   return result === real ? self : result;
 }
 
-/** The method that a call should reach, when it was read from the prototype before the constructor had run. */
-function afterBuilding(method: Callable, key: PropertyKey, self: unknown): Callable {
-  const shell = shellOf(self);
-  if (shell === undefined || Shell.peek(shell) !== undefined) return method;
-  const own: unknown = Reflect.getOwnPropertyDescriptor(Shell.load(shell), key)?.value;
-  const isShadowed =
-    typeof own === 'function' && findDescriptor(Shell.kind(shell).prototype ?? null, key)?.value === method;
-  return isShadowed ? (own as Callable) : method;
-}
-
 function forwarderFor(method: Callable, key: PropertyKey): Callable {
   return ensure(forwarders, method, () => {
-    const forwarder = new Proxy(method, {
-      apply: (_, self, args: unknown[]) => callThrough(afterBuilding(method, key, self), self, args),
-    });
+    const forwarder = new Proxy(method, { apply: (_, self, args: unknown[]) => callThrough(method, key, self, args) });
     // Metadata goes by identity, and NestJS reads a route's roles from the function that it finds on the instance.
     copyMetadata(method, forwarder);
     return forwarder;
@@ -160,78 +156,73 @@ function sourceOf(shell: Shell, key: PropertyKey): object {
   return isMethod ? prototype : Shell.load(shell);
 }
 
+function overlaidAt(shell: Shell, key: PropertyKey): PropertyDescriptor | undefined {
+  const { overlay } = Shell.kind(shell);
+  return overlay && Reflect.getOwnPropertyDescriptor(overlay, key);
+}
+
 function functionsOf({ value, get, set }: PropertyDescriptor): PropertyDescriptor {
   return value === undefined ? { get, set } : { value };
 }
 
-function trapsFor(shellFor: (target: object) => Shell): ProxyHandler<object> {
-  const realFor = (target: object): object => Shell.load(shellFor(target));
-
-  // A Proxy may report a property as fixed only if its target has the very same one.
-  function mirror(target: object, key: PropertyKey): PropertyDescriptor | undefined {
-    const own = Reflect.getOwnPropertyDescriptor(realFor(target), key);
-    const { overlay } = Shell.kind(shellFor(target));
-    const overlaid = own && overlay && Reflect.getOwnPropertyDescriptor(overlay, key);
-    const descriptor = overlaid ? { ...own, ...functionsOf(overlaid) } : own;
-    if (descriptor === undefined) Reflect.deleteProperty(target, key);
-    else Reflect.defineProperty(target, key, descriptor);
-    return descriptor;
-  }
-
-  return {
-    get(target, key, receiver): unknown {
-      const shell = shellFor(target);
-      if (key === SHELL) return shell;
-      // Vue would otherwise put a Proxy of its own around a lazy stand-in, and build the object to do so.
-      if (key === '__v_skip' && Shell.kind(shell).overlay === undefined) return true;
-      const source = sourceOf(shell, key);
-      if (source === Shell.kind(shell).overlay) return Reflect.get(source, key, receiver);
-      const value: unknown = Reflect.get(source, key);
-      if (typeof value !== 'function' || key === 'constructor') return value;
-      // An own function of a built object is data, such as a listener, and must keep its identity.
-      const isData = source === Shell.peek(shell) && Object.hasOwn(source, key);
-      return isData ? value : forwarderFor(value as Callable, key);
-    },
-    set(target, key, value, receiver): boolean {
-      const { overlay } = Shell.kind(shellFor(target));
-      const overlaid = overlay && Reflect.getOwnPropertyDescriptor(overlay, key);
-      if (overlaid === undefined) return Reflect.set(realFor(target), key, value);
-      return Reflect.set(overlay!, key, value, 'value' in overlaid ? overlay : receiver);
-    },
-    has: (target, key) => key in sourceOf(shellFor(target), key),
-    ownKeys: (target) => Reflect.ownKeys(realFor(target)),
-    getOwnPropertyDescriptor(target, key): PropertyDescriptor | undefined {
-      if (Object.hasOwn(target, key)) return mirror(target, key);
-      const { overlay } = Shell.kind(shellFor(target));
-      const own = Reflect.getOwnPropertyDescriptor(realFor(target), key);
-      const descriptor = (overlay && Reflect.getOwnPropertyDescriptor(overlay, key)) ?? own;
-      return descriptor && { ...descriptor, enumerable: own?.enumerable ?? false, configurable: true };
-    },
-    defineProperty(target, key, descriptor): boolean {
-      const done = Reflect.defineProperty(realFor(target), key, descriptor);
-      if (descriptor.configurable === false || Object.hasOwn(target, key)) mirror(target, key);
-      return done;
-    },
-    deleteProperty: (target, key) =>
-      Reflect.deleteProperty(realFor(target), key) && Reflect.deleteProperty(target, key),
-    getPrototypeOf(target): object | null {
-      const shell = shellFor(target);
-      const real = Shell.peek(shell);
-      return real === undefined ? (Shell.kind(shell).prototype ?? Object.prototype) : parentOf(real);
-    },
-    setPrototypeOf: (target, prototype) => Reflect.setPrototypeOf(realFor(target), prototype),
-    preventExtensions(target): boolean {
-      const real = realFor(target);
-      for (const key of Reflect.ownKeys(real)) mirror(target, key);
-      Reflect.setPrototypeOf(target, parentOf(real));
-      return Reflect.preventExtensions(real) && Reflect.preventExtensions(target);
-    },
-    apply: (target, self, args) => Reflect.apply(realFor(target) as Callable, self, args),
-    construct: (target, args) => Reflect.construct(realFor(target) as Callable, args) as object,
-  };
+/** Copies a property to the shell, since a Proxy may report one as fixed only if its target has the very same. */
+function mirror(shell: Shell, key: PropertyKey): PropertyDescriptor | undefined {
+  const own = Reflect.getOwnPropertyDescriptor(Shell.load(shell), key);
+  const overlaid = own && overlaidAt(shell, key);
+  const descriptor = overlaid ? { ...own, ...functionsOf(overlaid) } : own;
+  if (descriptor === undefined) Reflect.deleteProperty(shell, key);
+  else Reflect.defineProperty(shell, key, descriptor);
+  return descriptor;
 }
 
-const TRAPS = /* @__PURE__ */ trapsFor((target) => target as Shell);
+const TRAPS: ProxyHandler<Shell> = {
+  get(shell, key, receiver): unknown {
+    if (key === SHELL) return shell;
+    const { overlay } = Shell.kind(shell);
+    // Vue would otherwise put a Proxy of its own around a lazy stand-in, and build the object to do so.
+    if (key === '__v_skip' && overlay === undefined) return true;
+    const source = sourceOf(shell, key);
+    if (source === overlay) return Reflect.get(source, key, receiver);
+    const value: unknown = Reflect.get(source, key);
+    if (typeof value !== 'function' || key === 'constructor') return value;
+    // An own function of a built object is data, such as a listener, and must keep its identity.
+    const isData = source === Shell.peek(shell) && Object.hasOwn(source, key);
+    return isData ? value : forwarderFor(value as Callable, key);
+  },
+  set(shell, key, value, receiver): boolean {
+    const overlaid = overlaidAt(shell, key);
+    if (overlaid === undefined) return Reflect.set(Shell.load(shell), key, value);
+    const { overlay } = Shell.kind(shell);
+    return Reflect.set(overlay!, key, value, 'value' in overlaid ? overlay : receiver);
+  },
+  has: (shell, key) => key in sourceOf(shell, key),
+  ownKeys: (shell) => Reflect.ownKeys(Shell.load(shell)),
+  getOwnPropertyDescriptor(shell, key): PropertyDescriptor | undefined {
+    if (Object.hasOwn(shell, key)) return mirror(shell, key);
+    const own = Reflect.getOwnPropertyDescriptor(Shell.load(shell), key);
+    const descriptor = overlaidAt(shell, key) ?? own;
+    return descriptor && { ...descriptor, enumerable: own?.enumerable ?? false, configurable: true };
+  },
+  defineProperty(shell, key, descriptor): boolean {
+    const done = Reflect.defineProperty(Shell.load(shell), key, descriptor);
+    if (descriptor.configurable === false || Object.hasOwn(shell, key)) mirror(shell, key);
+    return done;
+  },
+  deleteProperty: (shell, key) => Reflect.deleteProperty(Shell.load(shell), key) && Reflect.deleteProperty(shell, key),
+  getPrototypeOf(shell): object | null {
+    const real = Shell.peek(shell);
+    return real === undefined ? (Shell.kind(shell).prototype ?? Object.prototype) : parentOf(real);
+  },
+  setPrototypeOf: (shell, prototype) => Reflect.setPrototypeOf(Shell.load(shell), prototype),
+  preventExtensions(shell): boolean {
+    const real = Shell.load(shell);
+    for (const key of Reflect.ownKeys(real)) mirror(shell, key);
+    Reflect.setPrototypeOf(shell, parentOf(real));
+    return Reflect.preventExtensions(real) && Reflect.preventExtensions(shell);
+  },
+  apply: (shell, self, args) => Reflect.apply(Shell.load(shell) as Callable, self, args),
+  construct: (shell, args) => Reflect.construct(Shell.load(shell) as Callable, args) as object,
+};
 
 /** Makes a stand-in whose real object is built on first use. */
 export function createStandIn(kind: StandInKind, seed: unknown): object {
@@ -240,12 +231,9 @@ export function createStandIn(kind: StandInKind, seed: unknown): object {
 
 /** Makes a stand-in for an object that exists, with the members of `overlay` in front of its own. */
 export function createOverlay(real: object, overlay: object): object {
-  const shell = new Shell({ build: () => real, overlay }, undefined);
-  Shell.load(shell);
-  if (typeof real !== 'function' && !Array.isArray(real)) return new Proxy(shell, TRAPS);
   // `typeof` and `Array.isArray` look at the target itself. A bound function has no fixed property to get in the way.
-  return new Proxy(
-    Array.isArray(real) ? [] : function () {}.bind(null),
-    trapsFor(() => shell),
-  );
+  const target = typeof real === 'function' ? function () {}.bind(null) : Array.isArray(real) ? [] : undefined;
+  const shell = new Shell({ build: () => real, overlay }, undefined, target);
+  Shell.load(shell);
+  return new Proxy(shell, TRAPS);
 }

@@ -1,7 +1,5 @@
-import 'reflect-metadata';
-import { ensure } from '../base/values';
-import { shared } from '../runtime/copies';
-import type { WovenClass } from '../registry/directory';
+import { type Callable, ensure } from '../base/values';
+import type { MemberState } from '../registry/member-state';
 import type { Aspect, Invoke, Placement, Site, Stage } from './aspect';
 
 /** The stages, outermost first. */
@@ -27,48 +25,31 @@ export interface Defined extends Aspect<unknown> {
   /** Its place in the order of definition. A built-in aspect has the same one in every copy of the package. */
   readonly serial: number;
   readonly aroundBody?: AroundBody<unknown> | undefined;
+  readonly adapter?: Adapter;
 }
 
 /** A second link of a built-in aspect, inside every aspect's own. It is given the same site as `wrap`, and first. */
 export type AroundBody<Options> = (body: Invoke, site: Site<Options>) => Invoke;
+
+/** Lets the other aspects see a member's result as a promise, when it is something else. It has a body for each layer. */
+export type Adapter = (
+  bodies: readonly Callable[],
+  newSite: () => Site<unknown>,
+  state: MemberState,
+) => {
+  /** The innermost link of each layer, which turns the result into a promise. */
+  readonly links: Invoke[];
+  /** Another aspect's site, with callbacks that understand what the promise carries. */
+  siteFor(aspect: Defined, site: Site<unknown>): Site<unknown>;
+  /** Turns the promise back, outside all the other aspects of a layer. */
+  finish(link: Invoke, depth: number): Invoke;
+};
 
 /** The record that a decorator writes, and all that the weaver knows of it. */
 export interface Declaration {
   readonly aspect: Defined;
   readonly options: unknown;
   readonly fromClass: boolean;
-}
-
-const DECLARATIONS = shared('declarations key', () => Symbol('proxyweave:declarations'));
-
-// Held from the start: a polyfill that is loaded later may replace these with functions that have an empty store.
-const metadata = shared('metadata', () => ({
-  define: Reflect.defineMetadata,
-  remove: Reflect.deleteMetadata,
-  read: Reflect.getOwnMetadata,
-}));
-
-// Until a standard decorator's class is known, its records wait on what stands for that class.
-const anchorOf = (wovenClass: WovenClass): object => wovenClass.holder ?? wovenClass;
-
-/** The declarations in a member's metadata, in the order in which they were applied: bottom up. */
-export function readDeclarations(wovenClass: WovenClass, key: string | symbol): readonly Declaration[] | undefined {
-  return metadata.read(DECLARATIONS, anchorOf(wovenClass), key) as Declaration[] | undefined;
-}
-
-/** Puts declarations in a member's metadata. */
-export function writeDeclarations(
-  wovenClass: WovenClass,
-  key: string | symbol,
-  declarations: readonly Declaration[],
-): void {
-  const isFirst = readDeclarations(wovenClass, key) === undefined;
-  metadata.define(DECLARATIONS, declarations, anchorOf(wovenClass), key);
-  if (wovenClass.holder !== undefined || !isFirst) return;
-  wovenClass.whenBound((holder) => {
-    metadata.define(DECLARATIONS, metadata.read(DECLARATIONS, wovenClass, key), holder, key);
-    metadata.remove(DECLARATIONS, wovenClass, key);
-  });
 }
 
 const sharedLists = /* @__PURE__ */ new WeakMap<Declaration, Map<object, readonly Declaration[]>>();
@@ -83,6 +64,11 @@ export function withOfClass(list: readonly Declaration[], declaration: Declarati
 export function areRivals(a: Defined, b: Defined): boolean {
   if (a.serial === b.serial) return a.repeat !== 'add';
   return a.stage === b.stage && a.repeat === 'refuse' && b.repeat === 'refuse';
+}
+
+/** True for the declaration of an aspect that has an adapter. */
+export function isAdapting({ aspect }: Declaration): boolean {
+  return aspect.adapter !== undefined;
 }
 
 /** True for a class's declaration that covers the member without naming it. */

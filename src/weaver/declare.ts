@@ -2,12 +2,12 @@ import type { WovenClass } from '../registry/directory';
 import { DeclarationError } from '../base/errors';
 import { aBoolean, findOptionFault, someMembers } from '../base/rules';
 import { show } from '../base/text';
-import { type Callable, isObject, isPlainObject, tagOf } from '../base/values';
-import type { Declared } from './aspect';
+import { isObject, isPlainObject, tagOf } from '../base/values';
+import type { Declared, Placement } from './aspect';
 import { areRivals, type Declaration, type Defined } from './declarations';
 import type { CommonOptions } from './decorator-types';
-import type { Part } from './forward';
 import { type Ancestry, Member } from './member';
+import { FIELDS, forwardTo, type Functions, partsOf } from './wrapper';
 
 /** A decorator that has been given its options. */
 export interface Use {
@@ -15,27 +15,20 @@ export interface Use {
   readonly options: unknown;
   /** True if the factory was called with an argument, even an undefined one. */
   readonly hasArgument?: boolean;
+  /** True for the declaration that a decorator on a class gives all its members. Its options have been checked. */
+  readonly fromClass?: boolean;
 }
-
-/** The functions of a method or an accessor, as in a property descriptor. */
-export interface Functions {
-  value?: Callable;
-  get?: Callable;
-  set?: Callable;
-}
-
-/** The field of a descriptor that holds each part. */
-export const FIELDS: readonly (readonly [Part, keyof Functions])[] = [
-  ['method', 'value'],
-  ['getter', 'get'],
-  ['setter', 'set'],
-];
 
 /** The problem with a method that has been turned into a getter, as binding decorators do, or the other way round. */
 export const CHANGED_KIND = 'another decorator has changed what kind of member this is. Write this one below that one.';
 
-/** The problem with a member that can't be redefined. */
-export const FROZEN = "the member is frozen, so it can't be replaced. Use proxy() on an instance.";
+/** What to say of a member that can't be redefined. */
+export const FROZEN = "is frozen, so it can't be replaced. Use proxy() on an instance.";
+
+/** The problem with a decorator that stands where its aspect doesn't allow. */
+export function misplaced(aspect: Defined, place: Placement): string {
+  return `it can't stand on a ${place}. Put it on a ${aspect.on.join(' or ')}.`;
+}
 
 /** The function that throws a `DeclarationError` about one decorator on one member or class. */
 export function failure(aspect: Defined, where: string): (problem: string) => never {
@@ -63,7 +56,9 @@ export function checkOptions({ aspect, options, hasArgument }: Use, fail: Declar
     return fault === undefined ? copy : fail(fault);
   }
   // A Set or a promise has no keys, and would pass for an empty object.
-  if (tagOf(given) !== 'Object') fail(`the options must be an object, not ${describeKind(given)}.`);
+  if (tagOf(given) !== 'Object') {
+    fail(`the options must be an object, not ${show(given) === 'an object' ? `a ${tagOf(given)}` : show(given)}.`);
+  }
   for (const name of Object.keys(rules)) {
     if (!(name in (given as object))) continue;
     const value: unknown = Reflect.get(given as object, name);
@@ -73,69 +68,54 @@ export function checkOptions({ aspect, options, hasArgument }: Use, fail: Declar
   return fault === undefined ? Object.freeze(copy) : fail(fault);
 }
 
-function describeKind(value: unknown): string {
-  return typeof value === 'object' && value !== null && !Array.isArray(value) ? `a ${tagOf(value)}` : show(value);
-}
-
 /** The woven member under `key`, if this class has one. */
 export function memberIn(wovenClass: WovenClass, key: string | symbol): Member | undefined {
   return wovenClass.listings.get(key) as Member | undefined;
 }
 
-/** What a decorator that is applied to an existing class knows besides. */
-interface Origin {
-  /** The declaration of a decorator on the class, whose options have been checked. */
-  readonly ofClass?: Declaration | undefined;
-  /** The prototype that the member is inherited from. */
-  readonly parent?: object | undefined;
-  readonly ancestry?: Ancestry | undefined;
-}
-
-/** Records a declaration on a member, and returns the woven functions to put in place of `functions`. */
+/**
+ * Records a declaration on a member, and returns the woven functions to put in place of `functions`. For a member that
+ * is inherited, `parent` is the prototype that it comes from.
+ */
 export function declareMember(
   use: Use,
   wovenClass: WovenClass,
   key: string | symbol,
   functions: Functions,
-  { ofClass, parent, ancestry }: Origin = {},
+  parent?: object,
+  ancestry?: Ancestry,
 ): Functions {
-  const { aspect } = use;
+  const { aspect, fromClass = false } = use;
   const fail = failure(aspect, wovenClass.nameOf(key));
   if (key === 'constructor') fail("a constructor can't be woven. Decorate the method that makes the instances.");
-  const present = FIELDS.filter(([, field]) => typeof functions[field] === 'function');
-  if (present.length === 0) {
+  const parts = partsOf(functions);
+  if (parts.length === 0) {
     fail(
       "a field or an arrow-function property can't be woven, since each instance has its own. Make it a method or a getter.",
     );
   }
-  const declaration = ofClass ?? { aspect, options: checkOptions(use, fail), fromClass: false };
-  const { options, fromClass } = declaration as Declaration & { options: CommonOptions };
+  const options = fromClass ? (use.options as CommonOptions) : checkOptions(use, fail);
   if (!fromClass && (options?.only ?? options?.except) !== undefined) {
     fail('`only` and `except` choose among the members of a class. Remove them, or move the decorator to the class.');
   }
-  const parts = present.filter(([part]) => aspect.on.includes(part));
-  const [kind, field] =
-    parts[0] ?? fail(`it can't stand on a ${present[0]![0]}. Put it on a ${aspect.on.join(' or ')}.`);
+  const kind = parts.find((part) => aspect.on.includes(part)) ?? fail(misplaced(aspect, parts[0]!));
   const existing = memberIn(wovenClass, key);
   const rival = existing?.written().find((other) => other.fromClass === fromClass && areRivals(other.aspect, aspect));
-  if (rival !== undefined && aspect.repeat === 'refuse')
-    fail(`it already has @${rival.aspect.name}. Keep one of the two.`);
-
-  if (existing !== undefined && existing.has('method') !== (kind === 'method')) fail(CHANGED_KIND);
-  aspect.check?.(options, {
-    kind,
-    body: existing?.wrappersOf(kind)[0]?.original ?? functions[field]!,
-    fromClass,
-    fail,
-  });
+  if (rival && aspect.repeat === 'refuse') fail(`it already has @${rival.aspect.name}. Keep one of the two.`);
+  if (existing && existing.has('method') !== (kind === 'method')) fail(CHANGED_KIND);
+  const body = existing?.wrappersOf(kind)[0]?.original ?? functions[FIELDS[kind]]!;
+  aspect.check?.(options, { kind, body, fromClass, fail });
 
   const member = existing ?? new Member(wovenClass, key, ancestry);
   const woven = { ...functions };
-  for (const [part, name] of present) {
+  for (const part of parts) {
+    const field = FIELDS[part];
     // A part that this aspect leaves alone stays woven if another aspect, here or in the ancestor, has woven it.
     const isWoven = aspect.on.includes(part) || member.has(part) || ancestry?.taken;
-    if (isWoven) woven[name] = member.wrap(part, functions[name]!, parent, fromClass);
+    if (isWoven) woven[field] = member.wrap(part, functions[field]!, parent, fromClass);
+    // The half of an inherited accessor that isn't woven still follows the parent's.
+    else if (parent) woven[field] = forwardTo(parent, key, part, functions[field]!);
   }
-  member.declare(declaration);
+  member.declare(fromClass ? (use as Declaration) : { aspect, options, fromClass });
   return woven;
 }

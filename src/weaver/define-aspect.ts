@@ -66,9 +66,9 @@ export function defineAspect<Options = Record<string, unknown>>(
   return decoratorFor(withDefaults(Object.fromEntries(fields) as Aspect<Options>));
 }
 
-/** `defineAspect` for our own aspects, which every copy of the package takes for the same. It has one more hook. */
+/** `defineAspect` for our own aspects, which every copy of the package takes for the same. It has two more hooks. */
 export function defineBuiltIn<Options>(
-  definition: Aspect<Options>,
+  definition: Aspect<Options> & Pick<Defined, 'adapter'>,
   aroundBody?: AroundBody<Options>,
 ): DecoratorFactory<Options> {
   const own = withDefaults(definition, aroundBody);

@@ -1,15 +1,16 @@
 import { findWovenClass, type WovenClass, wovenClassFor, wovenClassForMetadata } from '../registry/directory';
 import { show } from '../base/text';
-import { type Callable, type Class, findDescriptor, isObject, isRootPrototype, parentOf } from '../base/values';
+import { chainOf, type Class, holderOf, isObject, isRootPrototype, parentOf } from '../base/values';
 import { declareClass } from './declare-class';
-import { CHANGED_KIND, declareMember, failure, FIELDS, FROZEN, type Functions, memberIn, type Use } from './declare';
+import { CHANGED_KIND, declareMember, failure, FROZEN, memberIn, type Use } from './declare';
 import { installMember } from './install';
+import type { Member } from './member';
+import { FIELDS, type Functions, type Part, partsOf } from './wrapper';
 
 interface Context {
   readonly kind: string;
   readonly name: string | symbol;
   readonly static?: boolean;
-  readonly private?: boolean;
   readonly metadata?: object;
   addInitializer(initializer: (this: object) => void): void;
 }
@@ -53,23 +54,23 @@ function applyLegacy(use: Use, place: readonly unknown[]): unknown {
   // Changed in place and installed as well as returned, since helpers that combine decorators drop what they return.
   Object.assign(functions, declareMember(use, wovenClass, name, functions));
   const configurable = installed?.configurable ?? true;
-  return Reflect.defineProperty(holder, name, { ...functions, configurable }) ? functions : fail(FROZEN);
+  return Reflect.defineProperty(holder, name, { ...functions, configurable })
+    ? functions
+    : fail(`the member ${FROZEN}`);
 }
 
 /** A standard decorator sees one half of an accessor. The other half is woven here, once the class is known. */
 function weaveOtherHalf({ aspect }: Use, wovenClass: WovenClass, key: string | symbol, start: object): void {
   // A class decorator may have put a subclass in place of the class that has the accessor.
-  let holder: object | null = start;
-  while (holder !== null && !Object.hasOwn(holder, key)) holder = parentOf(holder);
-  const descriptor: (Functions & { configurable?: boolean }) | undefined = findDescriptor(holder, key);
+  const holder = holderOf(start, key);
+  const descriptor = holder && Reflect.getOwnPropertyDescriptor(holder, key);
   const member = memberIn(wovenClass, key)!;
-  for (const [part, field] of FIELDS) {
-    const current = descriptor?.[field];
-    if (current === undefined || !aspect.on.includes(part) || member.has(part)) continue;
+  for (const part of partsOf(descriptor)) {
+    if (!aspect.on.includes(part) || member.has(part)) continue;
     if (!descriptor!.configurable) {
       failure(aspect, wovenClass.nameOf(key))(`the class is sealed, so the ${part} can't be woven. Decorate it too.`);
     }
-    Reflect.defineProperty(holder!, key, { [field]: member.wrap(part, current) });
+    Reflect.defineProperty(holder!, key, { [FIELDS[part]]: member.wrap(part, descriptor![FIELDS[part]]) });
     member.reset();
   }
 }
@@ -78,37 +79,27 @@ function weaveOtherHalf({ aspect }: Use, wovenClass: WovenClass, key: string | s
 function bindFrom(instance: object, wovenClass: WovenClass): void {
   // Binding again finishes any work that failed the first time.
   if (wovenClass.holder !== undefined) return void wovenClass.bind(wovenClass.holder);
-  const prototypes: object[] = [];
-  for (let at = parentOf(instance); at !== null; at = parentOf(at)) prototypes.push(at);
+  const prototypes = chainOf(parentOf(instance));
   if (prototypes.some((prototype) => findWovenClass(prototype) === wovenClass)) return;
   // A class decorator that returns another function takes the metadata with it, but leaves the members.
-  const holder = prototypes.findLast((prototype) => holdsWoven(prototype, wovenClass));
+  const members = [...wovenClass.listings.values()] as Member[];
+  const holder = prototypes.findLast((prototype) => members.some((member) => member.isOn(prototype)));
   if (holder !== undefined) wovenClass.bind(holder);
-}
-
-function holdsWoven(holder: object, wovenClass: WovenClass): boolean {
-  return [...wovenClass.listings.keys()].some((key) => {
-    const descriptor: Functions | undefined = Reflect.getOwnPropertyDescriptor(holder, key);
-    const member = memberIn(wovenClass, key)!;
-    return FIELDS.some(([part, field]) => member.wrappersOf(part).some(({ woven }) => woven === descriptor?.[field]));
-  });
 }
 
 function applyStandard(use: Use, value: unknown, context: Context): unknown {
   const { kind, name, metadata, static: isStatic = false } = context;
   if (metadata === undefined) {
-    const fail = failure(use.aspect, String(name));
-    return fail(
-      'this compiler gives decorators no metadata. Use TypeScript 5.2 or later, or `experimentalDecorators`.',
-    );
+    const fix = 'Use TypeScript 5.2 or later, or `experimentalDecorators`';
+    return failure(use.aspect, String(name))(`this compiler gives decorators no metadata. ${fix}.`);
   }
   const wovenClass = wovenClassForMetadata(metadata, isStatic);
   if (kind === 'class') return declareClass(use, value as Class, wovenClass.bind((value as Class).prototype as object));
 
   const isFirst = wovenClass.listings.size === 0;
-  const field = FIELDS.find(([part]) => part === kind)?.[1];
-  const functions = field ? { [field]: value as Callable } : ((value ?? {}) as Functions);
-  const woven = declareMember(use, wovenClass, name, functions);
+  // A field has no functions, and an `accessor` comes with both of its own.
+  const field = FIELDS[kind as Part] as keyof Functions | undefined;
+  const woven = declareMember(use, wovenClass, name, (field ? { [field]: value } : (value ?? {})) as Functions);
   if (kind === 'getter' || kind === 'setter')
     wovenClass.whenBound((holder) => weaveOtherHalf(use, wovenClass, name, holder));
   if (isFirst) {

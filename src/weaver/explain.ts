@@ -1,9 +1,8 @@
-import type { Subject } from '../registry/controls';
 import type { Listing } from '../registry/directory';
 import { requireMatches } from '../registry/look-up';
 import type { MemberName } from '../registry/registry';
 import { ProxyweaveError } from '../base/errors';
-import { parentOf } from '../base/values';
+import { holderOf } from '../base/values';
 import { inRunningOrder } from './declarations';
 import type { Member } from './member';
 
@@ -23,25 +22,14 @@ export interface Explanation {
  */
 export function explain<Target extends object>(target: Target, member: MemberName<Target>): Explanation[] {
   const [{ listing, subject }] = requireMatches('explain()', target, member ?? String(member));
-  const override = overrideBelow(listing, subject);
-  // The inherited aspects run only if the override calls `super`, so listing them would promise too much.
-  if (override !== undefined) {
-    const problem = `${override} overrides ${listing.name} and isn't decorated`;
+  const holder = holderOf(subject.prototype, listing.key);
+  // The inherited aspects run only if an override calls `super`, so listing them would promise too much.
+  if (holder !== undefined && {}.isPrototypeOf.call(listing.wovenClass.holder, holder)) {
+    const { name } = typeof holder === 'function' ? holder : holder.constructor;
+    const problem = `${name} overrides ${listing.name} and isn't decorated`;
     throw new ProxyweaveError('NOT_WOVEN', `explain(): ${problem}. Decorate the override, or ask about the parent.`);
   }
   return aspectsOf(listing);
-}
-
-/** The name of the class that hides a woven member from the subject with a member of its own, if one does. */
-function overrideBelow({ wovenClass, key }: Listing, { prototype }: Subject): string | undefined {
-  for (
-    let at: object | null = prototype;
-    at !== null && {}.isPrototypeOf.call(wovenClass.holder, at);
-    at = parentOf(at)
-  ) {
-    if (Object.hasOwn(at, key)) return (typeof at === 'function' ? at : at.constructor).name;
-  }
-  return undefined;
 }
 
 /** The aspects of a woven member, in running order. */

@@ -1,27 +1,24 @@
+import 'reflect-metadata';
 import { isCache } from '../registry/caches';
-import type { Controls } from '../registry/controls';
-import type { WovenClass, Listing } from '../registry/directory';
+import type { Composed, Listing, WovenClass } from '../registry/directory';
 import { MemberState } from '../registry/member-state';
 import { DeclarationError } from '../base/errors';
 import { impersonate } from '../base/metadata';
 import { outOfLine } from '../base/out-of-line';
 import { type Callable, tagOf } from '../base/values';
-import { isAdapting } from './adapter';
 import { compose } from './compose';
 import {
   areRivals,
   type Declaration,
   inRunningOrder,
+  isAdapting,
   isSweeping,
   isWrite,
-  readDeclarations,
   withOfClass,
-  writeDeclarations,
 } from './declarations';
 import type { CommonOptions } from './decorator-types';
-import { forwardTo, type Part } from './forward';
-import { Layer, rejecting } from './layer';
-import { Wrapper } from './wrapper';
+import { Layer } from './layer';
+import { FIELDS, forwardTo, type Functions, type Part, Wrapper } from './wrapper';
 
 /**
  * How a member that a class inherits stands to the woven one above it. If the heir has `taken` over the ancestor's
@@ -34,6 +31,12 @@ export interface Ancestry {
 
 const NONE: readonly never[] = [];
 
+/** The key of a member's declarations in its metadata. */
+const DECLARATIONS = Symbol('proxyweave:declarations');
+
+// Held from the start: a polyfill that is loaded later may replace these with functions that have an empty store.
+const { defineMetadata, getOwnMetadata } = Reflect;
+
 const open = outOfLine((member: Member) => member.open());
 
 /** A woven method or accessor of one class. It composes its chains from its declarations, when they are first needed. */
@@ -44,11 +47,11 @@ export class Member implements Listing {
   /** From the innermost out. */
   private wrappers: readonly Wrapper[] = NONE;
   /**
-   * Its declarations, as long as only decorators on the class have reached it. The members share such lists, where
-   * metadata would take 250 bytes for each.
+   * Its declarations, while they aren't in the metadata: until its class is known, and as long as only decorators on the
+   * class have reached it. The members share such lists, where metadata would take 250 bytes for each.
    */
-  private ofClass: readonly Declaration[] | undefined = NONE;
-  private composed: { state: MemberState; controls: Controls[] } | undefined;
+  private held: readonly Declaration[] | undefined = NONE;
+  private composed: Composed | undefined;
 
   constructor(
     readonly wovenClass: WovenClass,
@@ -57,10 +60,6 @@ export class Member implements Listing {
   ) {
     this.serial = wovenClass.add(this);
     ancestry?.member.wovenClass.heirs.add(wovenClass.reference);
-    // `registry.all()` may compose the member before its class, and so its full name, is known.
-    wovenClass.whenBound(() => {
-      if (this.composed?.state.totalsOf().calls === 0) this.reset();
-    });
   }
 
   get name(): string {
@@ -113,15 +112,21 @@ export class Member implements Listing {
 
   /** The declarations that were applied to this member of this class, bottom up. */
   written(): readonly Declaration[] {
-    return this.ofClass ?? readDeclarations(this.wovenClass, this.key) ?? NONE;
+    return this.held ?? (getOwnMetadata(DECLARATIONS, this.wovenClass.holder!, this.key) as Declaration[]) ?? NONE;
   }
 
   /** Adds a declaration. The next call composes the chains again. */
   declare(declaration: Declaration): void {
-    const earlier = this.written();
-    this.ofClass = declaration.fromClass && this.ofClass ? withOfClass(earlier, declaration) : undefined;
-    if (this.ofClass === undefined) writeDeclarations(this.wovenClass, this.key, [...earlier, declaration]);
+    const isShared = declaration.fromClass && this.held !== undefined;
+    this.held = isShared ? withOfClass(this.written(), declaration) : [...this.written(), declaration];
     this.reweave();
+    if (isShared) return;
+    this.wovenClass.whenBound((holder) => {
+      defineMetadata(DECLARATIONS, this.written(), holder, this.key);
+      this.held = undefined;
+      // `registry.all()` may have composed the member before its class, and so its full name, was known.
+      if (this.composed?.state.totalsOf().calls === 0) this.reset();
+    });
   }
 
   /** Whether one of its functions is woven. */
@@ -132,6 +137,17 @@ export class Member implements Listing {
   /** The wrappers of one of its functions, from the innermost out. */
   wrappersOf(part: Part): Wrapper[] {
     return this.wrappers.filter((wrapper) => wrapper.part === part);
+  }
+
+  /** True if `holder` has one of its woven functions as its own. */
+  isOn(holder: object): boolean {
+    const functions: Functions | undefined = Reflect.getOwnPropertyDescriptor(holder, this.key);
+    return this.wrappers.some(({ part, woven }) => woven === functions?.[FIELDS[part]]);
+  }
+
+  /** True if `functions` have no foreign wrapper around its own. An heir can then run both classes' aspects as one chain. */
+  isBareIn(functions: Functions): boolean {
+    return this.wrappers.every(({ part }) => this.wrappersOf(part)[0]!.woven === functions[FIELDS[part]]);
   }
 
   /** Returns the woven function for `current`, which is `current` itself if it is already ours. */
@@ -160,7 +176,7 @@ export class Member implements Listing {
     }, original);
   }
 
-  open(): { state: MemberState; controls: Controls[] } {
+  open(): Composed {
     if (this.composed !== undefined) return this.composed;
     const composed = { state: new MemberState(this.wovenClass.isStatic), controls: [] };
     const own = this.written();
@@ -169,41 +185,24 @@ export class Member implements Listing {
     }
     const declarations = inRunningOrder(this.declarations());
     const stages = declarations.map(({ aspect }) => aspect.stage);
-    const plans = [...new Set(this.wrappers.map(({ part }) => part))].map((kind) => {
+    const chains = [...new Set(this.wrappers.map(({ part }) => part))].flatMap((kind) => {
       const layers = this.wrappersOf(kind).map(({ layer }) => layer);
-      const isAsync = kind !== 'setter' && this.isAsync;
-      const chains = compose(
-        layers,
-        declarations.filter(({ aspect }) => aspect.on.includes(kind)),
-        (declaration) => layers.findLastIndex(({ since }) => since <= own.indexOf(declaration)),
-        { name: this.name, key: this.key, kind, isAsync, stages },
-        composed,
-      );
-      return { layers, chains, isAsync };
+      const applying = declarations.filter(({ aspect }) => aspect.on.includes(kind));
+      const facts = { name: this.name, key: this.key, kind, isAsync: kind !== 'setter' && this.isAsync, stages };
+      return compose(layers, applying, own, facts, composed);
     });
-    const { state } = composed;
     // No layer gets its chain until every aspect has been woven, so a failure can't leave half a chain running.
-    for (const { layers, chains, isAsync } of plans) {
-      layers.forEach((layer, depth) => {
-        const { run, afterCall } = chains[depth]!;
-        const counts = depth === layers.length - 1;
-        layer.chain = { run: isAsync ? rejecting(run) : run, afterCall, state, objects: state.objects, counts };
-      });
-    }
+    for (const [layer, chain] of chains) layer.chain = chain;
     return (this.composed = composed);
   }
 
-  /** The members of subclasses that inherit from this one. */
-  private heirs(): Member[] {
-    const namesakes = [...this.wovenClass.heirs].map(
-      (heir) => heir.deref()?.listings.get(this.key) as Member | undefined,
-    );
-    return namesakes.filter((member): member is Member => member?.ancestry?.member === this);
-  }
-
+  /** Makes it compose again, and so too the members of subclasses that inherit from it. */
   private reweave(): void {
     for (const control of this.composed?.controls ?? []) if (isCache(control)) control.retire();
-    for (const heir of this.heirs()) heir.reweave();
+    for (const subclass of this.wovenClass.heirs) {
+      const heir = subclass.deref()?.listings.get(this.key) as Member | undefined;
+      if (heir?.ancestry?.member === this) heir.reweave();
+    }
     this.reset();
   }
 
@@ -211,6 +210,5 @@ export class Member implements Listing {
     if (this.composed !== undefined) this.composed.state.isRetired = true;
     this.composed = undefined;
     for (const { madeLayer } of this.wrappers) madeLayer?.reset();
-    for (const heir of this.heirs()) heir.reset();
   }
 }

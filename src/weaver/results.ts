@@ -2,8 +2,9 @@ import { ProxyweaveError } from '../base/errors';
 import { mayBeCold } from '../base/observables';
 import { report } from '../runtime/settings';
 import { shellOf } from '../runtime/stand-in';
-import type { Site, Stage } from './aspect';
+import type { Stage } from './aspect';
 import type { Declaration } from './declarations';
+import type { Facts } from './site';
 import { type ResultHooks, watchMethods } from './thenables';
 
 /** The stages whose aspects do harm, or nothing, if the work goes on after they think it has ended. */
@@ -31,10 +32,7 @@ function watchForObservables(aspect: string, name: string, isBatch: boolean): (r
 }
 
 /** The watch for a member whose body may return anything: one that is neither `async` nor adapted. */
-export function watchResults(
-  declarations: readonly Declaration[],
-  { name, isAsync }: Pick<Site<unknown>, 'name' | 'isAsync'>,
-): ResultWatch {
+export function watchResults(declarations: readonly Declaration[], { name, isAsync }: Facts): ResultWatch {
   const inStage = (...stages: Stage[]): Declaration | undefined =>
     declarations.find(({ aspect }) => stages.includes(aspect.stage));
   const needsOutcome = inStage(...NEED_THE_OUTCOME) ?? declarations.find(judgesResult);

@@ -1,4 +1,4 @@
-import type { Controls } from '../registry/controls';
+import type { Composed } from '../registry/directory';
 import type { MemberState } from '../registry/member-state';
 import { type ObjectState, UNCOUNTED } from '../registry/object-state';
 import { sharedState } from '../registry/shared-state';
@@ -47,13 +47,11 @@ function localIn<State>(state: MemberState, create: (self: object) => State): (s
   return (self, hint) => ((hint as ObjectState | undefined)?.local as State | undefined) ?? find(self, hint);
 }
 
+/** What the sites of one function have in common. */
+export type Facts = Pick<Site<unknown>, 'name' | 'key' | 'kind' | 'isAsync' | 'stages'>;
+
 /** What an aspect is given to weave one declaration. */
-export function createSite(
-  declaration: Declaration,
-  facts: Pick<Site<unknown>, 'name' | 'key' | 'kind' | 'isAsync' | 'stages'>,
-  state: MemberState,
-  controls: Controls[],
-): Site<unknown> {
+export function createSite(declaration: Declaration, facts: Facts, { state, controls }: Composed): Site<unknown> {
   const { aspect, options, fromClass } = declaration;
   return {
     ...facts,

@@ -1,19 +1,15 @@
 import { ProxyweaveError } from '../base/errors';
 import { ignore, isLazyThenable, isPromise, isThenable, passStops, STOPS } from '../base/promises';
-import { isRootPrototype, parentOf, tagOf } from '../base/values';
+import { chainOf, isRootPrototype, parentOf, tagOf } from '../base/values';
 import { listInTick, type Stop } from '../results/same-tick';
 import { report } from '../runtime/settings';
 
-/** The names of a thenable's methods that a promise lacks. */
+/** The names of a thenable's methods that a promise lacks, and that a caller might chain. */
 function methodsOf(thenable: object): string[] {
-  const names: string[] = [];
-  for (let at: object | null = thenable; at !== null && !isRootPrototype(at); at = parentOf(at)) {
-    for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(at))) {
-      if (typeof value === 'function' && !(name in Promise.prototype) && !/^(toJSON|inspect)$/.test(name))
-        names.push(name);
-    }
-  }
-  return names;
+  return chainOf(thenable)
+    .flatMap((holder) => (isRootPrototype(holder) ? [] : Object.entries(Object.getOwnPropertyDescriptors(holder))))
+    .flatMap(([name, { value }]) => (typeof value === 'function' ? [name] : []))
+    .filter((name) => !(name in Promise.prototype) && ![...STOPS, 'toJSON', 'inspect'].includes(name));
 }
 
 /** True for a result that is more than a promise: a query builder, a library's promise, or one with methods of its own. */
@@ -76,7 +72,7 @@ export function watchMethods(
     if (known.has(kind)) return;
     known.add(kind);
     refusals ??= Object.create(Promise.prototype) as object;
-    const names = methodsOf(thenable).filter((method) => !STOPS.includes(method));
+    const names = methodsOf(thenable);
     // Prisma's `$transaction` throws at any other tag, before it has called the method that lets us stop the query.
     if (tagOf(thenable) === 'PrismaPromise') {
       Reflect.defineProperty(refusals, Symbol.toStringTag, { value: 'PrismaPromise' });

@@ -4,11 +4,11 @@ import { impersonate } from '../base/metadata';
 import { createOverlay, Shell, shellOf } from '../runtime/stand-in';
 import { show } from '../base/text';
 import { type Callable, findDescriptor, isObject } from '../base/values';
-import { FIELDS, type Functions, memberIn } from './declare';
+import { FROZEN, memberIn } from './declare';
 import type { Weaving } from './decorator-types';
-import { forwardTo } from './forward';
 import { wovenMemberAt } from './install';
 import type { Member } from './member';
+import { FIELDS, forwardTo, type Functions, partsOf } from './wrapper';
 
 function entriesOf(caller: string, weaving: unknown): [string | symbol, Callable[]][] {
   if (!isObject(weaving)) throw new DeclarationError(`${caller} needs members, as in { find: [Cached()] }.`);
@@ -30,9 +30,7 @@ function decorate(caller: string, holder: object, key: string | symbol, decorato
       throw new DeclarationError(`${caller}: the list for ${String(key)} has a factory, not a decorator. Call it.`);
     }
     if (descriptor !== undefined && !Reflect.defineProperty(holder, key, descriptor as PropertyDescriptor)) {
-      throw new DeclarationError(
-        `${caller}: ${String(key)} is frozen, so it can't be replaced. Use proxy() on an instance.`,
-      );
+      throw new DeclarationError(`${caller}: ${String(key)} ${FROZEN}`);
     }
   }
 }
@@ -97,28 +95,22 @@ export function proxy<Target extends object>(target: Target, members: Weaving<Ta
   if (!isObject(target)) throw new DeclarationError(`proxy() needs an object, not ${show(target)}.`);
   const overlay = Object.create(null) as Record<string | symbol, unknown>;
   const standIn = createOverlay(target, overlay) as Target;
-  const wovenClass = new WovenClass(
-    false,
-    (typeof target === 'function' ? target : target.constructor)?.name ?? 'Object',
-  ).bind(overlay);
+  const className = (typeof target === 'function' ? target : target.constructor)?.name ?? 'Object';
+  const wovenClass = new WovenClass(false, className).bind(overlay);
   for (const [key, decorators] of entriesOf('proxy()', members)) {
     const found: Functions = describe(target, key);
-    const functions: Functions = {};
-    for (const [part, field] of FIELDS) {
-      if (typeof found[field] === 'function') functions[field] = forwardTo(target, key, part, found[field], target);
-    }
-    if (Object.keys(functions).length === 0) {
+    const parts = partsOf(found);
+    if (parts.length === 0) {
       throw new DeclarationError(`proxy(): ${wovenClass.nameOf(key)} isn't a method or an accessor. Check the name.`);
     }
-    Reflect.defineProperty(overlay, key, {
-      ...functions,
-      configurable: true,
-      ...(functions.value && { writable: true }),
-    });
+    const isMethod = parts.includes('method');
+    const descriptor: PropertyDescriptor = { configurable: true, ...(isMethod && { writable: true }) };
+    for (const part of parts) descriptor[FIELDS[part]] = forwardTo(target, key, part, found[FIELDS[part]]!, target);
+    Reflect.defineProperty(overlay, key, descriptor);
     decorate('proxy()', overlay, key, decorators);
     const member = memberIn(wovenClass, key);
     if (member !== undefined) member.overlaid = memberBehind(target, key);
-    if (functions.value === undefined) continue;
+    if (!isMethod) continue;
     const woven = overlay[key] as Callable;
     // Bound, since functions of a plain object are often taken off it.
     overlay[key] = impersonate((...args: unknown[]) => {

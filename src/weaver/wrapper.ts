@@ -1,7 +1,25 @@
 import { impersonate } from '../base/metadata';
 import type { Callable } from '../base/values';
-import type { Part } from './forward';
+import type { Placement } from './aspect';
 import type { Layer } from './layer';
+
+/** One function of a member: an accessor has two. */
+export type Part = Exclude<Placement, 'class'>;
+
+/** The functions of a method or an accessor, as in a property descriptor. */
+export interface Functions {
+  value?: Callable;
+  get?: Callable;
+  set?: Callable;
+}
+
+/** The field of a descriptor that holds each part. */
+export const FIELDS = { method: 'value', getter: 'get', setter: 'set' } as const;
+
+/** The parts that a descriptor has a function for. */
+export function partsOf(functions: Functions = {}): Part[] {
+  return (['method', 'getter', 'setter'] as const).filter((part) => typeof functions[FIELDS[part]] === 'function');
+}
 
 /** What a wrapper needs of its member. */
 interface LayerMaker {
@@ -53,4 +71,20 @@ function passingOn(wrapper: Wrapper, original: Callable): Callable {
   // A name that isn't text, or a length that isn't listed, is put right by `impersonate`.
   const name = typeof original.name === 'string' ? original.name : '';
   return impersonate((BY_LENGTH[original.length] ?? BY_LENGTH[0]!)(name, wrapper)[name]!, original);
+}
+
+/** A function that looks like `like`, and passes each use of `key` on to `source`, as that is at the time. */
+export function forwardTo(source: object, key: string | symbol, part: Part, like: Callable, self?: object): Callable {
+  const forwarders: Record<Part, Callable> = {
+    method(...args) {
+      return Reflect.apply(Reflect.get(source, key) as Callable, self ?? this, args);
+    },
+    getter() {
+      return Reflect.get(source, key, self ?? this) as unknown;
+    },
+    setter(value) {
+      Reflect.set(source, key, value, self ?? this);
+    },
+  };
+  return impersonate(forwarders[part], like);
 }

@@ -5,7 +5,7 @@ import { withViews } from '../../runtime/views';
 import { show } from '../../base/text';
 import { type Callable, isObject } from '../../base/values';
 import type { Member } from '../../weaver/member';
-import { slotsOf } from './lazy-member';
+import { slotsByOptions } from './lazy-member';
 import { evictFollowers, type Slot } from './slot';
 
 interface Place {
@@ -31,18 +31,22 @@ function isUnbuiltFactory(target: object): boolean {
   return shell !== undefined && Shell.kind(shell).prototype === undefined && Shell.peek(shell) === undefined;
 }
 
-/** Where the values of a lazy member are kept, nearest first: an override and the member it calls each have one. */
-function placesOf(caller: string, target: object, member: PropertyKey): [Place, ...Place[]] {
+/**
+ * Where the values of a lazy member are kept, nearest first: an override and the member it calls each have one. There
+ * are none while a factory hasn't run.
+ */
+function placesOf(caller: string, target: object, member: PropertyKey): Place[] {
   requireObject(caller, target);
-  const [first, ...rest] = matchesOf(target, member).flatMap(({ listing, subject: { self } }) => {
+  if (isUnbuiltFactory(target)) return [];
+  const places = matchesOf(target, member).flatMap(({ listing, subject: { self } }) => {
     listing.open();
     const isMethod = (listing as Member).has('method');
     return (listing as Member).declarations().flatMap(({ options }) => {
-      const slots = slotsOf(options);
+      const slots = slotsByOptions.get(options as object);
       return slots && self ? [{ slots, self, isMethod }] : [];
     });
   });
-  if (first !== undefined) return [first, ...rest];
+  if (places.length > 0) return places;
   const name = `${target.constructor?.name}.${String(member)}`;
   throw new ProxyweaveError('NOT_WOVEN', `${caller}(): ${name} isn't lazy. Name a @Lazy member of an instance.`);
 }
@@ -50,9 +54,8 @@ function placesOf(caller: string, target: object, member: PropertyKey): [Place, 
 /** Whether a stand-in has been built, or a lazy member has its value. It loads nothing. */
 export function isLoaded<T extends object>(target: T, member?: keyof T): boolean {
   if (member !== undefined) {
-    if (isUnbuiltFactory(target)) return false;
-    const [{ slots, self }] = placesOf('isLoaded', target, member);
-    return slots.get(self)?.loading === false;
+    const [nearest] = placesOf('isLoaded', target, member);
+    return nearest?.slots.get(nearest.self)?.loading === false;
   }
   const shell = lazyShellOf('isLoaded', target);
   return shell === undefined || Shell.peek(shell) !== undefined;
@@ -68,7 +71,7 @@ export function preload<T extends object, Key extends keyof T>(
 export function preload(target: object, member?: PropertyKey): unknown {
   if (member !== undefined) {
     if (isUnbuiltFactory(target)) preload(target);
-    const [{ isMethod }] = placesOf('preload', target, member);
+    const { isMethod } = placesOf('preload', target, member)[0]!;
     const value: unknown = Reflect.get(target, member);
     return isMethod ? (value as Callable).call(target) : value;
   }
@@ -80,7 +83,6 @@ export function preload(target: object, member?: PropertyKey): unknown {
 /** Forgets the object behind a stand-in, or a lazy member's value, so that the next use loads it again. */
 export function unload<T extends object>(target: T, member?: keyof T): void {
   if (member !== undefined) {
-    if (isUnbuiltFactory(target)) return;
     for (const { slots, self } of placesOf('unload', target, member)) {
       for (const view of withViews(self)) {
         slots.delete(view);

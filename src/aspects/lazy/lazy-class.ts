@@ -1,7 +1,7 @@
 import { invalidArgument, ProxyweaveError } from '../../base/errors';
 import { isPromise } from '../../base/promises';
 import { replaceClass } from '../../weaver/replace-class';
-import { createStandIn, type StandInKind, type Watcher } from '../../runtime/stand-in';
+import { createStandIn, type StandInKind } from '../../runtime/stand-in';
 import { show } from '../../base/text';
 import { type Class, isObject } from '../../base/values';
 import { wovenMemberAt } from '../../weaver/install';
@@ -10,32 +10,37 @@ import { Slot } from './slot';
 
 const building = new Set<unknown>();
 
-/** Builds an object, and turns the endless loop of a stand-in that is used by its own builder into an error. */
-function buildOnce(seed: unknown, watch: (watcher: Watcher) => void, name: string, build: () => object): object {
-  if (building.has(seed)) {
-    const message = `${name} was used while it was being built. Move that use out of the code that builds it.`;
-    throw new ProxyweaveError('LAZY_CYCLE', message);
-  }
-  building.add(seed);
-  try {
-    const slot = new Slot(name, building, seed as object);
-    watch(slot);
-    slot.load(build, false);
-    slot.noteRead({ isFirst: true });
-    return slot.value as object;
-  } finally {
-    building.delete(seed);
-  }
+/** Builds objects with `make`, and turns the endless loop of a stand-in that is used by its own builder into an error. */
+function builder<Seed extends object>(name: string, make: (seed: Seed) => object): StandInKind['build'] {
+  return (seed, watch) => {
+    if (building.has(seed)) {
+      const message = `${name} was used while it was being built. Move that use out of the code that builds it.`;
+      throw new ProxyweaveError('LAZY_CYCLE', message);
+    }
+    building.add(seed);
+    try {
+      const slot = new Slot(name, building, seed as Seed);
+      watch(slot);
+      slot.load(() => make(seed as Seed), false);
+      slot.noteRead({ isFirst: true });
+      return slot.value as object;
+    } finally {
+      building.delete(seed);
+    }
+  };
+}
+
+/** What one of the user's functions has returned, if that is an object and no promise. */
+function objectFrom(maker: string, value: unknown, hint: string): object {
+  if (isObject(value) && !isPromise(value)) return value;
+  throw invalidArgument(
+    `${maker} returned ${isPromise(value) ? 'a promise' : show(value)}. Return an object, ${hint}.`,
+  );
 }
 
 /** What a placeholder may answer: all that it gives, except guarded members, which it would answer for anybody. */
-function answersOf(target: Class, given: unknown): object {
-  if (!isObject(given) || isPromise(given)) {
-    const what = isPromise(given) ? 'a promise' : show(given);
-    throw invalidArgument(
-      `The placeholder of ${target.name} returned ${what}. Return an object, as in () => ({ id }).`,
-    );
-  }
+function answersOf(target: Class, result: unknown): object {
+  const given = objectFrom(`The placeholder of ${target.name}`, result, 'as in () => ({ id })');
   const guarded = Reflect.ownKeys(given).filter((key) =>
     wovenMemberAt(target.prototype as object, key)
       ?.declarations()
@@ -52,13 +57,7 @@ export function lazyClass(target: Class, placeholder: ((...args: never[]) => obj
   const prototype = target.prototype as object;
   const kind: StandInKind = {
     prototype,
-    build: (args, watch) =>
-      buildOnce(
-        args,
-        watch,
-        `A lazy ${target.name}`,
-        () => Reflect.construct(target, args as never[], Deferred) as object,
-      ),
+    build: builder(`A lazy ${target.name}`, (args: never[]) => Reflect.construct(target, args, Deferred) as object),
     isProbe: (key) => isDisposeCheck(Deferred, key),
     ...(placeholder && { placeholder: (args) => answersOf(target, placeholder(...(args as never[]))) }),
   };
@@ -72,13 +71,9 @@ export function lazyClass(target: Class, placeholder: ((...args: never[]) => obj
 }
 
 const FROM_FACTORY: StandInKind = {
-  build: (seed, watch) =>
-    buildOnce(seed, watch, 'A lazy() object', () => {
-      const real: unknown = (seed as { factory: () => unknown }).factory.call(undefined);
-      if (isObject(real) && !isPromise(real)) return real;
-      const what = isPromise(real) ? 'a promise' : show(real);
-      throw invalidArgument(`lazy(): the factory returned ${what}. Return an object, or use a @Lazy getter.`);
-    }),
+  build: /* @__PURE__ */ builder('A lazy() object', ({ factory }: { factory: () => unknown }) =>
+    objectFrom('lazy(): the factory', factory(), 'or use a @Lazy getter'),
+  ),
 };
 
 /**

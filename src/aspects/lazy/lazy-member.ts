@@ -8,13 +8,8 @@ import type { Hint, Invoke, Site } from '../../weaver/aspect';
 import { shared } from '../../runtime/copies';
 import { Slot } from './slot';
 
-// Kept by declaration, and not in the site, since the values are the objects' own state and must survive a reset.
-const slotsByOptions = /* @__PURE__ */ shared('lazy slots', () => new WeakMap<object, WeakMap<object, Slot>>());
-
-/** The slots of the declaration that has these options, if it is a lazy one that has been woven. */
-export function slotsOf(options: unknown): WeakMap<object, Slot> | undefined {
-  return slotsByOptions.get(options as object);
-}
+/** The slots of each woven declaration. Not in the site, since the values are the objects' own and must survive a reset. */
+export const slotsByOptions = /* @__PURE__ */ shared('lazy slots', () => new WeakMap<object, WeakMap<object, Slot>>());
 
 function handOut(slot: Slot, isFirst: boolean, value = slot.value): unknown {
   slot.noteRead({ isFirst });

@@ -2,7 +2,6 @@ import { currentFrame, runInFrame } from '../../context/frame';
 import { isCallersAbort } from '../../runtime/abort';
 import { type Duration, toMilliseconds } from '../../base/duration';
 import { AccessDeniedError } from '../../base/errors';
-import { isUnsubscribed } from '../../base/observables';
 import { isPromise, isThenable, whenSettled } from '../../base/promises';
 import { aCount, aDuration, aFunction, aName } from '../../base/rules';
 import { report } from '../../runtime/settings';
@@ -15,6 +14,7 @@ import { ageOf, type Expiring, ExpiringTable } from './expiring-table';
 import { heldKey, keyReader } from './keys';
 import { currentSignal } from './signal';
 import { askAbout } from './transient';
+import { isUnsubscribed } from './unsubscribed';
 
 /** The options of `@CircuitBreaker`. */
 export interface CircuitBreakerOptions<Self = unknown, Args extends unknown[] = unknown[]> extends CommonOptions {

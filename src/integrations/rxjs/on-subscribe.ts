@@ -1,18 +1,22 @@
 import { from, lastValueFrom, Observable, type Subscriber } from 'rxjs';
 import { AbortScope, currentSignal, onAbort } from '../../aspects/resilience/signal';
+import { isUnsubscribed, unsubscribedError } from '../../aspects/resilience/unsubscribed';
 import { DeclarationError } from '../../base/errors';
-import { isObservable, isUnsubscribed, unsubscribedError } from '../../base/observables';
+import { isObservable } from '../../base/observables';
 import { ignore, isThenable } from '../../base/promises';
 import { ensure, tagOf } from '../../base/values';
 import { runInFrame } from '../../context/frame';
-import { deferred } from '../../registry/refresh';
+import type { MemberState } from '../../registry/member-state';
+import { memberCalls } from '../../registry/refresh';
 import { report } from '../../runtime/settings';
-import type { Adapter } from '../../weaver/adapter';
 import type { Hint, Invoke, Site } from '../../weaver/aspect';
+import type { Adapter } from '../../weaver/declarations';
 import type { ObservableLike, MemberOf } from '../../weaver/decorator-types';
 import { defineBuiltIn } from '../../weaver/define-aspect';
+import { execute } from '../../weaver/execution';
 import { Call, Calls } from './calls';
 import { collect } from './collect';
+import { deferred, startDeferred } from './deferred';
 import { adaptOptions, unpack } from './emissions';
 
 const callsBySite = /* @__PURE__ */ new WeakMap<Site<unknown>, Calls>();
@@ -119,7 +123,30 @@ function toObservable(next: Invoke, site: Site<unknown>): Invoke {
   };
 }
 
-const adapter: Adapter = /* @__PURE__ */ Object.assign(toPromise, { adaptOptions });
+/** The innermost link, which counts `adapted` as the body. That is given the very `args` that the chain has. */
+function executeAdapted(adapted: Invoke, state: MemberState): Invoke {
+  const run = execute(
+    function (args) {
+      return adapted(this as object, args as unknown[]);
+    },
+    true,
+    state,
+  );
+  return (self, args, hint) => run(self, [args], hint);
+}
+
+/** Each layer is adapted by itself, so that a foreign wrapper gets, and gives, what the method does. */
+const adapter: Adapter = (bodies, newSite, state) => {
+  const sites = bodies.map(newSite);
+  return {
+    links: bodies.map((body, depth) => {
+      const adapted = toPromise((self, args) => body.apply(self, args), sites[depth]!);
+      return depth === 0 ? executeAdapted(adapted, state) : adapted;
+    }),
+    siteFor: (aspect, site) => ({ ...site, options: adaptOptions(aspect, site) }),
+    finish: (link, depth) => toObservable(link, sites[depth]!),
+  };
+};
 
 /** Turns into a compile error unless the decorated member gives an Observable. */
 type MustEmit<Member> = [Member] extends [ObservableLike | ((...args: never[]) => ObservableLike)]
@@ -160,8 +187,11 @@ export const OnSubscribe = /* @__PURE__ */ defineBuiltIn<unknown>(
           'the method must return the Observable itself. Remove `async` or `*`, and wait inside it, as with defer().',
         );
       }
+      // From the first such member on, a refresh may meet a call that waits for a subscriber.
+      memberCalls.around = startDeferred;
     },
     wrap: toObservable,
+    adapter,
   },
-  adapter,
+  toPromise,
 ) as (() => OnSubscribeDecorator) & OnSubscribeDecorator;

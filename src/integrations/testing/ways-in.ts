@@ -2,8 +2,8 @@ import { findDescriptor, isRootPrototype, parentOf } from '../../base/values';
 import { LIFECYCLE_HOOKS } from '../../runtime/lifecycle';
 import { findWovenClass } from '../../registry/directory';
 import { matchesOf } from '../../registry/look-up';
-import type { Part } from '../../weaver/forward';
 import type { Member } from '../../weaver/member';
+import { FIELDS, type Part } from '../../weaver/wrapper';
 import { functionFieldsOf } from './function-fields';
 
 /** One function that a caller of an object or a class can reach. */
@@ -15,7 +15,6 @@ export interface WayIn {
 }
 
 const IN_A_FIELD = 'a function in a field';
-const FIELDS = { method: 'value', getter: 'get', setter: 'set' } as const;
 
 function chainFrom(start: object | null): object[] {
   return start === null || isRootPrototype(start) ? [] : [start, ...chainFrom(parentOf(start))];

@@ -1,6 +1,6 @@
 import { isPromise } from '../../base/promises';
 import { type Callable, ensure, findDescriptor, parentOf, tagOf } from '../../base/values';
-import { isProbe } from '../../runtime/stand-in';
+import { isProbe } from '../probes';
 import { PoolError } from './errors';
 
 /** A borrowed resource. Once it has been given back, it refuses every use. */

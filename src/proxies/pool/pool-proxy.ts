@@ -1,6 +1,6 @@
 import { invalidArgument } from '../../base/errors';
 import { show } from '../../base/text';
-import { isProbe } from '../../runtime/stand-in';
+import { isProbe } from '../probes';
 
 /** The methods of a resource, each of which borrows one for the length of the call, and so returns a promise. */
 export type Pooled<Resource> = {

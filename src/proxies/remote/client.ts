@@ -9,7 +9,7 @@ import { startTimer } from '../../base/timers';
 import { isObject, isPlainObject } from '../../base/values';
 import { fromJson } from '../../codec/read';
 import { toJson } from '../../codec/write';
-import { isProbe } from '../../runtime/stand-in';
+import { isProbe } from '../probes';
 import { parseBody } from './body';
 import { describeReply, httpFacts } from './diagnosis';
 import { RemoteError } from './errors';
