@@ -89,6 +89,11 @@ const collected = shared(
   () => new FinalizationRegistry<WeakRef<WovenClass>>((reference) => everyClass.delete(reference)),
 );
 
+/** What aspects keep through `site.shared`, by owner and name. It lasts as long as its owner, or until a reset. */
+export const aspectStates = shared('state of aspects', () => ({
+  byOwner: new WeakMap<object, Map<PropertyKey, unknown>>(),
+}));
+
 /** The woven class that goes with the `context.metadata` of a standard decorator. */
 export function wovenClassForMetadata(metadata: object, isStatic: boolean): WovenClass {
   const [instances, statics] = ensure(byMetadata, metadata, () => [new WovenClass(false), new WovenClass(true)]);

@@ -3,11 +3,10 @@ import { show } from '../base/text';
 import { isStringList } from '../base/values';
 import { hideFromTransactions, runEvictions } from '../tracking/evicting';
 import { beforeReset, isCache } from './caches';
-import { allListings, type Listing } from './directory';
+import { allListings, aspectStates, type Listing } from './directory';
 import { evictionsOf, evictionsOfTags, isEvictable } from './evict';
 import { type Match, matchesInSubclasses, requireMatches, requireNamed } from './look-up';
 import { refresh } from './refresh';
-import { forgetSharedState } from './shared-state';
 import { type Stats, statsOf, statsOfAll } from './stats';
 
 /** The instances of a class, even one that is abstract or has a private constructor; otherwise `never`. */
@@ -147,7 +146,7 @@ export const registry: Registry = {
 
   reset() {
     for (const listener of beforeReset) listener();
-    forgetSharedState();
+    aspectStates.byOwner = new WeakMap();
     for (const listing of allListings()) listing.reset();
   },
 };

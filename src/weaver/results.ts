@@ -16,9 +16,6 @@ export type ResultWatch = { readonly [Hook in keyof ResultHooks]: ResultHooks[Ho
 const judgesResult = ({ aspect, options }: Declaration): boolean =>
   aspect.stage === 'guard' && 'result' in Object(options);
 
-const awaits = (declaration: Declaration): boolean =>
-  declaration.aspect.waits?.(declaration.options) === true || judgesResult(declaration);
-
 /** Tells `onError`, once, if the body returns an Observable whose outcome `aspect` needs and can't see. */
 function watchForObservables(aspect: string, name: string, isBatch: boolean): (result: unknown) => void {
   let told = false;
@@ -38,7 +35,7 @@ export function watchResults(declarations: readonly Declaration[], { name, isAsy
   const needsOutcome = inStage(...NEED_THE_OUTCOME) ?? declarations.find(judgesResult);
   const cache = inStage('cache');
   const sharing = cache ?? inStage('batch', 'retry');
-  const waiting = declarations.find(awaits);
+  const waiting = declarations.find((one) => one.aspect.waits?.(one.options) === true || judgesResult(one));
   const replacing =
     sharing ?? waiting ?? inStage('observe', 'evict', 'break') ?? (isAsync ? inStage('guard') : undefined);
   const isBatch = inStage('batch') !== undefined;

@@ -1,8 +1,8 @@
-import type { Composed } from '../registry/directory';
+import { aspectStates, type Composed } from '../registry/directory';
 import type { MemberState } from '../registry/member-state';
 import { type ObjectState, UNCOUNTED } from '../registry/object-state';
-import { sharedState } from '../registry/shared-state';
 import { outOfLine } from '../base/out-of-line';
+import { ensure } from '../base/values';
 import { isVerifying } from '../context/verification';
 import type { Hint, Site } from './aspect';
 import type { Declaration } from './declarations';
@@ -59,8 +59,11 @@ export function createSite(declaration: Declaration, facts: Facts, { state, cont
     fromClass,
     counter: (name) => counterIn(state, name),
     local: (create) => localIn(state, create),
-    // The members of a class share its declaration, and not their state.
-    shared: (create, name) => sharedState(name === undefined ? declaration : aspect, name ?? facts.key, create),
+    shared<State>(create: () => State, name?: string) {
+      const byName = ensure(aspectStates.byOwner, name === undefined ? declaration : aspect, () => new Map());
+      // The members of a class share its declaration, and not their state.
+      return ensure(byName, name ?? facts.key, create) as State;
+    },
     expose: (control) => void controls.push(control),
     refuse(error) {
       if (facts.isAsync) return Promise.reject(error);
