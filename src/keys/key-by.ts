@@ -1,6 +1,6 @@
 import { invalidArgument } from '../base/errors';
 import { show } from '../base/text';
-import { isObject, isRootPrototype, parentOf } from '../base/values';
+import { isObject, isRootPrototype } from '../base/values';
 import { shared } from '../runtime/copies';
 
 /** How the instances of one class are keyed. */
@@ -43,15 +43,6 @@ export function keyBy<T extends object>(
 /** The rule for the objects that have this very prototype. */
 export function ruleFor(prototype: object): ClassRule | undefined {
   return known.byPrototype.get(prototype);
-}
-
-/** The rule of the nearest base class that has one. */
-export function baseRuleFor(prototype: object): ClassRule | undefined {
-  for (let base = parentOf(prototype); base !== null; base = parentOf(base)) {
-    const rule = ruleFor(base);
-    if (rule !== undefined) return rule;
-  }
-  return undefined;
 }
 
 /** Lets a class go by its name in the stored keys of `member`. It gives false if another class already does. */

@@ -1,11 +1,9 @@
-import { CacheKeyError } from '../base/errors';
 import { ignore, isPromise } from '../base/promises';
 import { bytesOf, parentOf, sorted, symbolKeys, tagOf } from '../base/values';
-import { report } from '../runtime/settings';
 import { shellOf } from '../runtime/stand-in';
 import { identityTarget, idOf } from './identity';
-import { baseRuleFor, claimName, type ClassRule, objectIdDigits, ruleFor } from './key-by';
-import { cantKey, classNameOf, type KeyRules, noContent, tooLarge } from './refusals';
+import { claimName, type ClassRule, objectIdDigits, ruleFor } from './key-by';
+import { cantKey, type KeyOwner, type KeyRules, noContent, tellOfBaseRule, tooLarge } from './refusals';
 import { goesByFields } from './shapes';
 import { isSortOrder, namesSorting } from './sort-order';
 
@@ -13,9 +11,6 @@ const MAX_DEPTH = 64;
 const MAX_VALUES = 100_000;
 const NO_NAMES: readonly string[] = [];
 const CONTENT_TYPES = /^(Date|RegExp|URL|URLSearchParams|Map|Set|Buffer|DataView|ArrayBuffer|\w+\d+(Clamped)?Array)$/;
-
-/** The classes of which it is known that no base class has a rule, or `onError` has heard that one does. */
-const checkedForBase = /* @__PURE__ */ new WeakSet<object>();
 
 /** True for an array that is of no subclass. */
 export function goesByItems(value: object): value is unknown[] {
@@ -31,7 +26,12 @@ export function namedKeysOf(items: unknown[]): readonly string[] {
   return keys.slice(keys.findLastIndex((key) => String(Number(key) >>> 0) === key && +key < items.length) + 1);
 }
 
-function textOfBytes(bytes: Uint8Array): string {
+/** All that there is to bytes, a date, a pattern or a URL, as text. `tag` is the value's built-in tag. */
+export function contentOf(value: object, tag: string): string {
+  if (tag !== 'ArrayBuffer' && !ArrayBuffer.isView(value)) return String(tag === 'Date' ? +value : value);
+  const bytes = bytesOf(value as ArrayBuffer);
+  // Node gives the same text as the loop, many times as fast.
+  if (globalThis.Buffer) return globalThis.Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('latin1');
   let text = '';
   for (let at = 0; at < bytes.length; at += 8192) {
     text += String.fromCharCode.apply(null, bytes.subarray(at, at + 8192) as unknown as number[]);
@@ -39,139 +39,103 @@ function textOfBytes(bytes: Uint8Array): string {
   return text;
 }
 
+/** A key that is being written. */
+interface Key extends KeyOwner {
+  readonly orders: string[] | undefined;
+  /** How many values it has so far. */
+  count: number;
+}
+
+const withLength = (text: string): string => `${text.length}:${text}`;
+
 /** Every piece starts with its type and either gives its length or ends with a mark, so no text can pose as structure. */
-class KeyWriter {
-  private values = 0;
-  private isUnderSort = false;
+function write(key: Key, value: unknown, depth: number, isUnderSort: boolean): string {
+  if (++key.count > MAX_VALUES) throw tooLarge(key, `takes the key past ${MAX_VALUES} values`);
+  if (typeof value === 'string') return `s${value.length}:${value}`;
+  if (typeof value === 'number') return Object.is(value, -0) ? 'n-0;' : `n${value};`;
+  if (typeof value === 'object') return value === null ? 'z' : writeObject(key, value, depth + 1, isUnderSort);
+  if (typeof value === 'boolean') return value ? 't' : 'f';
+  if (typeof value === 'bigint') return `b${value};`;
+  if (value === undefined) return 'u';
+  const registered = typeof value === 'symbol' ? Symbol.keyFor(value) : undefined;
+  return registered === undefined ? writeIdentity(key, value as object | symbol) : `y${withLength(registered)}`;
+}
 
-  constructor(
-    private readonly name: string,
-    private readonly portable: boolean,
-    private readonly rules: KeyRules | undefined,
-    private readonly orders: string[] | undefined,
-  ) {}
+function writeObject(key: Key, value: object, depth: number, isUnderSort: boolean): string {
+  if (depth > MAX_DEPTH) throw tooLarge(key, `is cyclic, or more than ${MAX_DEPTH} levels deep`);
+  if (goesByItems(value)) {
+    let text = '[';
+    for (let i = 0; i < value.length; i++) text += write(key, value[i], depth, isUnderSort);
+    const named = namedKeysOf(value);
+    return named.length === 0 ? `${text}]` : `${text}]+${writeFields(key, value, [...named], depth, isUnderSort)}`;
+  }
+  if (goesByFields(value)) return writeFields(key, value, Object.keys(value), depth, isUnderSort);
+  return writeInstance(key, value, depth, isUnderSort);
+}
 
-  write(value: unknown, depth: number): string {
-    if (++this.values > MAX_VALUES) throw this.tooLarge(`takes the key past ${MAX_VALUES} values`);
-    if (typeof value === 'string') return `s${value.length}:${value}`;
-    if (typeof value === 'number') return Object.is(value, -0) ? 'n-0;' : `n${value};`;
-    if (typeof value === 'object') return value === null ? 'z' : this.writeObject(value, depth + 1);
-    if (typeof value === 'boolean') return value ? 't' : 'f';
-    if (typeof value === 'bigint') return `b${value};`;
-    if (value === undefined) return 'u';
-    const registered = typeof value === 'symbol' ? Symbol.keyFor(value) : undefined;
-    return registered === undefined
-      ? this.writeIdentity(value as object | symbol)
-      : `y${registered.length}:${registered}`;
+function writeFields(key: Key, value: object, names: string[], depth: number, isUnderSort: boolean): string {
+  const record = value as Record<string | symbol, unknown>;
+  if (key.orders && isSortOrder(record, names, isUnderSort)) key.orders.push(JSON.stringify(names));
+  let text = '{';
+  for (const name of sorted(names))
+    text += withLength(name) + write(key, record[name], depth, isUnderSort || namesSorting(name));
+  const symbols = symbolKeys(value);
+  if (symbols.length === 0) return `${text}}`;
+  const parts = symbols.map((name) => write(key, name, depth, false) + write(key, record[name], depth, isUnderSort));
+  return `${text}${sorted(parts).join('')}}`;
+}
+
+function writeInstance(key: Key, value: object, depth: number, isUnderSort: boolean): string {
+  const prototype = parentOf(value);
+  // Reading a stand-in would build it.
+  if (prototype === null || shellOf(value)) return writeIdentity(key, value);
+  const rule = ruleFor(prototype);
+  if (rule) return writeByRule(key, value, rule, depth, isUnderSort);
+  const digits = objectIdDigits(value, prototype);
+  if (digits !== undefined) return `<ObjectId:${withLength(digits)}>`;
+  const target = identityTarget(value);
+  if (target) {
+    if (!key.portable) return `#${idOf(target)};`;
+    throw cantKey(key.name, 'other processes have no way to match byIdentity(). Key on an id in its place');
   }
 
-  private writeObject(value: object, depth: number): string {
-    if (depth > MAX_DEPTH) throw this.tooLarge(`is cyclic, or more than ${MAX_DEPTH} levels deep`);
-    if (goesByItems(value)) {
-      let text = '[';
-      for (let i = 0; i < value.length; i++) text += this.write(value[i], depth);
-      const named = namedKeysOf(value);
-      return `${text}]${named.length === 0 ? '' : `+${this.writeFields(value, [...named], depth)}`}`;
-    }
-    if (goesByFields(value)) return this.writeFields(value, Object.keys(value), depth);
-    return this.writeInstance(value, depth);
-  }
+  // A subclass may hold state of its own, so only the built-in type itself goes by content.
+  const { constructor } = prototype as { constructor?: { name?: string; isFake?: boolean } };
+  // The fake timers of Jest and Vitest put a subclass in the place of Date.
+  const type = constructor?.isFake === true && constructor.name === 'ClockDate' ? 'Date' : (constructor?.name ?? '');
+  const tag = type === 'Buffer' ? 'Uint8Array' : type;
+  if (!CONTENT_TYPES.test(type) || tagOf(value) !== tag) return writeIdentity(key, value);
+  if (type !== 'Map' && type !== 'Set') return `<${type}:${withLength(contentOf(value, tag))}>`;
+  const parts: string[] = [];
+  (value as Map<unknown, unknown>).forEach((item, name) => {
+    parts.push((type === 'Map' ? write(key, name, depth, isUnderSort) : '') + write(key, item, depth, isUnderSort));
+  });
+  if (isUnderSort && type === 'Map') key.orders?.push(parts.join(''));
+  return `<${type}:${sorted(parts).join('')}>`;
+}
 
-  private writeInstance(value: object, depth: number): string {
-    const prototype = parentOf(value);
-    // Reading a stand-in would build it.
-    if (prototype === null || shellOf(value) !== undefined) return this.writeIdentity(value);
-    const rule = ruleFor(prototype);
-    if (rule !== undefined) return this.writeByRule(value, prototype, rule, depth);
-    const digits = objectIdDigits(value, prototype);
-    if (digits !== undefined) return `<ObjectId:${digits.length}:${digits}>`;
-    const target = identityTarget(value);
-    if (target !== undefined) {
-      if (!this.portable) return `#${idOf(target)};`;
-      throw cantKey(this.name, 'other processes have no way to match byIdentity(). Key on an id in its place');
-    }
-
-    // A subclass may hold state of its own, so only the built-in type itself goes by content.
-    const { constructor } = prototype as { constructor?: { name?: string; isFake?: boolean } };
-    // The fake timers of Jest and Vitest put a subclass in the place of Date.
-    const type = constructor?.isFake === true && constructor.name === 'ClockDate' ? 'Date' : (constructor?.name ?? '');
-    if (!CONTENT_TYPES.test(type) || tagOf(value) !== (type === 'Buffer' ? 'Uint8Array' : type)) {
-      return this.writeIdentity(value);
-    }
-    if (type === 'Map' || type === 'Set') {
-      const parts: string[] = [];
-      (value as Map<unknown, unknown>).forEach((item, key) => {
-        parts.push((type === 'Map' ? this.write(key, depth) : '') + this.write(item, depth));
-      });
-      if (this.isUnderSort && type === 'Map') this.orders?.push(parts.join(''));
-      return `<${type}:${sorted(parts).join('')}>`;
-    }
-    const isBytes = type === 'ArrayBuffer' || ArrayBuffer.isView(value);
-    const content = isBytes ? textOfBytes(bytesOf(value as ArrayBuffer)) : String(type === 'Date' ? +value : value);
-    return `<${type}:${content.length}:${content}>`;
+function writeByRule(key: Key, value: object, rule: ClassRule, depth: number, isUnderSort: boolean): string {
+  const { className, read } = rule;
+  const content = read(value);
+  // With the first, all instances would be one key; with the second, none would.
+  if (content === undefined || isPromise(content)) {
+    content?.then(undefined, ignore);
+    const problem = `the function of keyBy(${className}) returned ${content ? 'a promise' : 'undefined'}`;
+    throw cantKey(key.name, `${problem}. Make it return what tells one from another`);
   }
-
-  private writeFields(value: object, keys: string[], depth: number): string {
-    const record = value as Record<string | symbol, unknown>;
-    const { isUnderSort } = this;
-    if (this.orders && isSortOrder(record, keys, isUnderSort)) this.orders.push(JSON.stringify(keys));
-    let text = '{';
-    for (const key of sorted(keys)) {
-      this.isUnderSort = isUnderSort || namesSorting(key);
-      text += `${key.length}:${key}${this.write(record[key], depth)}`;
-    }
-    this.isUnderSort = isUnderSort;
-    const symbols = symbolKeys(value);
-    if (symbols.length === 0) return `${text}}`;
-    return `${text}${sorted(symbols.map((key) => this.write(key, depth) + this.write(record[key], depth))).join('')}}`;
+  if (key.portable && !(className && claimName(key.name, className, parentOf(value)!))) {
+    const flaw = className ? `it has met two that are called ${className}` : 'this one has none';
+    const fix = 'Give each class a name of its own, or use a `key` that tells them apart';
+    throw cantKey(key.name, `a store knows a class by its name, and ${flaw}. ${fix}`);
   }
+  return `@${key.portable ? withLength(className) : `${idOf(rule)};`}${write(key, content, depth, isUnderSort)}`;
+}
 
-  private writeByRule(value: object, prototype: object, rule: ClassRule, depth: number): string {
-    const { className, read } = rule;
-    const content = read(value);
-    // With the first, all instances would be one key; with the second, none would.
-    if (content === undefined || isPromise(content)) {
-      content?.then(undefined, ignore);
-      const given = content === undefined ? 'undefined' : 'a promise';
-      throw cantKey(
-        this.name,
-        `the function of keyBy(${className}) returned ${given}. Make it return what tells one from another`,
-      );
-    }
-    if (!this.portable) return `@${idOf(rule)};${this.write(content, depth)}`;
-    if (className === '' || !claimName(this.name, className, prototype)) {
-      const flaw = className === '' ? 'this one has none' : `it has met two that are called ${className}`;
-      throw cantKey(
-        this.name,
-        `a store knows a class by its name, and ${flaw}. Give each class a name of its own, or use a \`key\` that tells them apart`,
-      );
-    }
-    return `@${className.length}:${className}${this.write(content, depth)}`;
-  }
-
-  private writeIdentity(value: object | symbol): string {
-    const prototype = typeof value === 'object' && shellOf(value) === undefined ? parentOf(value) : null;
-    // A symbol is a primitive, which has no content that its identity could hide.
-    if (this.portable || (this.rules?.strict && typeof value !== 'symbol')) {
-      const base = prototype === null ? undefined : baseRuleFor(prototype)?.className;
-      throw cantKey(this.name, noContent(value, base, this.portable, this.rules));
-    }
-    if (prototype !== null && !checkedForBase.has(prototype)) this.tellOfBaseRule(value as object, prototype);
-    return `#${idOf(value)};`;
-  }
-
-  private tellOfBaseRule(value: object, prototype: object): void {
-    checkedForBase.add(prototype);
-    const base = baseRuleFor(prototype)?.className;
-    if (base === undefined) return;
-    const own = classNameOf(value);
-    const message = `${this.name} keys ${own} by identity, since keyBy(${base}) doesn't cover a subclass, which may hold more. Call keyBy(${own}, …) too.`;
-    report(new CacheKeyError(message), this.name);
-  }
-
-  private tooLarge(flaw: string): CacheKeyError {
-    return cantKey(this.name, tooLarge(flaw, this.portable, this.rules));
-  }
+function writeIdentity(key: Key, value: object | symbol): string {
+  // A symbol is a primitive, which has no content that its identity could hide.
+  if (key.portable || (key.rules?.strict && typeof value !== 'symbol')) throw noContent(key, value);
+  if (typeof value === 'object' && !shellOf(value)) tellOfBaseRule(key.name, value);
+  return `#${idOf(value)};`;
 }
 
 /**
@@ -186,8 +150,8 @@ export function keyText(
   rules?: KeyRules,
   orders?: string[],
 ): string {
-  const writer = new KeyWriter(name, portable, rules, orders);
+  const key: Key = { name, portable, rules, orders, count: 0 };
   let text = '';
-  for (let i = 0; i < values.length; i++) text += writer.write(values[i], 0);
+  for (let i = 0; i < values.length; i++) text += write(key, values[i], 0, false);
   return text;
 }

@@ -4,8 +4,6 @@ import type { KeyRules } from './refusals';
 import { goesByFields, shapeOf } from './shapes';
 import { isDirectionText, isSortOrder, namesSorting } from './sort-order';
 
-export type { KeyRules };
-
 /** A key as steps through a tree of Maps. No path is the start of another. */
 export type Path = readonly unknown[];
 
@@ -13,6 +11,8 @@ export type Path = readonly unknown[];
 const MOST_STEPS = 24;
 /** V8 hashes longer text by its length alone, so a Map would compare a key with every other that is as long. */
 const LONGEST_STEP = 16_383;
+/** The length of the pieces that longer text is cut into. */
+const PIECE = 2048;
 
 // Steps that no argument can equal, since an argument that is an object is never a step. Each says what follows it.
 const marks = (count: number): readonly object[] => Array.from({ length: count }, () => ({}));
@@ -22,6 +22,9 @@ export const BY_COUNT: readonly object[] = /* @__PURE__ */ marks(9);
 const BY_LENGTH = /* @__PURE__ */ marks(MOST_STEPS);
 /** Before the text of an object's field names, and then their values. */
 const BY_FIELDS = {};
+/** Before the length of a text, and then its pieces. */
+const BY_PIECES = {};
+/** Before the text of a whole key. */
 const BY_TEXT = {};
 
 /** Collects the order of each object of sort directions, where that is wanted. */
@@ -29,15 +32,22 @@ type Orders = string[] | undefined;
 
 /** Adds the steps for a primitive, or for a small array or plain object. For anything else it gives false. */
 function addSteps(path: unknown[], value: unknown, orders: Orders, isUnderSort: boolean): boolean {
-  if (typeof value === 'string') return value.length <= LONGEST_STEP && path.push(value) <= MOST_STEPS;
-  if (typeof value === 'object' && value !== null) {
-    return Array.isArray(value)
-      ? addItems(path, value, orders, isUnderSort)
-      : addFields(path, value, orders, isUnderSort);
-  }
+  if (typeof value === 'string')
+    return (value.length > LONGEST_STEP ? addPieces(path, value) : path.push(value)) <= MOST_STEPS;
+  if (Array.isArray(value)) return addItems(path, value, orders, isUnderSort);
+  if (typeof value === 'object' && value !== null) return addFields(path, value, orders, isUnderSort);
   // A Map and `===` disagree on NaN, and both take -0 for 0.
   if (typeof value === 'function' || value !== value || Object.is(value, -0)) return false;
   return path.push(value) <= MOST_STEPS;
+}
+
+/** Adds text in pieces, and gives the path's length. Only a piece at which keys part is hashed; the rest are compared. */
+function addPieces(path: unknown[], text: string): number {
+  // The tree is walked by recursion, so there are 1,000 pieces at most.
+  const size = Math.max(PIECE, Math.ceil(text.length / 1000));
+  path.push(BY_PIECES, text.length);
+  for (let at = 0; at < text.length; at += size) path.push(text.slice(at, at + size));
+  return path.length;
 }
 
 function addItems(path: unknown[], items: unknown[], orders: Orders, isUnderSort: boolean): boolean {
@@ -90,18 +100,16 @@ export function shortened(text: string): string {
  * `withOrder` leads on to the one entry whose sort directions are in the same order, if the values have any.
  */
 export function pathOf(values: readonly unknown[], name: string, rules?: KeyRules, withOrder = false): Path {
-  const path: unknown[] = values.length === 1 ? [] : [BY_COUNT[values.length]];
+  let path: unknown[] = values.length === 1 ? [] : [BY_COUNT[values.length]];
   const orders: Orders = withOrder ? [] : undefined;
   let small = values.length < BY_COUNT.length;
   for (let i = 0; small && i < values.length; i++) small = addSteps(path, values[i], orders, false);
-  if (small && orders?.length) path.push(...orders);
-  if (small) return path;
-  orders?.splice(0);
-  const text = keyText(values, name, false, rules, orders);
-  // The tree is walked by recursion, so past 1,000 pieces the last takes all the rest.
-  const count = Math.min(Math.ceil(text.length / LONGEST_STEP), 1000);
-  const steps = [BY_TEXT, count];
-  for (let i = 1; i <= count; i++)
-    steps.push(text.slice((i - 1) * LONGEST_STEP, i < count ? i * LONGEST_STEP : undefined));
-  return orders?.length ? [...steps, orders.join('')] : steps;
+  if (!small) {
+    path = [BY_TEXT];
+    orders?.splice(0);
+    addPieces(path, keyText(values, name, false, rules, orders));
+  }
+  // A large key may have too many orders for a step each.
+  if (orders?.length) path.push(...(small ? orders : [orders.join('')]));
+  return path;
 }

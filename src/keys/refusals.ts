@@ -1,7 +1,9 @@
 import { CacheKeyError } from '../base/errors';
 import { clip, oneLine } from '../base/text';
 import { parentOf } from '../base/values';
+import { report } from '../runtime/settings';
 import { shellOf } from '../runtime/stand-in';
+import { ruleFor } from './key-by';
 
 /** What a key may hold, and what its errors should advise. */
 export interface KeyRules {
@@ -11,6 +13,13 @@ export interface KeyRules {
   readonly hasKey?: boolean | undefined;
   /** The aspect has no `key` option to advise. */
   readonly takesNoKey?: boolean | undefined;
+}
+
+/** The member that a key is for, and what it asks of the key. */
+export interface KeyOwner {
+  readonly name: string;
+  readonly portable: boolean;
+  readonly rules: KeyRules | undefined;
 }
 
 /** The name of an object's class, fit for a message; empty if it has none. */
@@ -23,37 +32,54 @@ export function classNameOf(value: object): string {
 export const cantKey = (member: string, text: string): CacheKeyError =>
   new CacheKeyError(`${member} can't make a key: ${text}.`);
 
-const subjectOf = ({ hasKey }: KeyRules): string => (hasKey ? 'what its `key` returned' : 'an argument');
-
-function howToPick({ hasKey, takesNoKey }: KeyRules): string {
-  const how = hasKey ? 'Make `key` return only' : takesNoKey ? 'Pass only' : 'Give it a `key` option that picks';
-  return `${how} what matters, such as an id`;
+/** The error for a value that can't be in a key. `flaw` is a predicate, such as "is cyclic". `otherFixes` ends the advice. */
+function badValue({ name, rules }: KeyOwner, flaw: string, otherFixes: string): CacheKeyError {
+  const [subject, fix] = rules?.hasKey
+    ? ['what its `key` returned', 'Make `key` return only']
+    : ['an argument', rules?.takesNoKey ? 'Pass only' : 'Give it a `key` option that picks'];
+  return cantKey(name, `${subject} ${flaw}. ${fix} what matters, such as an id${otherFixes}`);
 }
 
-/** The cause and the fix for a key that is too large. `flaw` is a predicate, such as "is cyclic". */
-export function tooLarge(flaw: string, portable: boolean, rules: KeyRules = {}): string {
-  const others = rules.hasKey && !portable ? ', or wrap an object in byIdentity() to key it by which one it is' : '';
-  return `${subjectOf(rules)} ${flaw}. ${howToPick(rules)}${others}`;
+/** The error for a key that is too large. */
+export function tooLarge(owner: KeyOwner, flaw: string): CacheKeyError {
+  const mayWrap = owner.rules?.hasKey && !owner.portable;
+  return badValue(owner, flaw, mayWrap ? ', or wrap an object in byIdentity() to key it by which one it is' : '');
 }
 
-/** The same for a value that has no content to go by. `base` names a base class that has a rule. */
-export function noContent(
-  value: object | symbol,
-  base: string | undefined,
-  portable: boolean,
-  rules: KeyRules = {},
-): string {
-  const isInstance = typeof value === 'object' && shellOf(value) === undefined;
+/** The name of the nearest class above an object that has a rule. */
+function ruledBaseOf(value: object): string | undefined {
+  const prototype = parentOf(value);
+  return prototype ? (ruleFor(prototype)?.className ?? ruledBaseOf(prototype)) : undefined;
+}
+
+/** The classes of which it is known that no base class has a rule, or `onError` has heard that one does. */
+const checkedForBase = /* @__PURE__ */ new WeakSet<object>();
+
+/** Tells `onError`, once for a class, if an object goes by identity although a base class has a rule. */
+export function tellOfBaseRule(member: string, value: object): void {
+  const prototype = parentOf(value);
+  if (!prototype || checkedForBase.has(prototype)) return;
+  checkedForBase.add(prototype);
+  const base = ruledBaseOf(value);
+  if (base === undefined) return;
+  const own = classNameOf(value);
+  const message = `${member} keys ${own} by identity, since keyBy(${base}) doesn't cover a subclass, which may hold more. Call keyBy(${own}, …) too.`;
+  report(new CacheKeyError(message), member);
+}
+
+/** The error for a value that has no content to go by. */
+export function noContent(owner: KeyOwner, value: object | symbol): CacheKeyError {
+  const { portable, rules } = owner;
+  const isInstance = typeof value === 'object' && !shellOf(value);
+  const base = isInstance ? ruledBaseOf(value) : undefined;
   const className = (isInstance && classNameOf(value)) || 'its class';
-  const kind = isInstance
-    ? `an instance of ${className}`
-    : `a ${typeof value === 'object' ? 'stand-in' : typeof value}`;
+  const otherKind = typeof value === 'object' ? 'stand-in' : typeof value;
+  const kind = isInstance ? `an instance of ${className}` : `a ${otherKind}`;
   const flaw = portable ? 'other processes have no way to match' : '`strict` keys by identity only when asked';
-  let fix = howToPick(rules);
-  if (isInstance && className !== 'AbortSignal') fix += `, or call keyBy(${className}, (object) => object.id)`;
-  if (base !== undefined) fix += `: the rule of ${base} doesn't cover a subclass`;
-  if (!portable && !rules.takesNoKey) fix += '. If identity is meant, have `key` wrap it in byIdentity()';
-  return `${subjectOf(rules)} is or holds ${kind}, which ${flaw}. ${fix}`;
+  let fixes = isInstance && className !== 'AbortSignal' ? `, or call keyBy(${className}, (object) => object.id)` : '';
+  if (base !== undefined) fixes += `: the rule of ${base} doesn't cover a subclass`;
+  if (!portable && !rules?.takesNoKey) fixes += '. If identity is meant, have `key` wrap it in byIdentity()';
+  return badValue(owner, `is or holds ${kind}, which ${flaw}`, fixes);
 }
 
 /** The error, under `strict`, for a `key` function that returned `undefined`. */

@@ -1,4 +1,5 @@
 import { registry } from 'proxyweave';
+import { keyText } from '../../src/keys/key-text';
 import { pathOf } from '../../src/keys/path';
 import { cachedOver } from '../aspects/cached/support';
 
@@ -9,6 +10,26 @@ test('keys of 20 million characters that differ at the end have their own entrie
   expect([service.get(`${start}a`), service.get(`${start}b`), service.get(`${start}a`)]).toEqual([1, 2, 1]);
   void registry.evict(service, 'get');
   expect(service).toHaveStats('get', { size: 0 });
+});
+
+test('bytes give the same text with and without Buffer, which a browser lacks', () => {
+  const bytes = Uint8Array.from({ length: 20_000 }, (_, at) => at).subarray(3);
+  const expected = `<Uint8Array:${bytes.length}:${String.fromCharCode(...bytes)}>`;
+  expect(keyText([bytes], '', true)).toBe(expected);
+  const descriptor = Object.getOwnPropertyDescriptor(globalThis, 'Buffer')!;
+  Object.defineProperty(globalThis, 'Buffer', { value: undefined, configurable: true });
+  try {
+    expect(keyText([bytes], '', true)).toBe(expected);
+  } finally {
+    Object.defineProperty(globalThis, 'Buffer', descriptor);
+  }
+});
+
+test('long text is not confused with its pieces, its start, or a key whose text it spells', () => {
+  const [service, text, list] = [cachedOver(), 'x'.repeat(18_432), [...Array(5000).keys()]];
+  const keys = [[text], [`${text}x`], [text, 'x'], text.match(/.{2048}/g)!, [list], [keyText([list], '')]];
+  const all = () => keys.map((args) => service.get(...args));
+  expect([...all(), ...all()]).toEqual([1, 2, 3, 4, 5, 6, 1, 2, 3, 4, 5, 6]);
 });
 
 describe.each<[string, (id: number) => unknown[]]>([
