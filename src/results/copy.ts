@@ -3,7 +3,7 @@ import { isObservable } from '../base/observables';
 import { bytesOf, findDescriptor, isObject, isPlainObject, parentOf, tagOf } from '../base/values';
 import { report } from '../runtime/settings';
 import { shellOf } from '../runtime/stand-in';
-import { type Copier, copyDocument, isDocument } from './documents';
+import { copyDocument, isDocument } from './documents';
 import { isNodeStream } from './streams';
 
 type Fields = Record<PropertyKey, unknown>;
@@ -31,7 +31,7 @@ function blankOf(value: object): object | undefined {
 }
 
 /** Gives a blank the contents of its original. */
-function fill(blank: object, original: object, copyOf: Copier['copyOf'], onLeftOut: OnLeftOut): void {
+function fill(blank: object, original: object, copyOf: (value: unknown) => unknown, onLeftOut: OnLeftOut): void {
   if (ArrayBuffer.isView(original)) return;
   const tag = Array.isArray(original) || isPlainObject(original) ? 'Object' : tagOf(original);
   if (tag === 'Map' || tag === 'Set') {
@@ -64,31 +64,9 @@ function fill(blank: object, original: object, copyOf: Copier['copyOf'], onLeftO
 }
 
 /**
- * A deep copy that keeps prototypes and cycles. `structuredClone` would strip the methods of class instances, refuse
- * functions, and under Jest return objects that fail `instanceof`.
+ * The function behind one member's `copy: true`: a deep copy that keeps prototypes and cycles. `structuredClone` would
+ * strip the methods of class instances, refuse functions, and under Jest return objects that fail `instanceof`.
  */
-function deepCopy(root: unknown, onLeftOut: OnLeftOut): unknown {
-  if (typeof root !== 'object') return root;
-  const copies = new Map<object, unknown>();
-  const blanks: [blank: object, original: object][] = [];
-  const copyOf = (value: unknown): unknown => {
-    if (typeof value !== 'object' || value === null) return value;
-    const known = copies.get(value);
-    if (known || shellOf(value)) return known ?? value;
-    if (isDocument(value)) return copyDocument(value, { copyOf, copies });
-    const blank = blankOf(value);
-    if (!blank) return value;
-    copies.set(value, blank);
-    blanks.push([blank, value]);
-    return blank;
-  };
-  const copy = copyOf(root);
-  // The loop reaches what is added on the way, so no depth of data can overflow the stack.
-  for (const [blank, original] of blanks) fill(blank, original, copyOf, onLeftOut);
-  return copy;
-}
-
-/** The function behind one member's `copy: true`. */
 export function copierFor(member: string): (value: unknown) => unknown {
   let isTold = false;
   // An ORM's record of one object, such as MikroORM's `__helper`, points back at it. Without it, a copy passes for new.
@@ -99,5 +77,21 @@ export function copierFor(member: string): (value: unknown) => unknown {
       "an ORM's entity, whose copy would be saved as a new row. Return plain data, or give `copy` a function";
     if (isTold) report(new ProxyweaveError('NOT_COPYABLE', `${member} returns ${problem}.`), member);
   };
-  return (value) => deepCopy(value, onLeftOut);
+  return (root) => {
+    if (typeof root !== 'object') return root;
+    const copies = new Map<object, unknown>();
+    const copyOf = (value: unknown): unknown => {
+      if (typeof value !== 'object' || value === null) return value;
+      const known = copies.get(value);
+      if (known || shellOf(value)) return known ?? value;
+      if (isDocument(value)) return copyDocument(value, copyOf, copies);
+      const blank = blankOf(value);
+      if (blank) copies.set(value, blank);
+      return blank ?? value;
+    };
+    const copy = copyOf(root);
+    // The loop reaches what is added on the way, so no depth of data can overflow the stack.
+    copies.forEach((blank, original) => isDocument(original) || fill(blank as object, original, copyOf, onLeftOut));
+    return copy;
+  };
 }

@@ -1,8 +1,74 @@
 import type { Readable } from 'node:stream';
-import { ensure, isObject } from '../base/values';
+import { whenSettled } from '../base/promises';
+import { ensure, isObject, parentOf } from '../base/values';
+import { shared } from '../runtime/copies';
 import { shellOf } from '../runtime/stand-in';
-import { isIterator, watchIterator } from './iterators';
-import { isNodeStream, isWebStream } from './streams';
+import { isIterator, isNodeStream, isWebStream, LOOPS } from './streams';
+
+/** What has become of a watched iterator. */
+export interface Progress {
+  finished: boolean;
+  /** Called when it finishes. */
+  readonly afterwards: (() => void)[];
+  /** The same, for the cache that holds it now. */
+  onFinish?: (() => void) | undefined;
+  /** Called when a loop, a spread or the like begins to read it. */
+  onLoop?: (() => void) | undefined;
+}
+
+/** Has `spy` make each call of these methods of an object. One that is inherited is replaced on `holder`. */
+function spyOn(
+  object: object,
+  keys: readonly PropertyKey[],
+  spy: (call: () => unknown) => unknown,
+  holder = object,
+): void {
+  for (const key of keys) {
+    const method: unknown = Reflect.get(object, key);
+    if (typeof method !== 'function') continue;
+    const value = function (this: unknown, ...args: unknown[]): unknown {
+      return spy(() => method.apply(this, args));
+    };
+    if (Object.hasOwn(object, key)) Reflect.defineProperty(object, key, { value });
+    else Reflect.defineProperty(holder, key, { value, writable: true, configurable: true });
+  }
+}
+
+/** Shows `look` what each of these methods of an object returns, before its caller sees it. */
+function onReturn<Result>(object: object, keys: readonly PropertyKey[], look: (result: Result) => unknown): void {
+  spyOn(object, keys, (call) => {
+    const result = call() as Result;
+    look(result);
+    return result;
+  });
+}
+
+/** Watches an iterator, which stays the same object. It gives `undefined` for one that is frozen or sealed. */
+export function watchIterator(iterator: object): Progress | undefined {
+  const watched = shared('watched iterators', () => new WeakMap<object, Progress>());
+  if (watched.has(iterator) || !Object.isExtensible(iterator)) return watched.get(iterator);
+  const progress: Progress = { finished: false, afterwards: [] };
+  const finish = (): void => {
+    if (progress.finished) return;
+    progress.finished = true;
+    progress.onFinish?.();
+    for (const listener of progress.afterwards.splice(0)) listener();
+  };
+  const onStep = (step: unknown): void => {
+    if (isObject(step) && (step as IteratorResult<unknown>).done) finish();
+  };
+  const beginLoop = (call: () => unknown): unknown => {
+    progress.onLoop?.();
+    return call();
+  };
+  // An own `next` on an array's iterator would make V8 give up its fast spreads, in the whole process.
+  const between = Object.create(parentOf(iterator)) as object;
+  spyOn(iterator, ['next', 'return', 'throw'], (call) => whenSettled(call, onStep, finish), between);
+  spyOn(iterator, LOOPS, beginLoop, between);
+  if (Reflect.ownKeys(between).length > 0) Reflect.setPrototypeOf(iterator, between);
+  watched.set(iterator, progress);
+  return progress;
+}
 
 // One real listener for each stream, since Node warns of a leak at the eleventh.
 const listeners = /* @__PURE__ */ new WeakMap<Readable, (() => void)[]>();
@@ -22,23 +88,9 @@ function listenTo(stream: Readable): (() => void)[] {
   return waiting;
 }
 
-/** Shows `look` what each of these methods of an object returns, before its caller sees it. */
-function spyOn<Result>(object: object, keys: readonly PropertyKey[], look: (result: Result) => unknown): void {
-  for (const key of keys) {
-    const method: unknown = Reflect.get(object, key);
-    if (typeof method !== 'function') continue;
-    const value = (...args: unknown[]): Result => {
-      const result = method.apply(object, args) as Result;
-      look(result);
-      return result;
-    };
-    Reflect.defineProperty(object, key, { value, writable: true, configurable: true });
-  }
-}
-
 /** A web stream's end shows only to its reader, so the ways to begin reading are watched. */
 function onWebStreamEnd(stream: ReadableStream, listener: () => void): void {
-  spyOn(stream, ['getReader', 'values', Symbol.asyncIterator, 'pipeTo'], (reading: { closed?: Promise<void> }) => {
+  onReturn(stream, ['getReader', 'values', Symbol.asyncIterator, 'pipeTo'], (reading: { closed?: Promise<void> }) => {
     if (!onEnd(reading, listener)) Promise.resolve(reading.closed ?? reading).then(listener, listener);
   });
 }
@@ -57,29 +109,25 @@ function onWebSinkEnd(sink: WritableStream, listener: () => void): void {
   follow(closed?.promise);
   // Whoever awaits one of these goes on before any promise of the stream's end is heard.
   const endings = ['close', 'abort'];
-  spyOn(sink, endings, follow);
-  spyOn(sink, ['getWriter'], (writer: WritableStreamDefaultWriter) => {
-    spyOn(writer, endings, follow);
+  onReturn(sink, endings, follow);
+  onReturn(sink, ['getWriter'], (writer: WritableStreamDefaultWriter) => {
+    onReturn(writer, endings, follow);
     follow(writer.closed);
   });
-}
-
-function watch(result: unknown, listener: () => void): boolean {
-  // Looking into a lazy object would build it.
-  if (!isObject(result) || shellOf(result) !== undefined) return false;
-  if ('prependListener' in result && isNodeStream(result))
-    ensure(listeners, result, () => listenTo(result)).push(listener);
-  else if ('getReader' in result && isWebStream(result)) onWebStreamEnd(result, listener);
-  else if ('getWriter' in result && 'locked' in result) onWebSinkEnd(result as WritableStream, listener);
-  else if ('next' in result && isIterator(result)) watchIterator(result)?.afterwards.push(listener);
-  else return false;
-  return true;
 }
 
 /** If a result does its work as it is read, as a stream or an iterator does, calls `listener` at its end and gives true. */
 export function onEnd(result: unknown, listener: () => void): boolean {
   try {
-    return watch(result, listener);
+    // Looking into a lazy object would build it.
+    if (!isObject(result) || shellOf(result)) return false;
+    if ('prependListener' in result && isNodeStream(result))
+      ensure(listeners, result, () => listenTo(result)).push(listener);
+    else if ('getReader' in result && isWebStream(result)) onWebStreamEnd(result, listener);
+    else if ('getWriter' in result && 'locked' in result) onWebSinkEnd(result as WritableStream, listener);
+    else if ('next' in result && isIterator(result)) watchIterator(result)?.afterwards.push(listener);
+    else return false;
+    return true;
   } catch {
     // A strict mock throws when it is asked for what it lacks, and its caller must still get it.
     return false;

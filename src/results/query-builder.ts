@@ -23,14 +23,22 @@ function mayLeadOn(value: object): boolean {
   return !isPlainObject(value) || Reflect.ownKeys(value).some((key) => typeof Reflect.get(value, key) === 'function');
 }
 
-/** Watches one call's builder, and those that are made from it. It gives the stand-in for the first. */
-function watchQueries(
-  first: object,
-  member: string,
-  startsAlone: boolean,
-  onRun: OnRun,
-  tellOfUnseen: () => void,
-): object {
+/** The members of which `onError` has heard that a query ran out of our sight. */
+const told = /* @__PURE__ */ new WeakSet<object>();
+
+function tellOfUnseen(site: { name: string }): void {
+  if (told.has(site)) return;
+  told.add(site);
+  const problem = "its builder was handed to the database or another query, so @Evicts can't tell when to act";
+  const fix = 'Await the builder itself, or hand it to the database inside the method';
+  report(new ProxyweaveError('QUERY_UNSEEN', `${site.name}: ${problem}. ${fix}.`), site.name);
+}
+
+/**
+ * Watches one call's builder, and those that are made from it. It gives a stand-in for the first, which can be used as
+ * the builder can. With `startsAlone`, a builder that nobody uses in this tick is started. `site` is the member's.
+ */
+export function watchBuilder(first: object, site: { name: string }, startsAlone: boolean, onRun: OnRun): object {
   /** True once the caller has used the builder, and so decides when the query runs. */
   let isTakenOver = false;
   let isAwaited = false;
@@ -41,6 +49,10 @@ function watchQueries(
   /** Set while the builder's parts have been read, and it hasn't been run since. */
   let cancelReport: (() => void) | undefined;
 
+  // The caller may yet await a query that fails, so the failure must not end the process.
+  const tellUnlessAwaited = (error: unknown): unknown => isAwaited || report(error, site.name);
+  const watchStream = (value: unknown): boolean => onEnd(value, () => void onRun()());
+
   function standInFor(builder: object): object {
     // A Proxy can't answer for a frozen target with anything but the target's own values.
     const target = Object.isFrozen(builder) ? (Object.create(builder) as object) : builder;
@@ -49,13 +61,12 @@ function watchQueries(
     return ensure(standIns, builder, () => new Proxy(target, { get, set }));
   }
 
-  function startAlone(builder: object): void {
+  function startAlone(): void {
     if (isTakenOver) return;
-    const outcome = outcomeOf(builder);
-    if (isPromise(builder)) return;
-    startedAlone = builder;
-    // The caller may yet await it, so a failure must not end the process.
-    outcome.catch((error: unknown) => isAwaited || report(error, member));
+    const outcome = outcomeOf(first);
+    if (isPromise(first)) return;
+    startedAlone = first;
+    outcome.catch(tellUnlessAwaited);
   }
 
   function outcomeOf(builder: object): Promise<unknown> {
@@ -68,10 +79,6 @@ function watchQueries(
     const outcome = Promise.resolve(run);
     const onValue = (value: unknown): unknown => (watchStream(value), end(value));
     return outcome.then(onValue, () => end()).then(() => outcome);
-  }
-
-  function watchStream(value: unknown): boolean {
-    return onEnd(value, () => void onRun()());
   }
 
   function awaited(builder: object): Promise<unknown> {
@@ -92,7 +99,7 @@ function watchQueries(
     // A library that is handed a builder reads its fields, or Drizzle its `getSQL`, and sends the query out of our sight.
     if (isQuery && !isPromise(builder) && (typeof value === 'function' ? key === 'getSQL' : value !== undefined)) {
       isTakenOver = true;
-      cancelReport ??= startTimer(0, tellOfUnseen);
+      cancelReport ??= startTimer(0, () => tellOfUnseen(site));
     }
     if (typeof value !== 'function' || key === 'constructor') return value;
     // Printers call these, and don't mean to take the query over.
@@ -106,7 +113,7 @@ function watchQueries(
       if (/^exec(ute)?$/.test(name) && args.length === 0) return ((startedAlone = undefined), awaited(builder));
       const problem = `its query started by itself, since nothing was chained at once, so ${name}() comes too late`;
       const fix = 'Chain before the first await, or configure({ strict: true }), under which a query waits to be run';
-      if (!LOOKS.test(name)) throw new ProxyweaveError('QUERY_STARTED', `${member}: ${problem}. ${fix}.`);
+      if (!LOOKS.test(name)) throw new ProxyweaveError('QUERY_STARTED', `${site.name}: ${problem}. ${fix}.`);
     } else if (!isPromise(builder)) {
       isTakenOver = true;
       outcomes.delete(builder);
@@ -134,30 +141,14 @@ function watchQueries(
   /** A method of postgres.js may run the query and return it. It is a promise underneath, which we can hear without starting it. */
   function listenTo(query: object): void {
     // It may never be run, so its run is taken to begin only as it ends.
-    const heard = watch(Promise.prototype.then.call(query), (...result) => onRun()(...result));
-    heard.catch((error: unknown) => isAwaited || report(error, member));
+    watch(Promise.prototype.then.call(query), (...result) => onRun()(...result)).catch(tellUnlessAwaited);
   }
 
   // An API client's promise has sent its request already, whether or not anybody waits for it. A query of postgres.js
   // is never started, since one that it is nested in looks at it only once there is a connection.
   if (isPromise(first) || (startsAlone && !(first instanceof Promise))) {
     listInTick(() => (isTakenOver ||= !isPromise(first)));
-    void Promise.resolve().then(() => startAlone(first));
+    void Promise.resolve().then(startAlone);
   }
   return standInFor(first);
-}
-
-/**
- * Makes the function that gives a stand-in for a builder of one member, which can be used as the builder can. With
- * `startsAlone`, a builder that nobody uses in this tick is started.
- */
-export function builderWatcher(name: string): (builder: object, startsAlone: boolean, onRun: OnRun) => unknown {
-  let isTold = false;
-  const tellOfUnseen = (): void => {
-    const problem = "its builder was handed to the database or another query, so @Evicts can't tell when to act";
-    const fix = 'Await the builder itself, or hand it to the database inside the method';
-    if (!isTold) report(new ProxyweaveError('QUERY_UNSEEN', `${name}: ${problem}. ${fix}.`), name);
-    isTold = true;
-  };
-  return (builder, startsAlone, onRun) => watchQueries(builder, name, startsAlone, onRun, tellOfUnseen);
 }

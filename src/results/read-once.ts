@@ -1,10 +1,10 @@
 import { ProxyweaveError } from '../base/errors';
 import { isObject, isPlainObject, tagOf } from '../base/values';
 import { shellOf } from '../runtime/stand-in';
-import { isIterator, watchIterator } from './iterators';
+import { watchIterator } from './ends';
 import { MOST_RECORDED } from './recording';
 import { isUnreadResponse, shareResponse } from './responses';
-import { isNodeStream, isWebStream } from './streams';
+import { isIterator, isNodeStream, isWebStream } from './streams';
 
 /** How a result that can be read only once is handed to callers. */
 export interface Sharing {

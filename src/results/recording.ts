@@ -19,74 +19,70 @@ export interface Playback {
 
 /** A list that grows at its end, so that what every reader has passed can be collected. */
 interface Link {
-  next?: Promise<{ chunk: Uint8Array; link: Link } | undefined>;
+  readonly chunk?: Uint8Array;
+  next?: Promise<Link | undefined>;
 }
 
-/** Reads a body once, as fast as its fastest reader, and plays it to any number of them. */
-export class Recording {
-  private first: Link | undefined = {};
-  private size = 0;
-  private readers = 0;
-  private ended = false;
-
-  constructor(private readonly source: Source) {
-    this.readAhead().catch(ignore);
-  }
-
+/** A body that is read once, as fast as its fastest reader, and played to any number of them. */
+export interface Recording {
   /** False once a new reader couldn't get the whole body: it failed, was cancelled or is too large. */
-  get isWhole(): boolean {
-    return this.first !== undefined;
-  }
-
+  isWhole(): boolean;
   /** Takes no more readers. */
-  close(): void {
-    this.first = undefined;
-  }
+  readonly close: () => void;
+  /** Makes a stream that starts at the beginning. The recording must be whole. */
+  play(): unknown;
+}
 
-  /** Starts a reader at the beginning. The recording must be whole. */
-  play(): Playback {
-    let at = this.first;
-    this.readers++;
-    return {
-      read: async () => {
-        const step = at && (await this.after(at));
-        at &&= step?.link;
-        // A reader may change its chunk, or transfer it.
-        return step && new Uint8Array(step.chunk);
-      },
-      cancel: (reason) => {
-        at = undefined;
-        if (--this.readers > 0 || this.ended) return;
-        this.close();
-        Promise.resolve(this.source.cancel(reason)).catch(ignore);
-      },
-    };
-  }
+/** Starts a recording. `streamOf` makes each reader's stream. */
+export function record(source: Source, streamOf: (playback: Playback) => unknown): Recording {
+  let first: Link | undefined = {};
+  let size = 0;
+  let readers = 0;
+  let hasEnded = false;
+  const close = (): void => (first = undefined);
+  const after = (link: Link): Promise<Link | undefined> => (link.next ??= pull());
 
-  private async readAhead(): Promise<void> {
-    let at = this.first;
-    while (at !== undefined && this.size < READ_AHEAD) at = (await this.after(at))?.link;
-  }
-
-  private after(link: Link): NonNullable<Link['next']> {
-    return (link.next ??= this.pull());
-  }
-
-  private async pull(): NonNullable<Link['next']> {
+  async function pull(): Promise<Link | undefined> {
     try {
       for (;;) {
-        const { done, value } = await this.source.read();
-        if (done) return void (this.ended = true);
+        const { done, value } = await source.read();
+        if (done) return void (hasEnded = true);
         const chunk = typeof value === 'string' ? new TextEncoder().encode(value) : (value as Uint8Array);
+        size += chunk.byteLength;
+        if (size > MOST_RECORDED) close();
         // A stream of bytes refuses an empty chunk.
-        if (chunk.byteLength === 0) continue;
-        this.size += chunk.byteLength;
-        if (this.size > MOST_RECORDED) this.close();
-        return { chunk, link: {} };
+        if (chunk.byteLength !== 0) return { chunk };
       }
     } catch (error) {
-      this.close();
+      close();
       throw error;
     }
   }
+
+  async function readAhead(): Promise<void> {
+    let at = first;
+    while (at && size < READ_AHEAD) at = await after(at);
+  }
+
+  function play(): unknown {
+    let at = first;
+    readers++;
+    return streamOf({
+      async read() {
+        const link = at && (await after(at));
+        at &&= link;
+        // A reader may change its chunk, or transfer it.
+        return link && new Uint8Array(link.chunk!);
+      },
+      cancel(reason) {
+        at = undefined;
+        if (--readers > 0 || hasEnded) return;
+        close();
+        Promise.resolve(source.cancel(reason)).catch(ignore);
+      },
+    });
+  }
+
+  readAhead().catch(ignore);
+  return { isWhole: () => first !== undefined, close, play };
 }

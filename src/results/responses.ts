@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { parentOf, tagOf } from '../base/values';
-import { type Playback, Recording } from './recording';
+import { type Playback, record, type Recording } from './recording';
 import { isNodeStream, isWebStream } from './streams';
 
 /** True for a `Response` of any realm, or of a package such as node-fetch, whose body is still to be read. */
@@ -17,12 +17,6 @@ function baseOf(object: object, key: string): object {
   return base;
 }
 
-/** A body that is being recorded, and the way to make another of its kind. */
-interface Body {
-  readonly recording: Recording;
-  streamOf(playback: Playback): unknown;
-}
-
 function holdsBytes(stream: ReadableStream): boolean {
   try {
     stream.getReader({ mode: 'byob' }).releaseLock();
@@ -32,44 +26,43 @@ function holdsBytes(stream: ReadableStream): boolean {
   }
 }
 
-function recordWebStream(stream: ReadableStream<Uint8Array>): Body {
+function recordWebStream(stream: ReadableStream<Uint8Array>): Recording {
   const Stream = baseOf(stream, 'getReader').constructor as new (source: object, strategy: object) => object;
   const type = holdsBytes(stream) ? 'bytes' : undefined;
   const reader = stream.getReader();
-  const recording = new Recording(reader);
-  // The request's signal may abort it while nobody reads.
-  reader.closed.catch(() => recording.close());
-  const streamOf = ({ read, cancel }: Playback): object => {
+  const recording = record(reader, ({ read, cancel }) => {
     const pull = async (controller: ReadableByteStreamController): Promise<void> => {
       const chunk = await read();
-      if (chunk !== undefined) return controller.enqueue(chunk as Uint8Array<ArrayBuffer>);
+      if (chunk) return controller.enqueue(chunk as Uint8Array<ArrayBuffer>);
       controller.close();
       (controller.byobRequest as { respond(bytes: number): void } | undefined)?.respond(0);
     };
     return new Stream({ type, pull, cancel }, { highWaterMark: 0 });
-  };
-  return { recording, streamOf };
+  });
+  // The request's signal may abort it while nobody reads.
+  reader.closed.catch(recording.close);
+  return recording;
 }
 
-function recordNodeStream(stream: Readable): Body {
+function recordNodeStream(stream: Readable): Recording {
   const Stream = baseOf(stream, 'read').constructor as typeof Readable;
   const chunks = stream[Symbol.asyncIterator]();
-  const recording = new Recording({ read: () => chunks.next(), cancel: () => stream.destroy() });
-  stream.on('error', () => recording.close());
-  const streamOf = (playback: Playback): Readable =>
+  const streamOf = ({ read, cancel }: Playback): Readable =>
     new Stream({
       read() {
-        playback.read().then(
+        read().then(
           (chunk) => this.push(chunk ?? null),
           (error: Error) => this.destroy(error),
         );
       },
       destroy(error, done) {
-        playback.cancel(error);
+        cancel(error);
         done(error);
       },
     });
-  return { recording, streamOf };
+  const recording = record({ read: () => chunks.next(), cancel: () => stream.destroy() }, streamOf);
+  stream.on('error', recording.close);
+  return recording;
 }
 
 /** Gives `copy` what no constructor takes: the address, and whatever a subclass or a client has added. */
@@ -91,20 +84,20 @@ function dress(copy: Response, original: Response): Response {
  * streams, each clone that nobody reads holds the whole body, and node-fetch's stalls until the original is read.
  */
 export function shareResponse(original: Response): { isResponse: true; take(): Response; readonly isSpent: boolean } {
-  let body: Body | undefined;
+  let recording: Recording | undefined;
   return {
     isResponse: true,
     take() {
       const { status, statusText, headers } = original;
       const stream: unknown = original.body;
-      if (isWebStream(stream)) body ??= recordWebStream(stream);
-      else if (isNodeStream(stream)) body ??= recordNodeStream(stream);
+      if (isWebStream(stream)) recording ??= recordWebStream(stream);
+      else if (isNodeStream(stream)) recording ??= recordNodeStream(stream);
       else return original.clone();
       const Base = baseOf(original, 'clone').constructor as new (body: unknown, init: object) => Response;
-      return dress(new Base(body.streamOf(body.recording.play()), { status, statusText, headers }), original);
+      return dress(new Base(recording.play(), { status, statusText, headers }), original);
     },
     get isSpent() {
-      return body?.recording.isWhole === false;
+      return recording?.isWhole() === false;
     },
   };
 }

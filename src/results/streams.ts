@@ -13,3 +13,15 @@ export function isWebStream(value: unknown): value is ReadableStream<Uint8Array>
   const stream = value as ReadableStream;
   return isObject(value) && typeof stream.getReader === 'function' && typeof stream.locked === 'boolean';
 }
+
+/** The methods by which a loop begins. */
+export const LOOPS: readonly symbol[] = [Symbol.iterator, Symbol.asyncIterator];
+
+/** True for an object that is its own iterator, so that a second loop goes on where the first one stopped. */
+export function isIterator(value: object): boolean {
+  if (typeof (value as Iterator<unknown>).next !== 'function') return false;
+  return LOOPS.some((key) => {
+    const begin: unknown = Reflect.get(value, key);
+    return typeof begin === 'function' && begin.call(value) === value;
+  });
+}

@@ -13,6 +13,7 @@ import { evictionsOf, evictionsOfTags, isEvictable } from '../../registry/evict'
 import { type Match, matchesInSubclasses, matchesOf } from '../../registry/look-up';
 import { callMember } from '../../registry/refresh';
 import { report, settings } from '../../runtime/settings';
+import type { Site } from '../../weaver/aspect';
 import { badAnswer } from '../option-errors';
 import { type Tags, tagsFor } from '../options';
 
@@ -28,100 +29,112 @@ export interface WriteOptions {
 /** The refreshes that are under way. A write inside one starts no other, or a load that writes would loop for ever. */
 const refreshing = /* @__PURE__ */ shared('refreshes', () => new Set<object>());
 
+function cachesCalled(method: string | symbol, self: object, name: string): Match[] {
+  const own = isObject(self) ? matchesOf(self, method) : [];
+  const matches = [...own, ...(own[0] ? matchesInSubclasses(own[0].subject, method) : [])].filter(isEvictable);
+  if (matches.length > 0) return matches;
+  throw new DeclarationError(
+    `@Evicts on ${name}: \`method\` names ${show(method)}, which has no cache. Name a @Cached member of the same object.`,
+  );
+}
+
 /** What one call of an evicting member names. Making it runs the options' functions, and throws if they are wrong. */
 export class WriteTargets {
   private readonly caches: Match[];
   private readonly key: unknown[] | undefined;
   private tags: readonly string[];
   private hasResultTags = false;
+  /** True if the body has ended, and the eviction has been made since. */
+  isEvicted = false;
 
   constructor(
-    private readonly name: string,
-    private readonly options: WriteOptions,
+    readonly site: Site<WriteOptions>,
     private readonly self: object,
     private readonly args: unknown[],
   ) {
-    this.caches = listOf(options.method).flatMap((method) => this.cachesCalled(method));
-    const key = options.args?.apply(self, args);
-    if (options.args !== undefined && !Array.isArray(key)) {
-      throw badAnswer(name, 'args', key, 'a list of arguments, such as [id]');
+    const { name, options } = site;
+    this.caches = listOf(options.method).flatMap((method) => cachesCalled(method, self, name));
+    if (options.args) {
+      const key = options.args.apply(self, args);
+      if (!Array.isArray(key)) throw badAnswer(name, 'args', key, 'a list of arguments, such as [id]');
+      this.key = [...(key as unknown[])];
     }
-    this.key = key === undefined ? undefined : [...(key as unknown[])];
     this.tags = tagsFor(options.tags, self, args, name);
   }
 
   /** The sources that the eviction will reach. */
   sources(): Target[] {
-    return this.evictions(() => {}).flatMap((eviction) => eviction.targets());
+    return this.evictions(ignore).flatMap((eviction) => eviction.targets());
   }
 
   /** Keeps `verify` from comparing what the write may be changing, until the function that it gives is called. */
   suspendVerify(): () => void {
     if (mode.verify === 0) return ignore;
     const scope = new Scope('write', undefined);
-    scope.name(this.options.resultTags ? [{ index: everything, name: ALL }] : this.sources());
+    scope.name(this.site.options.resultTags ? [{ index: everything, name: ALL }] : this.sources());
     return () => scope.end();
   }
 
   /** Evicts. It returns a promise if other processes must be told. */
   evict(): Promise<void> | undefined {
-    const evictions = this.evictions((error) => report(error, this.name));
-    return runEvictions(evictions, this.name);
+    return runEvictions(this.evictions(report), this.site.name);
   }
 
-  /** Adds the tags that `resultTags` gives for what the body returned, once. It gives true if it has just done so. */
-  addResultTags(result: unknown): boolean {
-    const { resultTags } = this.options;
-    if (resultTags === undefined || this.hasResultTags) return false;
+  /** Adds the tags that `resultTags` gives for what the body returned, once. They are still to be evicted. */
+  addResultTags(result: unknown): void {
+    if (!this.site.options.resultTags || this.hasResultTags) return;
     this.hasResultTags = true;
-    try {
-      this.tags = [...this.tags, ...tagsFor(resultTags, this.self, [result, ...this.args], this.name, 'resultTags')];
-    } catch (error) {
-      // The change is made, so the caller must get its outcome.
-      report(error, this.name);
-    }
-    return true;
+    this.isEvicted = false;
+    this.tags = [...this.tags, ...this.tagsOfResult(result)];
+  }
+
+  /** Evicts the tags that `resultTags` gives for one run of a query builder, which may have many. */
+  evictByResult(result: unknown): Promise<void> | undefined {
+    const { name, options } = this.site;
+    return options.resultTags && runEvictions(evictionsOfTags(this.tagsOfResult(result)), name);
   }
 
   /** Under `refresh`, starts to load the entries again, as a caller who has nothing to do with the write. */
   refresh(): void {
-    if (!this.options.refresh || settings.caching === false) return;
+    const { name, options } = this.site;
+    if (!options.refresh || settings.caching === false) return;
     // A transaction may end as another principal, or as none.
     const caller = currentFrame();
     const { pinned = false, principal, reloading } = caller ?? {};
     if (reloading !== undefined && refreshing.has(reloading)) return;
-    const load = (method: string | symbol): void => {
+    const load = async (method: string | symbol): Promise<void> => {
       const mark = {};
-      const end = (): void => void refreshing.delete(mark);
-      const fail = (error: unknown): void => (end(), report(error, this.name));
       // One that overlaps no other can't be part of a loop yet, and needn't turn the async context on.
       const isFramed = caller !== undefined || currentFrame() !== undefined || refreshing.size > 0;
       const call = (): unknown => callMember(this.self, method, this.key!);
       refreshing.add(mark);
       try {
         const outcome = isFramed ? runInFrame({ ...DETACHED, pinned, principal, reloading: mark }, call) : call();
-        if (isThenable(outcome)) outcome.then(end, fail);
-        else end();
+        if (isThenable(outcome)) await outcome;
       } catch (error) {
-        fail(error);
+        report(error, name);
       }
+      refreshing.delete(mark);
     };
-    outsideTransactions(() => unrecorded(() => listOf(this.options.method).forEach(load)));
+    outsideTransactions(() => unrecorded(() => listOf(options.method).forEach((method) => void load(method))));
   }
 
-  private cachesCalled(method: string | symbol): Match[] {
-    const own = isObject(this.self) ? matchesOf(this.self, method) : [];
-    const matches = [...own, ...(own[0] ? matchesInSubclasses(own[0].subject, method) : [])].filter(isEvictable);
-    if (matches.length > 0) return matches;
-    throw new DeclarationError(
-      `@Evicts on ${this.name}: \`method\` names ${show(method)}, which has no cache. Name a @Cached member of the same object.`,
-    );
+  private tagsOfResult(result: unknown): readonly string[] {
+    const { name, options } = this.site;
+    try {
+      return tagsFor(options.resultTags, this.self, [result, ...this.args], name, 'resultTags');
+    } catch (error) {
+      // The change is made, so the caller must get its outcome.
+      report(error, name);
+      return [];
+    }
   }
 
-  private evictions(onError: (error: unknown) => void): Eviction[] {
+  private evictions(onError: typeof report): Eviction[] {
+    const { name } = this.site;
     // The change is made, so the caller must get its outcome, and dropping too much beats serving what is outdated.
-    const from = (match: Match, key: unknown[] | undefined): Eviction[] => {
-      const instead = (error: unknown): Eviction[] => (onError(error), key === undefined ? [] : from(match, undefined));
+    const from = (match: Match, key?: unknown[]): Eviction[] => {
+      const instead = (error: unknown): Eviction[] => (onError(error, name), key ? from(match) : []);
       const guarded = ({ aim, targets, run }: Eviction): Eviction => ({
         aim,
         targets,
@@ -129,7 +142,7 @@ export class WriteTargets {
           try {
             return run();
           } catch (error) {
-            return runEvictions(instead(error), this.name);
+            return runEvictions(instead(error), name);
           }
         },
       });

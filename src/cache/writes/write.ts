@@ -8,19 +8,11 @@ import { abandonVerification, isVerifying } from '../../context/verification';
 import type { Invoke, Site } from '../../weaver/aspect';
 import type { CommonOptions } from '../../weaver/decorator-types';
 import { onEnd } from '../../results/ends';
-import { builderWatcher } from '../../results/query-builder';
+import { watchBuilder } from '../../results/query-builder';
 import { type WriteOptions, WriteTargets } from './write-targets';
 
-/** One call of an evicting member, as its two links know it: the one at its stage, and the one next to the body. */
-interface Write {
-  readonly site: object;
-  readonly targets: WriteTargets;
-  /** True if the body has ended, and the eviction has been made since. */
-  isEvicted: boolean;
-}
-
-/** The aspects in between hand the list of arguments on, so it leads from one link to the other. */
-const writes = new WeakMap<unknown[], Write[]>();
+/** A call passes two links: one at its stage, and one next to the body. Its list of arguments leads from one to the other. */
+const writes = new WeakMap<unknown[], WriteTargets[]>();
 
 /** For a member with several `@Evicts`, while its call is on the stack: what the links have named so far. */
 const stacked = new WeakMap<unknown[], WriteTargets[]>();
@@ -55,20 +47,17 @@ function andThen(
 
 /** The link at the `evict` stage, which evicts when the call has settled, unless that has just been done. */
 export function evictAfter(next: Invoke, site: Site<WriteOptions>): Invoke {
-  const { name, options } = site;
   if (isRead(site)) return next;
   const isApart = endsApart(site);
   const isStacked = site.stages.filter((stage) => stage === 'evict').length > 1;
   // A method may return the same logger or socket for ever, and must not pile listeners on it.
   const watched = new WeakSet<object>();
-  const watchBuilder = builderWatcher(name);
   return (self, args, hint) => {
     // Real calls may run in the same context, as in a queue, so a write is refused only where it is likely a repeat.
     if (isVerifying() && currentFrame()!.verifying!.refusesWrites) return abandonVerification(site);
     // Worked out first, so that a mistake in the options stops the call before it changes anything.
-    const targets = new WriteTargets(name, options, self, args);
-    const write: Write = { site, targets, isEvicted: false };
-    if (isApart || mode.follow) writes.set(args, [write, ...(writes.get(args) ?? [])]);
+    const targets = new WriteTargets(site, self, args);
+    if (isApart || mode.follow) writes.set(args, [targets, ...(writes.get(args) ?? [])]);
     const outer = isStacked ? stacked.get(args) : undefined;
     outer?.push(targets);
     // The outermost link starts every refresh, since its eviction would overtake one that began sooner.
@@ -82,28 +71,21 @@ export function evictAfter(next: Invoke, site: Site<WriteOptions>): Invoke {
     };
     /** A stream or an iterator does its work as it is read, so its end evicts again. */
     const watch = (value: unknown): unknown => {
-      if (targets.addResultTags(value)) write.isEvicted = false;
+      targets.addResultTags(value);
       if (isObject(value) && !watched.has(value) && onEnd(value, () => void finish(false))) watched.add(value);
       return value;
     };
     if (isStacked) stacked.set(args, outer ?? refreshed);
     try {
-      const result = andThen(
-        () => next(self, args, hint),
-        () => finish(write.isEvicted),
-        watch,
-      );
+      const body = (): unknown => next(self, args, hint);
+      const result = andThen(body, () => finish(targets.isEvicted), watch);
       if (!isLazyThenable(result)) return result;
       // A query builder may be run never or many times, so each run suspends `verify` and has its own `resultTags`.
       resumeVerify();
-      return watchBuilder(result, !mode.strict, () => {
+      return watchBuilder(result, site, !mode.strict, () => {
         const resume = targets.suspendVerify();
         return (...given) => {
-          const ofRun = new WriteTargets(name, { resultTags: options.resultTags }, self, args);
-          const pending = [
-            given.length > 0 && ofRun.addResultTags(given[0]) ? ofRun.evict() : undefined,
-            finish(false),
-          ];
+          const pending = [given.length > 0 ? targets.evictByResult(given[0]) : undefined, finish(false)];
           resume();
           return allPending(pending);
         };
@@ -115,12 +97,12 @@ export function evictAfter(next: Invoke, site: Site<WriteOptions>): Invoke {
 }
 
 /** Runs a body as a write that is under way: what it reads of its targets is loaded afresh. */
-function asWrite(found: readonly Write[], body: () => unknown): unknown {
+function asWrite(found: readonly WriteTargets[], body: () => unknown): unknown {
   const scope = new Scope('write', currentScope(currentFrame()));
   const end = (): void => scope.end();
   let query: unknown;
   const run = (): unknown => {
-    for (const { targets } of found) scope.name(targets.sources());
+    for (const targets of found) scope.name(targets.sources());
     const result = enterScope(scope, body);
     // Listening to a lazy subclass of Promise would start it, and lose its methods.
     return isLazyThenable(result) ? void (query = result) : result;
@@ -131,31 +113,31 @@ function asWrite(found: readonly Write[], body: () => unknown): unknown {
 
 /** The link next to the body, which is inside the member's lock and its timeout. */
 export function aroundWrite(body: Invoke, site: Site<WriteOptions>): Invoke {
-  const { name, options, stages } = site;
+  const { stages } = site;
   if (isRead(site)) return body;
   const isApart = endsApart(site);
 
-  function writesOf(self: object, args: unknown[]): Write[] {
-    const known = writes.get(args)?.find((write) => write.site === site);
-    if (known !== undefined) return [known];
+  function targetsOf(self: object, args: unknown[]): WriteTargets[] {
+    const known = writes.get(args)?.find((targets) => targets.site === site);
+    if (known) return [known];
     // The body of a batched member is given the ids of all its calls.
     const calls = stages.includes('batch') ? (args[0] as unknown[]).map((id) => [id]) : [args];
-    return calls.map((each) => ({ site, targets: new WriteTargets(name, options, self, each), isEvicted: false }));
+    return calls.map((each) => new WriteTargets(site, self, each));
   }
 
   return (self, args, hint) => {
     if (!isApart && !mode.follow) return body(self, args, hint);
-    const found = writesOf(self, args);
+    const found = targetsOf(self, args);
     if (!isApart) return asWrite(found, () => body(self, args, hint));
 
-    const evict = (): Promise<void> | undefined => allPending(found.map(({ targets }) => targets.evict()));
+    const evict = (): Promise<void> | undefined => allPending(found.map((targets) => targets.evict()));
     // A timeout releases the lock while the body still runs.
     const signal = stages.includes('lock') && stages.includes('timeout') ? currentFrame()?.signal?.() : undefined;
     const onAbort = (): void => void evict();
     signal?.addEventListener('abort', onAbort);
-    for (const write of found) write.isEvicted = false;
+    for (const targets of found) targets.isEvicted = false;
     // After a timeout, the other link has ended while the body still runs.
-    const resumers = found.map(({ targets }) => targets.suspendVerify());
+    const resumers = found.map((targets) => targets.suspendVerify());
     const run = (): unknown => {
       const result = body(self, args, hint);
       return isThenable(result) ? Promise.resolve(result) : result;
@@ -166,11 +148,11 @@ export function aroundWrite(body: Invoke, site: Site<WriteOptions>): Invoke {
         signal?.removeEventListener('abort', onAbort);
         const pending = evict();
         for (const resume of resumers) resume();
-        const note = (): void => found.forEach((write) => (write.isEvicted = true));
+        const note = (): void => found.forEach((targets) => (targets.isEvicted = true));
         return pending === undefined ? void note() : pending.then(note);
       },
       // A batch's result is a list, whose items the other link is given one by one.
-      (value) => (stages.includes('batch') || found[0]!.targets.addResultTags(value), value),
+      (value) => (stages.includes('batch') || found[0]!.addResultTags(value), value),
     );
   };
 }
