@@ -1,7 +1,7 @@
 import { invalidArgument } from '../../base/errors';
 import { show } from '../../base/text';
 import { isObject } from '../../base/values';
-import type { Logger, LogRecord } from '../../runtime/log-record';
+import type { Logger } from '../../runtime/log-record';
 import { reasonsOf } from './failures';
 import { redactedIn } from './redact';
 import { maskText } from './secrets';
@@ -26,14 +26,9 @@ interface ErrorSummary {
 const MOST_CAUSES = 8;
 const LONGEST = { name: 200, message: 2000, code: 200, stack: 8000 };
 
-/** `blank` makes the object for each link. `seen` is the record, and the errors between it and this one. */
-function summarize(
-  error: unknown,
-  blank: () => ErrorSummary,
-  seen: readonly unknown[],
-  isReason = false,
-): ErrorSummary {
-  const summary = blank();
+/** Each link is made with `prototype`. `seen` is the record, and the errors between it and this one. */
+function summarize(error: unknown, prototype: object | null, seen: readonly unknown[], isReason = false): ErrorSummary {
+  const summary = Object.create(prototype) as ErrorSummary;
   const source = (isObject(error) ? error : { message: String(error) }) as Record<string, unknown>;
   const above = [...seen, error];
   const names = redactedIn(...above);
@@ -45,18 +40,12 @@ function summarize(
   summary.message ??= show(error);
   const { cause } = source;
   if (cause !== undefined && seen.length <= MOST_CAUSES && !above.includes(cause)) {
-    summary.cause = summarize(cause, blank, above, isReason);
+    summary.cause = summarize(cause, prototype, above, isReason);
   }
   // A reason's own reasons are left out, so that the summary stays small.
   const reasons = isReason ? [] : reasonsOf(error);
-  if (reasons.length > 0) summary.errors = reasons.map((reason) => summarize(reason, blank, above, true));
+  if (reasons.length > 0) summary.errors = reasons.map((reason) => summarize(reason, prototype, above, true));
   return summary;
-}
-
-/** A record's fields, without the two that each logger has its own place for. */
-function fieldsOf(record: LogRecord, errorField: string, blank: () => ErrorSummary): object {
-  const { name: _name, level: _level, error, ...fields } = record;
-  return 'error' in record ? { ...fields, [errorField]: summarize(error, blank, [record]) } : fields;
 }
 
 /**
@@ -74,22 +63,20 @@ export function logTo(logger: LogTarget): Logger {
   if (!(has('warn') || has('warning')) || !has('error') || !(has('info') || has('log'))) {
     throw invalidArgument(`logTo() needs a logger of pino, winston or NestJS, such as pino(), not ${show(logger)}.`);
   }
-  // Methods are looked up for each record, since pino replaces them when its level changes.
   // NestJS calls the level `info` by the name `log`, and syslog's levels have `warning`.
-  const names = {
-    debug: 'debug',
-    info: has('info') ? 'info' : 'log',
-    warn: has('warn') ? 'warn' : 'warning',
-    error: 'error',
-  };
-  if (!has('log')) {
+  const names = { info: has('info') ? 'info' : 'log', warn: has('warn') ? 'warn' : 'warning' } as Record<
+    string,
+    string
+  >;
+  const isPino = !has('log');
+  return (record) => {
+    const { name, level, error, ...fields } = record;
+    const failure = (field: string, prototype: object | null): object | undefined =>
+      'error' in record ? { [field]: summarize(error, prototype, [record]) } : undefined;
+    // Methods are looked up for each record, since pino replaces them when its level changes.
+    const method = names[level] ?? level;
     // pino reports an error's class as its type, and its name only if it has no class.
-    const blank = (): ErrorSummary => Object.create(null) as ErrorSummary;
-    return (record) => methods[names[record.level]]?.(fieldsOf(record, 'err', blank), record.name);
-  }
-  return (record) =>
-    methods[names[record.level]]?.({
-      message: record.name,
-      ...fieldsOf(record, 'error', () => ({})),
-    });
+    if (isPino) return methods[method]?.({ ...fields, ...failure('err', null) }, name);
+    return methods[method]?.({ message: name, ...fields, ...failure('error', Object.prototype) });
+  };
 }

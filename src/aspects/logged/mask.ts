@@ -117,7 +117,7 @@ export function mask(root: unknown, extraNames: readonly string[], { reveal, toJ
     ancestors.push(value);
     try {
       const shell = shellOf(value);
-      return shell !== undefined && Shell.peek(shell) === undefined ? '[not loaded]' : copyObject(value);
+      return shell && Shell.peek(shell) === undefined ? '[not loaded]' : copyObject(value);
     } catch {
       return '[Unreadable]';
     } finally {
