@@ -22,7 +22,7 @@ export interface WriteOptions {
   method?: string | symbol | readonly (string | symbol)[];
   args?: Callable;
   tags?: Tags;
-  resultTags?: Callable;
+  resultTags?: Tags;
   refresh?: boolean;
 }
 
@@ -91,7 +91,7 @@ export class WriteTargets {
   /** Evicts the tags that `resultTags` gives for one run of a query builder, which may have many. */
   evictByResult(result: unknown): Promise<void> | undefined {
     const { name, options } = this.site;
-    return options.resultTags && runEvictions(evictionsOfTags(this.tagsOfResult(result)), name);
+    return options.resultTags ? runEvictions(evictionsOfTags(this.tagsOfResult(result)), name) : undefined;
   }
 
   /** Under `refresh`, starts to load the entries again, as a caller who has nothing to do with the write. */
