@@ -12,7 +12,7 @@ import { controlsOf } from './controls';
 import { inMemory } from './in-memory';
 import type { Load } from './load';
 import type { CacheOptions } from './options';
-import { personalHit, sharedHit } from './plain-hit';
+import { hitAt, personalHit, sharedHit } from './plain-hit';
 import { Plan } from './plan';
 import { QuickLoad } from './quick-load';
 import { Reader, type Reading } from './read';
@@ -34,26 +34,26 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
   const { isObserved } = events;
   const backend = options.store === undefined ? inMemory(plan, site) : inStore(plan, site);
   const reader = new Reader(backend);
-  const hasPlainHits = plan.copy === undefined && options.per !== 'tenant';
-  // Where the arguments are the key, and an object's table is always the same, the link can look before it asks anyone.
-  const hasShortcut = hasPlainHits && options.key === undefined && options.store === undefined;
+  // Where the arguments are the key, and an object's table never changes, the link can look for a hit before all else.
+  const hasShortcut = !plan.copy && !options.key && !options.store && options.per !== 'tenant';
   site.expose(controlsOf(plan, backend));
 
   /** Everything but a shared hit by the shortcut. */
   const read = outOfLine((self: object, args: unknown[], hint: Hint | undefined): Reading | QuickLoad => {
     const state = hint as ObjectState | undefined;
-    let entry = state?.shortcut === undefined ? undefined : personalHit(state.shortcut as Table, args, state);
+    let entry = personalHit(args, state);
     if (entry !== undefined) return isObserved ? events.noteHit(args, entry) : entry;
     if (settings.caching === false) return { value: bypassed(next(self, args, hint)) };
 
     const key = plan.keyOf(self, args);
-    const table = backend.tableOf(self, hint).catchUp();
-    if (state !== undefined && hasShortcut) state.shortcut = table;
-    else if (state !== undefined && hasPlainHits)
-      entry = sharedHit(table, key, state) ?? personalHit(table, key, state);
-    if (entry !== undefined) return events.noteHit(args, entry);
-
+    const table = ((state?.shortcut as Table | undefined) ?? backend.tableOf(self, hint)).catchUp();
     const path = plan.pathOf(key);
+    if (state !== undefined && plan.copy === undefined) {
+      if (hasShortcut) state.shortcut ??= table;
+      // The shortcut has looked for a path of one step already.
+      if (!hasShortcut || path.length > 1) entry = hitAt(plan, table, path, state);
+      if (entry !== undefined) return events.noteHit(args, entry);
+    }
     const frame = currentFrame();
     ensureStack(plan.isAsync);
     plan.notePadding(key);
@@ -71,10 +71,7 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
 
   // This function calls the body itself, and has few variables, so that each level of a recursion takes little stack.
   return (self, args, hint) => {
-    let found: Reading | QuickLoad | undefined =
-      (hint as ObjectState | undefined)?.shortcut === undefined
-        ? undefined
-        : sharedHit((hint as ObjectState).shortcut as Table, args, hint as ObjectState);
+    let found: Reading | QuickLoad | undefined = sharedHit(args, hint as ObjectState | undefined);
     if (found !== undefined) return (isObserved ? events.noteHit(args, found) : found).value;
     // With only a copy leaving this function, V8 needn't allocate `args` for a hit. But a log knows its call by that list.
     const own = isObserved ? args : args.length === 0 ? [] : [args[0]];

@@ -1,7 +1,7 @@
-import { noteOwnHit } from '../context/identity';
 import type { Call } from './call';
 import type { Entry } from './entry';
 import { loadOf } from './load';
+import { ownIn } from './table';
 
 /** What `locate` gives for a caller who can have no entry: a malformed principal, where entries are personal. */
 export const NOWHERE = 'nowhere';
@@ -28,11 +28,10 @@ export function locate(call: Call): Entry | undefined | typeof NOWHERE {
   if (personal === undefined && !call.wantsOwn && !isPersonal) return shared;
 
   const identity = plan.identityIn(call.frame);
-  const own = identity === undefined ? undefined : (personal?.get(identity) as Entry | undefined);
+  const own = personal && ownIn(personal, identity);
   // Others' own entries don't take a stale shared value away from a caller who has none.
   if (own === undefined && !call.wantsOwn && shared !== undefined && shared.overdue < plan.grace) return shared;
   call.identity = identity;
-  if (own?.hasValue) noteOwnHit();
   if (isPersonal || own?.hasValue) call.tellPersonal();
   if (identity === undefined) return NOWHERE;
   // The caller's own load may still be in the shared place.

@@ -1,5 +1,6 @@
 import { isPromise } from '../base/promises';
 import { listOf } from '../base/values';
+import { noteOwnHit } from '../context/identity';
 import type { Path } from '../keys/path';
 import { runCallbacks } from '../runtime/callbacks';
 import { now } from '../runtime/clock';
@@ -37,6 +38,13 @@ export interface TableRules {
   reasonNotToKeep(record: LoadRecord): string | undefined;
   /** True once an entry's value is too old to be served even as a stale one. */
   isDead(entry: Entry): boolean;
+}
+
+/** An identity's own entry, among the personal ones of a key. */
+export function ownIn(entries: Branch, identity: string | undefined): Entry | undefined {
+  const entry = entries.get(identity) as Entry | undefined;
+  if (entry !== undefined) noteOwnHit();
+  return entry;
 }
 
 /** One cache. It is the root of the tree of those that everyone shares. */
