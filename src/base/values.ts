@@ -38,12 +38,10 @@ export function isRootPrototype(value: object): boolean {
 
 /** True for an object literal of any realm, and for an object with no prototype. */
 export function isPlainObject(value: object): boolean {
-  let parent = parentOf(value);
+  const parent = parentOf(value);
+  if (parent === null || isRootPrototype(parent)) return true;
   // Query-string parsers put an empty, prototype-less object behind their results.
-  if (parent !== null && parent !== Object.prototype && Reflect.ownKeys(parent).length === 0) {
-    if (parentOf(parent) === null) parent = null;
-  }
-  return parent === null || isRootPrototype(parent);
+  return parentOf(parent) === null && Reflect.ownKeys(parent).length === 0;
 }
 
 /** The own enumerable symbol keys of an object, which `Object.keys` leaves out. */

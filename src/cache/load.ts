@@ -169,7 +169,8 @@ export class Load {
     // A query builder does its work in `then`, which must be recorded as the body is.
     const promise =
       result.constructor === Promise ? (result as Promise<unknown>) : this.run.run(() => Promise.resolve(result));
-    this.run.continuesLater();
+    // A fetcher says so itself, if it comes to run the body.
+    if (this.fetcher === undefined) this.run.continuesLater();
     this.ended = promise.then(
       (value) => this.succeed(value, true),
       (error) => this.threw(error),

@@ -1,5 +1,5 @@
 import type { Duration } from '../base/duration';
-import { isStringList, listOf } from '../base/values';
+import { isStringList } from '../base/values';
 import type { Serializer } from '../runtime/store';
 import type { CommonOptions } from '../weaver/decorator-types';
 import type { RemovalCause } from './events';
@@ -64,7 +64,7 @@ export type CacheOptions = Omit<CachedOptions<object>, keyof CommonOptions>;
 /** A `tags` option. */
 export type Tags = CacheOptions['tags'];
 
-/** The tags that an option gives for one call of the member called `name`. */
+/** The tags that an option gives for one call of the member called `name`, each once. */
 export function tagsFor(
   option: Tags,
   self: object,
@@ -72,9 +72,9 @@ export function tagsFor(
   name: string,
   optionName = 'tags',
 ): readonly string[] {
-  if (typeof option !== 'function') return listOf(option);
-  const given = option.apply(self, args);
+  if (option === undefined) return [];
+  const given: unknown = typeof option === 'function' ? option.apply(self, args) : option;
   if (typeof given === 'string') return [given];
-  if (isStringList(given)) return [...given];
+  if (isStringList(given)) return [...new Set(given)];
   throw badAnswer(name, optionName, given, 'a string or a list of strings');
 }

@@ -275,9 +275,11 @@ export class Table extends Branch implements Reactions {
 
   private sweep(except?: Entry): void {
     const deadBy = now() - this.rules.grace;
+    let left = 0;
     for (const entry of this.everyEntry()) {
       if (entry.hasValue && entry.expires <= deadBy && entry !== except) this.dropValue(entry, 'expired');
+      else left++;
     }
-    this.untilSweep = Math.max(8, this.queues.size);
+    this.untilSweep = Math.max(8, left);
   }
 }

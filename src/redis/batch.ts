@@ -1,4 +1,5 @@
 import { ignore } from '../base/promises';
+import { ensure } from '../base/values';
 import { after, type SharedTimer, waited } from './clock';
 import { Command } from './command';
 import { isCrossSlot } from './failures';
@@ -15,8 +16,13 @@ export interface Budget {
   left: number;
 }
 
-/** Hears that Redis is done with a request's steps, with the replies of those that it ran. */
-export type OnEnd = (replies?: unknown[]) => void;
+/** What a request may want besides its replies. */
+export interface Hooks {
+  /** Hears that Redis is done with the steps, even if that is after the deadline, with the replies of those that it ran. */
+  onEnd?(replies?: unknown[]): void;
+  /** Sees the replies before the caller does. If it gives true, the caller doesn't wait for the rest of the batch. */
+  isFinal?(replies: unknown[]): boolean;
+}
 
 /** Hears how a command has ended. */
 export type OnReplies = (replies: unknown[], failure?: { cause: unknown }) => void;
@@ -39,7 +45,7 @@ export interface Transport {
 
 /** Steps whose replies one caller waits for. */
 class Request {
-  readonly replies: unknown[] = [];
+  readonly replies: unknown[];
   missing: number;
   failure: { cause: unknown } | undefined = undefined;
   isSettled = false;
@@ -49,22 +55,23 @@ class Request {
   constructor(
     steps: number,
     readonly budget: Budget | undefined,
-    readonly onEnd: OnEnd | undefined,
+    readonly hooks: Hooks | undefined,
   ) {
     this.missing = steps;
+    this.replies = new Array<unknown>(steps);
   }
 }
 
 /**
  * The requests of one tick. They go to Redis as a few commands, and are settled together, so that their callers' next
- * requests share a tick too, as do the bodies that they run.
+ * requests share a tick too, as do the bodies that they run. Only one whose replies are final goes ahead.
  */
 export class Batch {
   private requests: Request[] = [];
-  /** The commands that haven't been sent, oldest first. */
-  private readonly unsent = new Set<Command<Request>>();
-  /** The last command of each script, by slot. */
-  private readonly open = new Map<string, Command<Request>[]>();
+  /** Its commands, oldest first. Those that haven't been sent yet are among them. */
+  private commands: Command<Request>[] = [];
+  /** Where slots matter: the same, by slot. */
+  private bySlot: Map<string, Command<Request>[]> | undefined = undefined;
   private isClosed = false;
   private unanswered = 0;
   private waitedBefore: number | undefined = undefined;
@@ -81,9 +88,9 @@ export class Batch {
     return this.requests.length;
   }
 
-  /** Gives the steps' replies. `onEnd` is called when Redis is done with them, even if that is after the deadline. */
-  add(steps: readonly Step[], budget: Budget | undefined, onEnd?: OnEnd): Promise<unknown[]> {
-    const request = new Request(steps.length, budget, onEnd);
+  /** Gives the steps' replies. */
+  add(steps: readonly Step[], budget: Budget | undefined, hooks?: Hooks): Promise<unknown[]> {
+    const request = new Request(steps.length, budget, hooks);
     this.requests.push(request);
     for (let place = 0; place < steps.length; place++) this.place(steps[place]!, request, place);
     return new Promise((resolve, reject) => {
@@ -104,30 +111,32 @@ export class Batch {
   private place(step: Step, request: Request, place: number): void {
     const { script, keys } = step;
     const { isSharded } = this.transport;
-    const slot = isSharded ? keys[0]!.slice(0, keys[0]!.indexOf('}')) : '';
-    let open = this.open.get(slot);
-    if (open === undefined) this.open.set(slot, (open = []));
-    let at = 0;
-    while (at < open.length && open[at]!.script !== script) at++;
-    let command = open[at];
-    if (command !== undefined && script === READ && place === 0 && command.size >= EARLY_READS) {
+    const slot = isSharded ? keys[0]!.slice(0, keys[0]!.indexOf('}')) : undefined;
+    const near = slot === undefined ? this.commands : ensure((this.bySlot ??= new Map()), slot, () => []);
+    let at = near.length - 1;
+    while (at >= 0 && near[at]!.script !== script) at--;
+    let command = at < 0 ? undefined : near[at];
+    if (command !== undefined && script === READ && place === 0 && command.size >= EARLY_READS)
       this.sendCommand(command);
-      command = undefined;
+    if (command === undefined || command.isFull) {
+      this.commands.push((command = new Command<Request>(script, isSharded)));
+      if (slot !== undefined) near.push(command);
     }
-    if (command === undefined || command.isFull) this.unsent.add((command = open[at] = new Command(script, isSharded)));
     command.add(step, request, place);
   }
 
   /** Sends the steps that have been added so far. */
   sendOpen(): void {
-    for (const command of this.unsent) this.sendCommand(command);
-    this.open.clear();
+    const { commands } = this;
+    this.commands = [];
+    this.bySlot = undefined;
+    for (const command of commands) this.sendCommand(command);
   }
 
   private sendCommand(command: Command<Request>): void {
     const { transport } = this;
+    if (command.isClosed) return;
     command.close();
-    this.unsent.delete(command);
     this.unanswered++;
     const reply = transport.run(command.script, command.keys, command.args, (replies, failure) => {
       if (failure !== undefined && !command.isOfOneSlot && isCrossSlot(failure.cause)) this.split(command);
@@ -159,26 +168,32 @@ export class Batch {
     for (const { step, request, place, at } of parts) {
       request.replies[place] = replies[step.isCommon ? size + at : at];
       request.failure ??= failure;
-      if (--request.missing === 0) request.onEnd?.(request.replies);
+      if (--request.missing > 0) continue;
+      request.hooks?.onEnd?.(request.replies);
+      if (request.failure === undefined && request.hooks?.isFinal?.(request.replies)) this.settle(request);
     }
     if (--this.unanswered > 0 || !this.isClosed) return;
     this.cancelTimer();
     this.settleAnswered();
+    // The timer's Set may keep this batch alive for a while, and must not keep the replies too.
+    this.requests = [];
   }
 
   private settleAnswered(): void {
-    for (const request of this.requests) {
-      if (request.isSettled || request.missing > 0) continue;
-      request.isSettled = true;
-      if (request.budget !== undefined) request.budget.left -= this.latency ?? 0;
-      if (request.failure === undefined) request.resolve(request.replies);
-      else request.reject(this.transport.failure(request.failure.cause));
-    }
+    for (const request of this.requests) if (request.missing === 0) this.settle(request);
+  }
+
+  private settle(request: Request): void {
+    if (request.isSettled) return;
+    request.isSettled = true;
+    if (request.budget !== undefined) request.budget.left -= this.latency ?? 0;
+    if (request.failure === undefined) request.resolve(request.replies);
+    else request.reject(this.transport.failure(request.failure.cause));
   }
 
   private leastLeft(): number {
     let left = Infinity;
-    for (const { budget } of this.requests) if (budget !== undefined && budget.left < left) left = budget.left;
+    for (const { budget, isSettled } of this.requests) if (budget && !isSettled) left = Math.min(left, budget.left);
     return left;
   }
 

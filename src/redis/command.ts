@@ -21,6 +21,7 @@ export class Command<Request> {
   size = 0;
   /** How many characters its arguments have. */
   text = 0;
+  isClosed = false;
   readonly keys: string[] = [];
   readonly args: string[] = [];
   /** The keys of the common steps. There are few, so a list is quicker than a Map. */
@@ -34,7 +35,7 @@ export class Command<Request> {
   ) {}
 
   get isFull(): boolean {
-    return this.size + this.common.length >= MOST_STEPS || this.text >= MOST_TEXT;
+    return this.isClosed || this.size + this.common.length >= MOST_STEPS || this.text >= MOST_TEXT;
   }
 
   add(step: Step, request: Request, place: number): void {
@@ -44,6 +45,7 @@ export class Command<Request> {
   /** Completes the keys and arguments, once the last step has been added. */
   close(): void {
     const { keys, args, common } = this;
+    this.isClosed = true;
     if (this.script === READ) args.push(String(this.size));
     for (const key of common) keys.push(key);
   }

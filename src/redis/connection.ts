@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { atEndOfTick } from '../aspects/resilience/end-of-tick';
 import type { ProxyweaveError } from '../base/errors';
-import { Batch, type Budget, type OnEnd, type OnReplies, type Transport } from './batch';
+import { Batch, type Budget, type Hooks, type OnReplies, type Transport } from './batch';
 import type { Client } from './clients/client';
 import { after, nextTurn, now, SharedTimer, waited, within } from './clock';
 import { Failures, OUT_OF_STEP } from './failures';
@@ -89,22 +89,22 @@ export class Connection implements Transport {
 
   /**
    * Makes one round trip with the other requests of this tick, and gives the steps' replies. Otherwise it rejects with
-   * `STORE_UNAVAILABLE`: at once if Redis is known to be down. `onEnd` is called when no step can still take effect.
+   * `STORE_UNAVAILABLE`: at once if Redis is known to be down.
    */
-  ask<T = string>(steps: readonly Step[], budget = this.budget(), onEnd?: OnEnd): Promise<T[]> {
+  ask<T = string>(steps: readonly Step[], budget = this.budget(), hooks?: Hooks): Promise<T[]> {
     if (this.isDown) {
-      onEnd?.();
+      hooks?.onEnd?.();
       return this.refuse();
     }
-    return this.enqueue(steps, budget, onEnd);
+    return this.enqueue(steps, budget, hooks);
   }
 
   /** Like `ask`, but a silent master stops only its own keys. Other processes may be reading from the rest. */
-  insist<T>(step: Step, budget: Budget, onEnd: OnEnd): Promise<T[]> {
+  insist<T>(step: Step, budget: Budget, hooks: Hooks): Promise<T[]> {
     const { client } = this;
     const isAnswering =
       this.isPartlyUp && this.pings!.get(client.masterOf(slotOf(client.keyPrefix + step.keys[0]!)) ?? '');
-    return isAnswering ? this.enqueue([step], budget, onEnd) : this.ask([step], budget, onEnd);
+    return isAnswering ? this.enqueue([step], budget, hooks) : this.ask([step], budget, hooks);
   }
 
   /** Sends steps with no deadline, even during an outage, and before the application can close its client. */
@@ -245,10 +245,10 @@ export class Connection implements Transport {
     }
   }
 
-  private enqueue<T>(steps: readonly Step[], budget: Budget, onEnd: OnEnd | undefined): Promise<T[]> {
-    if (this.batch !== undefined) return this.batch.add(steps, budget, onEnd) as Promise<T[]>;
+  private enqueue<T>(steps: readonly Step[], budget: Budget, hooks: Hooks | undefined): Promise<T[]> {
+    if (this.batch !== undefined) return this.batch.add(steps, budget, hooks) as Promise<T[]>;
     const batch = (this.batch = new Batch(this));
-    const replies = batch.add(steps, budget, onEnd);
+    const replies = batch.add(steps, budget, hooks);
     // A read that is likely to have no company leaves at once, and Redis works on it during the rest of the tick.
     if (this.wasAlone && steps[0]?.script === READ) batch.sendOpen();
     atEndOfTick(() => {

@@ -47,7 +47,9 @@ export async function evictGroups(
   const deleteLate = ([reply]: unknown[] = []): void => {
     if (isLate && Array.isArray(reply)) connection.post(deletionsOf(connection, reply[1] as string[])).catch(ignore);
   };
-  const asked = connection.insist<[string[], string[], number[]]>({ script: EVICT, keys, args }, budget, deleteLate);
+  const asked = connection.insist<[string[], string[], number[]]>({ script: EVICT, keys, args }, budget, {
+    onEnd: deleteLate,
+  });
   asked.catch(() => (isLate = true));
   const [versions, members, unfinished] = (await asked)[0]!;
   const deleted = deleteEntries(connection, members, budget).catch(ignore);

@@ -82,29 +82,45 @@ export function largeIn(reply: string): { isOwn: boolean; bytes: number; head: s
   return { isOwn: match[1] === '2', bytes: Number(match[3]), head: reply.slice(0, -match[2]!.length) };
 }
 
-/** The value in a reply, with its versions; `undefined` if it is absent, outdated, corrupt or of an unknown format. */
-export function valueIn(
-  { reply, versions, askedAt }: EntryReply,
-  serializer: Serializer | undefined,
-): { found: Found; versions: string } | undefined {
-  const match = ENTRY.exec(reply);
-  if (match === null) return undefined;
-  const written = match[4] ?? match[6] ?? match[9]!;
+/** What the start of a reply says of an entry that holds. */
+export interface Header {
+  readonly fields: RegExpExecArray;
+  /** Those that it was written with, which its groups still have. */
+  readonly versions: string;
+  readonly keptMs: number;
+  readonly freshMs: number;
+  readonly sources: string | undefined;
+}
+
+/** The header of the entry in a reply; `undefined` if that is absent, outdated or of an unknown format. */
+export function headerIn({ reply, versions, askedAt }: EntryReply): Header | undefined {
+  const fields = ENTRY.exec(reply);
+  if (fields === null) return undefined;
+  const written = fields[4] ?? fields[6] ?? fields[9]!;
   // Both clocks count in whole milliseconds.
-  const keptMs = Number(match[2]) - (now() - askedAt) - 1;
-  if (match[3] + versions !== written || keptMs <= 0) return undefined;
-  const sources = match[8] ?? match[11] ?? '-';
-  const guards = match[12] ?? '-';
+  const keptMs = Number(fields[2]) - (now() - askedAt) - 1;
+  if (fields[3] + versions !== written || keptMs <= 0) return undefined;
+  const freshMs = keptMs - Number(fields[5] ?? fields[7] ?? fields[10]);
+  const sources = fields[8] ?? fields[11];
+  return { fields, versions: written, keptMs, freshMs, sources: sources === '-' ? undefined : sources };
+}
+
+/** The value that follows a header; `undefined` if it is corrupt. This may run the user's code, such as a serializer. */
+export function valueAfter(
+  { fields, keptMs, freshMs, sources }: Header,
+  serializer: Serializer | undefined,
+  isPersonal: boolean,
+): Found | undefined {
+  const guards = fields[12] ?? '-';
   try {
-    const found = {
-      value: valueOf(match[13]!, reply.slice(match[0].length), serializer),
+    return {
+      value: valueOf(fields[13]!, fields.input.slice(fields[0].length), serializer),
       keptMs,
-      freshMs: keptMs - Number(match[5] ?? match[7] ?? match[10]),
-      personal: match[1] === '2',
-      sources: sources === '-' ? undefined : sourcesIn(sources),
+      freshMs,
+      personal: isPersonal || fields[1] === '2',
+      sources: sources === undefined ? undefined : sourcesIn(sources),
       guards: guards === '-' ? undefined : Buffer.from(guards, 'base64').toString(),
     };
-    return { found, versions: written };
   } catch {
     return undefined;
   }

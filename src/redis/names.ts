@@ -1,5 +1,4 @@
 import * as crypto from 'node:crypto';
-import { ensure } from '../base/values';
 
 // The one-shot form, from Node 20.12, takes a third of the time.
 const sha256: (text: string) => string =
@@ -12,22 +11,37 @@ export const digest = (text: string): string => sha256(JSON.stringify(text)).sli
 
 const MOST_REMEMBERED = 1000;
 const LONGEST_REMEMBERED = 200;
-const remembered = /* @__PURE__ */ new Map<string, string>();
+
+/** What `make` gives for a text that many calls have in common. */
+function recall(known: Map<string, string>, text: string, make: (text: string) => string): string {
+  let made = known.get(text);
+  if (made !== undefined) return made;
+  made = make(text);
+  if (known.size >= MOST_REMEMBERED) known.clear();
+  if (text.length <= LONGEST_REMEMBERED) known.set(text, made);
+  return made;
+}
+
+const digests = /* @__PURE__ */ new Map<string, string>();
 
 /** The digest of text that many calls have in common: a cache's name, a tag or a principal. */
-export function commonDigest(text: string): string {
-  if (text.length > LONGEST_REMEMBERED) return digest(text);
-  if (remembered.size >= MOST_REMEMBERED) remembered.clear();
-  return ensure(remembered, text, () => digest(text));
-}
+export const commonDigest = (text: string): string => recall(digests, text, digest);
 
 /** The names of our keys, which are part of the stored format. Users' text reaches them only as a digest. */
 export class Names {
+  private readonly groups = new Map<string, string>();
+  private readonly groupFor = (text: string): string => this.group(commonDigest(text));
+
   constructor(readonly prefix: string) {}
 
   /** The group whose text has this digest. The braces keep a key's group and its entries in one Cluster slot. */
   group(source: string): string {
     return `${this.prefix}{${source}}:group`;
+  }
+
+  /** The same by its text, for a group that many calls have in common. */
+  commonGroup(text: string): string {
+    return recall(this.groups, text, this.groupFor);
   }
 
   /** The shared entry of a key, by the digest of its group. A key that isn't its group's text is one of a `version`. */

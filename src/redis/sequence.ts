@@ -12,7 +12,7 @@ export class Sequence {
 
   ask<T = string>(steps: readonly Step[], budget?: Budget): Promise<T[]> {
     this.running++;
-    return this.connection.ask(steps, budget, () => --this.running === 0 && this.next?.());
+    return this.connection.ask(steps, budget, { onEnd: () => --this.running === 0 && this.next?.() });
   }
 
   /** Sends the steps once the requests have ended, even during an outage. It never rejects. */

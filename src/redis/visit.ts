@@ -4,7 +4,18 @@ import type { Budget } from './batch';
 import { asLifetime, now } from './clock';
 import type { Connection } from './connection';
 import type { Evictions } from './evictions';
-import { type EntryReply, entryText, type Found, largeIn, MARKER, newVersion, splitVersions, valueIn } from './format';
+import {
+  type EntryReply,
+  entryText,
+  type Found,
+  type Header,
+  headerIn,
+  largeIn,
+  MARKER,
+  newVersion,
+  splitVersions,
+  valueAfter,
+} from './format';
 import { Lease, type Replacement } from './lease';
 import { messageText } from './messages';
 import { commonDigest, digest } from './names';
@@ -42,8 +53,9 @@ export class Visit implements EntryVisit {
   outdatedSources: string[] | undefined = undefined;
   private readonly shared: string;
   private readonly own: string;
-  /** The digests of the address's groups, and their keys. */
-  private readonly digests: string[];
+  /** The digest of the key's own group. */
+  private readonly source: string;
+  /** The keys of the address's groups. */
   private readonly groups: string[];
   /** Waiting for another process's load doesn't spend it. */
   private readonly budget: Budget;
@@ -64,11 +76,10 @@ export class Visit implements EntryVisit {
   ) {
     const { names } = parts.connection;
     const { key, groups } = address;
-    const source = digest(groups[0]!);
+    const source = (this.source = digest(groups[0]!));
     this.shared = names.entry(source, key === groups[0] ? undefined : key);
     this.own = names.own(this.shared, address.identity);
-    this.digests = groups.map((group, at) => (at === 0 ? source : commonDigest(group)));
-    this.groups = this.digests.map((each) => names.group(each));
+    this.groups = groups.map((group, at) => (at === 0 ? names.group(source) : names.commonGroup(group)));
     this.personal = address.personal;
     this.budget = parts.connection.budget();
   }
@@ -81,23 +92,9 @@ export class Visit implements EntryVisit {
     return this.versionText === undefined ? undefined : splitVersions(this.versionText);
   }
 
-  async read(): Promise<StoredValue | undefined> {
-    const { groups } = this;
+  read(): Promise<StoredValue | undefined> {
     const preparing = this.prepare();
-    if (preparing !== undefined) await preparing;
-    // A step reaches one slot, which has no group but the key's own. The others are read beside it.
-    const keys = this.entries();
-    keys.push(groups[0]!);
-    const steps: Step[] = [{ script: READ, keys, args: NO_ARGS }];
-    for (let at = 1; at < groups.length; at++) steps.push(versionOf(groups[at]!));
-    const start = now();
-    const replies = await this.parts.connection.ask(steps, this.budget);
-    let versions = '';
-    for (let at = 1; at < replies.length; at++) versions += replies[at]!;
-    const entry = { reply: replies[0]!, versions, askedAt: start };
-    let found = this.valueIn(entry);
-    if (found === undefined && largeIn(entry.reply) !== undefined) found = await this.largeValueIn(entry);
-    return found?.sources === undefined || (await this.sourcesHold(found.sources)) ? found : undefined;
+    return preparing === undefined ? this.lookUp() : preparing.then(() => this.lookUp());
   }
 
   async claim(): Promise<StoredValue | undefined> {
@@ -146,12 +143,12 @@ export class Visit implements EntryVisit {
     if (replacement !== undefined) {
       versions[0] = replacement.to;
       // The value may have been made from the one that it replaces.
-      sources.delete(this.digests[0]!);
+      sources.delete(this.source);
     }
     const entries = new Map([[entry, entryText(payload, versions.join(''), sources, stored)]]);
     for (const key of marked) entries.set(key, MARKER);
     if (!(await lease.save(entries, stored.keptMs, this.budget, replacement))) return false;
-    if (replacement !== undefined) this.parts.evictions.remember(this.digests[0]!, replacement.from);
+    if (replacement !== undefined) this.parts.evictions.remember(this.source, replacement.from);
     this.parts.pruner.noteSave(this.groups);
     this.versionText = versions.join('');
     return true;
@@ -169,6 +166,33 @@ export class Visit implements EntryVisit {
   release(): void {
     this.isReleased = true;
     this.dropLease();
+  }
+
+  private lookUp(): Promise<StoredValue | undefined> {
+    const { groups, own } = this;
+    // A step reaches one slot, which has no group but the key's own. The others are read beside it.
+    const keys = [this.address.personal ? own : this.shared, own, groups[0]!];
+    const steps = groups.map((group, at) => (at === 0 ? { script: READ, keys, args: NO_ARGS } : versionOf(group)));
+    const askedAt = now();
+    let entry: EntryReply;
+    let header: Header | undefined;
+    // A hit needs no more of Redis, so it goes on at once. The tick's misses stay together, for the sake of `@Batched`.
+    const isHit = (replies: unknown[]): boolean => {
+      let versions = '';
+      for (let at = 1; at < replies.length; at++) versions += replies[at] as string;
+      header = headerIn((entry = { reply: replies[0] as string, versions, askedAt }));
+      return header !== undefined && header.freshMs > 0 && header.sources === undefined;
+    };
+    return this.parts.connection.ask(steps, this.budget, { isFinal: isHit }).then(() => {
+      const found = this.valueIn(entry, header);
+      return found !== undefined && found.sources === undefined ? found : this.complete(entry, found);
+    });
+  }
+
+  /** Fetches a value that was too large for its reply, and checks the sources of one that has any. */
+  private async complete(entry: EntryReply, small: Found | undefined): Promise<Found | undefined> {
+    const found = small ?? (largeIn(entry.reply) && (await this.largeValueIn(entry)));
+    return found?.sources === undefined || (await this.sourcesHold(found.sources)) ? found : undefined;
   }
 
   /** The entries to look in. A caller who may use no shared value has their own in both places. */
@@ -197,7 +221,8 @@ export class Visit implements EntryVisit {
     if (subscription.starting !== undefined) return this.wait(subscription.starting).then(() => this.prepare());
     this.heard = subscription.heard;
     if (this.heard === undefined) subscription.wake();
-    return this.evictionsOf(this.digests);
+    if (this.parts.evictions.isIdle) return undefined;
+    return this.evictionsOf([this.source, ...this.address.groups.slice(1).map(commonDigest)]);
   }
 
   private evictionsOf(sources: readonly string[]): Promise<unknown> | undefined {
@@ -237,14 +262,14 @@ export class Visit implements EntryVisit {
     this.lease = undefined;
   }
 
-  private valueIn(entry: EntryReply): Found | undefined {
+  private valueIn(entry: EntryReply, header = headerIn(entry)): Found | undefined {
     const { evictions } = this.parts;
     if (entry.reply[0] === 'm' || entry.reply[0] === '2') this.personal = true;
-    const read = valueIn(entry, this.serializer);
-    if (read === undefined) return undefined;
-    if (evictions.remembersAny && splitVersions(read.versions).some((each) => evictions.isEvicted(each))) return;
-    this.versionText = read.versions;
-    return this.address.personal ? { ...read.found, personal: true } : read.found;
+    if (header === undefined) return undefined;
+    if (evictions.remembersAny && splitVersions(header.versions).some((each) => evictions.isEvicted(each))) return;
+    const found = valueAfter(header, this.serializer, this.address.personal);
+    if (found !== undefined) this.versionText = header.versions;
+    return found;
   }
 
   private async sourcesHold(sources: ReadonlyMap<string, string>): Promise<boolean> {

@@ -157,9 +157,9 @@ export class LoadRecord implements Recorder, RecordHolder {
     if (at !== undefined) this.outdate(at);
   }
 
-  /** Gives the value its declared tags, or its groups in a store. */
+  /** Gives the value its declared tags, or its groups in a store, before it has any other source. */
   label(index: SourceIndex, names: readonly string[]): void {
-    if (names.length > 0) (this.follower ??= new Follower(this)).addOwn(index, names);
+    if (names.length > 0) (this.follower = new Follower(this)).addOwn(index, names);
   }
 
   /** Tags the value by what its body found. A stored cache's value follows the tag in its store as well. */
@@ -295,7 +295,7 @@ export class LoadRecord implements Recorder, RecordHolder {
 
   /** Applies what late work has done to this record's holder, and to the records of all that was made from its value. */
   private passOn(index: SourceIndex, change: (record: LoadRecord) => void, outdatedAt?: number): void {
-    for (const follower of [...(index.find(this.lateId)?.followers ?? [])]) {
+    for (const follower of index.find(this.lateId)?.followers ?? []) {
       if (outdatedAt !== undefined) follower.listener.outdate(outdatedAt, follower);
       else (follower.listener as RecordHolder).amend(change, follower);
     }

@@ -43,12 +43,34 @@ export interface Listener {
 
 /** Something that can be evicted, and that values are made from. It exists only while it has followers. */
 export class Source {
-  readonly followers = new Set<Follower>();
+  /** Most sources only ever have one follower, and a Set would take five times the memory of all the rest. */
+  private first: Follower | undefined = undefined;
+  private others: Set<Follower> | undefined = undefined;
 
   constructor(
     readonly index: SourceIndex,
     readonly name: unknown,
   ) {}
+
+  /** Its followers as they are now. */
+  get followers(): Follower[] {
+    return [...(this.first ? [this.first] : []), ...(this.others ?? [])];
+  }
+
+  has(follower: Follower): boolean {
+    return this.first === follower || this.others?.has(follower) === true;
+  }
+
+  add(follower: Follower): void {
+    if (this.first === undefined) this.first = follower;
+    else (this.others ??= new Set()).add(follower);
+  }
+
+  delete(follower: Follower): void {
+    if (this.first === follower) this.first = undefined;
+    else this.others?.delete(follower);
+    if (this.first === undefined && !this.others?.size) this.index.close(this);
+  }
 }
 
 interface IndexOptions {
@@ -143,8 +165,7 @@ export class SourceIndex {
 }
 
 function outdateFollowers(source: Source | undefined): void {
-  if (source !== undefined)
-    for (const follower of source.followers) follower.listener.outdate(clock.now, follower, source);
+  for (const follower of source?.followers ?? []) follower.listener.outdate(clock.now, follower, source);
 }
 
 /** The index above all others. */
@@ -177,17 +198,20 @@ export class Follower {
   /** Follows a source. It gives false if that is nothing new. */
   add(index: SourceIndex, name: unknown, version?: string): boolean {
     if (this.isReleased) return true;
-    if (index.find(name)?.followers.has(this) || (this.isCoarse && this.followsWhole(index))) return false;
-    const source = this.subscribe(index, name);
+    if (this.isCoarse && this.followsWhole(index)) return false;
+    const source = index.open(name);
+    if (source.has(this)) return false;
+    this.subscribe(source);
     if (version !== undefined) (this.versions ??= new Map()).set(source, version);
     if (this.sources.length - this.own > MOST_SOURCES) this.coarsen();
     return true;
   }
 
-  /** Follows the value's own tags or groups, which come first and are never merged. */
+  /** Follows the value's own tags or groups, which must all differ. They come first, and are never merged. */
   addOwn(index: SourceIndex, names: readonly string[]): void {
-    for (const name of names) if (!index.find(name)?.followers.has(this)) this.subscribe(index, name);
-    this.own = this.sources.length;
+    this.sources = names.map((name) => index.open(name));
+    for (const source of this.sources) source.add(this);
+    this.own = names.length;
   }
 
   /** Notes the versions that a store has for the value's own groups. */
@@ -202,23 +226,21 @@ export class Follower {
     for (const source of this.sources) this.unsubscribe(source);
   }
 
-  private subscribe(index: SourceIndex, name: unknown): Source {
-    const source = index.open(name);
-    source.followers.add(this);
+  private subscribe(source: Source): void {
+    source.add(this);
     // Most values have one source, and `push` would make room for seventeen.
     if (this.sources.length === 0) this.sources = [source];
     else this.sources.push(source);
-    this.isCoarse ||= name === ALL;
-    return source;
+    this.isCoarse ||= source.name === ALL;
   }
 
   private unsubscribe(source: Source): void {
     this.versions?.delete(source);
-    if (source.followers.delete(this) && source.followers.size === 0) source.index.close(source);
+    source.delete(this);
   }
 
   private followsWhole(index: SourceIndex | undefined): boolean {
-    return index !== undefined && (index.find(ALL)?.followers.has(this) || this.followsWhole(index.parent));
+    return index !== undefined && (index.find(ALL)?.has(this) || this.followsWhole(index.parent));
   }
 
   /** Trades the sources of the most read indexes for those indexes, or failing that for the ones above them. */
@@ -243,6 +265,6 @@ export class Follower {
       if (index.contains(source.index)) this.unsubscribe(source);
       else this.sources.push(source);
     }
-    this.subscribe(index, ALL);
+    this.subscribe(index.open(ALL));
   }
 }

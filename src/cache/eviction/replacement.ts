@@ -1,6 +1,5 @@
 import { CLOCK, Ghosts, JUST_LEFT_MAIN } from './ghosts';
-import { dequeue, enqueue } from './queue';
-import type { Resident } from './resident';
+import { dequeue, enqueue, findEnd, type Resident } from './resident';
 
 // The parts of an entry's `standing`, from the lowest bit up.
 /** It has been hit since the queue last looked. */
@@ -75,10 +74,7 @@ export class Replacement<Entry extends Resident> {
 
   /** An entry that passes the test, if the oldest or the newest of either queue does. */
   findAtEnds(test: IsDead<Entry>): Entry | undefined {
-    const { small, main } = this;
-    return [small, small?.older, main, main?.older].find(
-      (end): end is Entry => end !== undefined && test(end as Entry),
-    );
+    return findEnd(this.small as Entry, test) ?? findEnd(this.main as Entry, test);
   }
 
   /** Forgets an entry that leaves for another reason. */

@@ -179,7 +179,9 @@ export class StoreFetcher implements Fetcher {
   private runBody(frame: Frame | undefined): Promise<unknown> {
     const { call, run } = this.load;
     call.count('miss', this.load);
-    return run.run(() => Promise.resolve(call.plan.next(call.self, call.args, call.hint)), frame);
+    const result = run.run(() => Promise.resolve(call.plan.next(call.self, call.args, call.hint)), frame);
+    run.continuesLater();
+    return result;
   }
 
   private async loadAndSave(visit: EntryVisit): Promise<unknown> {

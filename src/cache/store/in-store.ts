@@ -24,6 +24,8 @@ const PADDINGS = 3;
 export function inStore(plan: Plan, site: Site<unknown>): Backend {
   const { tags, name, version, store: storeName } = plan.options;
   const namedByObject = typeof name === 'function';
+  /** The group of all the member's entries. */
+  const whole = namedByObject ? memberGroup(plan.name) : cacheGroup(plan.name);
   const first = site.shared((): { kind?: WeakRef<object> } => ({}));
   const toEmpty = plan.options.onRemove && new TablesToEmpty();
   let bound: { stores: object | undefined; store: Store; index: SourceIndex; table: Table } | undefined;
@@ -86,10 +88,8 @@ export function inStore(plan: Plan, site: Site<unknown>): Backend {
     labelsOf({ key, self, args }): StoredLabels {
       const sortOrders: string[] = [];
       const group = groupOf(key, sortOrders);
-      const names = namedByObject
-        ? [group, cacheGroup(key[0] as string), memberGroup(plan.name)]
-        : [group, cacheGroup(plan.name)];
-      if (tags !== undefined) names.push(...new Set(tagsFor(tags, self, args, plan.name).map(tagGroup)));
+      const names = namedByObject ? [group, cacheGroup(key[0] as string), whole] : [group, whole];
+      if (tags !== undefined) names.push(...tagsFor(tags, self, args, plan.name).map(tagGroup));
       // Versions and sort orders have entries of their own, and every eviction in common. This is part of the stored format.
       const isPlain = version === undefined && sortOrders.length === 0;
       const entry = isPlain ? group : `v${JSON.stringify([String(version ?? ''), ...sortOrders])}${group}`;
@@ -109,8 +109,8 @@ export function inStore(plan: Plan, site: Site<unknown>): Backend {
     evictionOf(subject, args) {
       const { self } = subject;
       const key = args && keyFor(plan, subject, args);
-      const whole = self !== undefined || !namedByObject ? cacheGroup(plan.storedName(self!)) : memberGroup(plan.name);
-      const groups = key === undefined ? [whole] : paddings(plan, key, PADDINGS).map((each) => groupOf(each));
+      const all = self !== undefined && namedByObject ? cacheGroup(plan.storedName(self)) : whole;
+      const groups = key === undefined ? [all] : paddings(plan, key, PADDINGS).map((each) => groupOf(each));
       return storeEviction(storeNamed(storeName!, plan.name), groups, plan.name);
     },
   };
