@@ -13,8 +13,8 @@ export const MOST_GROUPS = 1000;
 /** Groups to evict in one step. */
 export interface Targets {
   readonly keys: readonly string[];
-  /** If given, the one group is evicted only while it has this version. */
-  readonly version?: string;
+  /** If given, the one group is evicted only while it has this version, or with `'any'`, while it exists. */
+  readonly version?: string | undefined;
   /** The start of the message that announces them, and the channels. */
   readonly announcement: readonly string[];
 }

@@ -8,6 +8,9 @@ import { isAnswer } from './failures';
 import { messageStart, messageText } from './messages';
 import { PUBLISH } from './scripts';
 
+/** On a sharded Redis, a round of this many groups saves more messages than its two announcements cost. */
+const BURST = 100;
+
 /** The eviction of one group. */
 export interface Eviction {
   readonly group: string;
@@ -41,6 +44,8 @@ export class EvictionRound {
   private readonly failures = new Map<string, unknown>();
   private readonly emptying: Promise<unknown>[] = [];
   private messages = 0;
+  /** True if all its groups were announced before its first step. */
+  private isAnnounced = false;
 
   constructor(
     private readonly connection: Connection,
@@ -75,6 +80,10 @@ export class EvictionRound {
 
   private async evictAll(budget: Budget): Promise<void> {
     const sources = [...this.evictions.keys()];
+    // Each group is a step of its own there, and most don't exist, since a key is evicted in four forms. If listeners
+    // hear of all of them before and after, only the steps that find a group need a message.
+    if (this.connection.isSharded && sources.length >= BURST)
+      await this.announceAll(this.connection.budget()).then(() => (this.isAnnounced = true), ignore);
     await this.connection.waitForChannels(budget).then(
       (channels) => this.evictInSteps(sources, channels, budget),
       (error: unknown) => this.miss(sources, error),
@@ -96,8 +105,9 @@ export class EvictionRound {
     const { connection } = this;
     const keys = sources.map((source) => connection.names.group(source));
     const announcement = [messageStart(this.sender, this.groupsOf(sources)), ...channels];
+    const version = this.isAnnounced ? 'any' : undefined;
     try {
-      const { versions, deleted, emptied } = await evictGroups(connection, { keys, announcement }, budget);
+      const { versions, deleted, emptied } = await evictGroups(connection, { keys, version, announcement }, budget);
       this.messages++;
       sources.forEach((source, at) => this.events.onEvicted(source, versions[at]!));
       this.emptying.push(emptied);
@@ -126,11 +136,13 @@ export class EvictionRound {
       if (isAnswer(error)) await told;
       throw error;
     }
-    if (this.hasWholes && this.messages > 1) {
-      await announce(connection, messageText(sender, this.groupsOf([...this.evictions.keys()])), budget);
-    }
+    if (this.isAnnounced || (this.hasWholes && this.messages > 1)) await this.announceAll(budget);
     // What is left of a large group is outdated already, so the caller needn't see it go.
     await within<unknown>(budget.left, Promise.all(this.emptying), ignore);
+  }
+
+  private announceAll(budget: Budget): Promise<void> {
+    return announce(this.connection, messageText(this.sender, this.groupsOf([...this.evictions.keys()])), budget);
   }
 
   private groupsOf(sources: readonly string[]): string[] {

@@ -241,7 +241,7 @@ export const REPLACE: Script = /* @__PURE__ */ script(
 /**
  * Takes the versions of groups away, which outdates all their entries at once. It gives those versions, about a page of
  * the entries' keys, and the places of the groups that may list more. If a version is named, a group with another is
- * left alone. The start of a message follows, and its channels: it is ended with the versions and published in the same
+ * left alone, as one with none is if "any" is named. The start of a message follows, and its channels: it is ended with the versions and published in the same
  * step, so that whoever finds a group gone has been told, or is about to be.
  */
 export const EVICT: Script = /* @__PURE__ */ script(
@@ -250,7 +250,8 @@ export const EVICT: Script = /* @__PURE__ */ script(
   for i = 1, keys do
     local group = KEYS[k + i]
     versions[i] = versionOf(group)
-    if ARGV[a + 2] ~= '' and ARGV[a + 2] ~= versions[i] then return { { '?' }, members, unfinished } end
+    local wanted = ARGV[a + 2] == 'any' and versions[i] ~= '?' and '' or ARGV[a + 2]
+    if wanted ~= '' and wanted ~= versions[i] then return { { '?' }, members, unfinished } end
     if versions[i] == '?' then
       redis.call('UNLINK', group)
     else

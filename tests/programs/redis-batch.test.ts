@@ -1,4 +1,5 @@
-import { Cached, configure } from 'proxyweave';
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { Cached, configure, type Serializer } from 'proxyweave';
 import { redisStore } from 'proxyweave/redis';
 import { Batched } from 'proxyweave/resilience';
 import { LIBRARIES, type Library } from '../redis/clients.cjs';
@@ -23,10 +24,10 @@ for (const kind of isFullRun ? (['single', 'cluster'] as const) : (['single'] as
     afterEach(() => redis.clear());
     afterAll(() => Promise.all([link.stop(), redis.stop()]));
 
-    async function start(library: Library) {
+    async function start(library: Library, serializer?: Serializer) {
       const store = `batch${serial++}`;
       const client = await redis.openReady(library, {}, kind === 'single' ? link.address : redis.address);
-      configure({ stores: { [store]: redisStore(client, { timeout: '5s' }) } });
+      configure({ stores: { [store]: redisStore(client, { timeout: '5s', serializer }) } });
       class Users {
         batches: number[][] = [];
 
@@ -63,6 +64,26 @@ for (const kind of isFullRun ? (['single', 'cluster'] as const) : (['single'] as
         if (kind === 'single') expect(link.roundTrips - before).toBeLessThanOrEqual(2 * trips + 4);
         expect(second.batches.map((ids) => ids.sort((a, b) => a - b))).toEqual(stored < 500 ? [IDS.slice(stored)] : []);
         expect(errors).toEqual([]);
+      });
+
+      test('entries that are outdated, and not yet deleted, miss in one batch too', async () => {
+        const [first, second] = [await start(library), await start(library)];
+        await Promise.all(IDS.map((id) => first.get(id)));
+        const groups = (await redis.dump()).filter(({ key }) => key.endsWith(':group'));
+        await Promise.all(groups.map(({ node, key }) => node.del(key)));
+        await Promise.all(IDS.map((id) => second.get(id)));
+        expect(second.batches.map((ids) => ids.length)).toEqual([IDS.length]);
+      });
+
+      test("each hit is parsed in its own caller's context", async () => {
+        const caller = new AsyncLocalStorage<number>();
+        const parse = (text: string) => ({ ...JSON.parse(text), readBy: caller.getStore() });
+        const serializer = { stringify: JSON.stringify, parse };
+        const [first, second] = [await start(library, serializer), await start(library, serializer)];
+        await Promise.all(IDS.map((id) => first.get(id)));
+        const found = await Promise.all(IDS.map((id) => caller.run(id, () => second.get(id))));
+        caller.disable();
+        expect(found).toEqual(IDS.map((id) => ({ id, readBy: id })));
       });
     });
   });

@@ -68,9 +68,20 @@ for (const kind of ['single', 'cluster'] as const) {
       await a.save(1499);
       expect(await a.find(1498)).toBe('new');
       await saved;
-      // A Cluster has a message for each key that is evicted.
-      if (kind === 'single') expect((await commandsRun(redis, /publish/)) - before).toBeLessThan(100);
+      // A Cluster has a message for each key that it held.
+      expect((await commandsRun(redis, /publish/)) - before).toBeLessThan(kind === 'single' ? 100 : 1600);
       expect((await redis.dump()).filter(({ text }) => text?.includes('old'))).toEqual([]);
+      await eventually(() => expect(b).toHaveStats('find', { size: 0 }));
+    });
+
+    test('a burst of evictions reaches the copies of entries that Redis has dropped', async () => {
+      const start = () => startService(redis, () => 'old', { tags: [] });
+      const [a, b] = [await start(), await start()];
+      await untilKept(b, 0);
+      await Promise.all(range(200).map((id) => b.find(id)));
+      await Promise.all(redis.nodes.map((node) => node.flushall()));
+      expect(b).toHaveStats('find', { size: 200 });
+      await Promise.all(range(200).map((id) => a.save(id)));
       await eventually(() => expect(b).toHaveStats('find', { size: 0 }));
     });
 
