@@ -59,8 +59,8 @@ export async function longKeyHits(count: number, length: number, form: 'text' | 
   return { value };
 }
 
-/** A hit by each of `count` users in turn, who have 200 permissions each. */
-export async function hitsInTurn(count: number): Promise<Result> {
+/** A hit by each of `count` users in turn, who have 200 permissions each. Their entries are spread over some `instances`. */
+export async function hitsInTurn(count: number, instances = 1): Promise<Result> {
   class Inbox {
     @Cached({ max: count })
     unread(): number {
@@ -68,14 +68,14 @@ export async function hitsInTurn(count: number): Promise<Result> {
     }
   }
 
-  const inbox = new Inbox();
+  const inboxes = Array.from({ length: instances }, () => new Inbox());
   const users = Array.from({ length: count }, (_, i) => ({
     id: `user-${i}`,
     permissions: Array.from({ length: 200 }, (_, p) => `documents:${p}:read`),
   }));
-  const unreadOf = (i: number): number => runAs(users[i % count]!, () => inbox.unread());
+  const unreadOf = (i: number): number => runAs(users[i % count]!, () => inboxes[i % instances]!.unread());
   for (let i = 0; i < count; i++) unreadOf(i);
   const { value } = await timeInTurn((i) => unreadOf(i) + (i % KEYS));
-  assert.equal(registry.stats(inbox, 'unread').executions, count, 'every timed call must hit');
+  assert.equal(registry.stats(Inbox, 'unread').executions, count, 'every timed call must hit');
   return { value };
 }

@@ -98,6 +98,13 @@ const rows: readonly GrowthRow[] = [
     }),
   ]),
   strictRow({ id: 'in-turn', label: 'users with 200 permissions', sizes: [500], figures: HIT, measure: hitsInTurn }),
+  strictRow({
+    id: 'in-turn-spread',
+    label: 'the same users, over 50 instances',
+    sizes: [500],
+    figures: HIT,
+    measure: (count) => hitsInTurn(count, 50),
+  }),
   rowOf({
     id: 'members',
     label: '`@Logged` subclasses, 200 methods',

@@ -101,3 +101,8 @@ export function sorted(texts: string[]): string[] {
   }
   return texts;
 }
+
+/** A constructor that returns the object that it is given. A subclass's private fields are then put on that one. */
+export const Returner = function (target?: object) {
+  return target;
+} as unknown as new (target?: object) => object;

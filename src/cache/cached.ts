@@ -16,8 +16,7 @@ import type { Declared } from '../weaver/aspect';
 import type { ArgsOf, BareDecorator, Decorator, MemberOf, MustWait, ResultOf, SelfOf } from '../weaver/decorator-types';
 import { defineBuiltIn } from '../weaver/define-aspect';
 import { cache } from './cache';
-import { checkFunctions } from './option-errors';
-import type { CachedOptions, CacheOptions } from './options';
+import { type CachedOptions, type CacheOptions, checkFunctions } from './options';
 
 /** A call of the imported function, as written or as compiled, and not of a method with that name. */
 const CALLS_ADD_TAGS = /[^.\w$](addTags|currentLoad)\(|\.(addTags|currentLoad)\)\(/;

@@ -1,5 +1,5 @@
 import { ensure } from '../base/values';
-import { allPending } from '../tracking/evicting';
+import { together } from '../tracking/evicting';
 import type { Eviction } from '../tracking/scope';
 import { ALL, clock, userTags } from '../tracking/sources';
 import { keyText } from '../keys/key-text';
@@ -8,7 +8,6 @@ import { mode } from '../runtime/mode';
 import { sourceEviction } from '../tracking/groups';
 import type { Site } from '../weaver/aspect';
 import { type Backend, classOf, keyFor, paddings, unpadded } from './backend';
-import type { Call } from './call';
 import { Load } from './load';
 import { tagsFor } from './options';
 import type { Plan } from './plan';
@@ -93,30 +92,20 @@ export function inMemory(plan: Plan, site: Site<unknown>): Backend {
     const evictions = classesBelow(self).map((kind) =>
       evictionIn(byClass.get(kind)!, args && plan.keyOf(kind, args), kind),
     );
-    return {
-      targets: () => evictions.flatMap((eviction) => eviction.targets()),
-      run: () => allPending(evictions.map((eviction) => eviction.run())),
-    };
+    return together(() => evictions);
   }
-
-  function replacementOf({ table, key }: Call): () => Eviction | undefined {
-    return () => table.sources && sourceEviction(table.sources, nameOf(plan, key), plan.name);
-  }
-
-  const sourceOf = ({ table, key }: Call): ReturnType<Backend['sourceOf']> => ({
-    index: table.openSources(),
-    name: nameOf(plan, key),
-  });
 
   return {
     tableOf,
     tablesOf: ({ self, prototype }) => (self !== undefined ? [tableOf(self)] : tablesBelow(prototype)),
-    sourceOf,
+    sourceOf: ({ table, key }) => ({ index: table.openSources(), name: nameOf(plan, key) }),
     labelsOf: ({ self, args }) =>
       tags === undefined ? undefined : { index: userTags, names: tagsFor(tags, self, args, plan.name) },
     makeLoad(call, labels, purpose) {
       const load = new Load(call, labels, purpose);
-      if (purpose === 'refresh') load.replacement = replacementOf(call);
+      if (purpose === 'refresh')
+        load.replacement = () =>
+          call.table.sources && sourceEviction(call.table.sources, nameOf(plan, call.key), plan.name);
       return load;
     },
     gauges({ self, prototype }): Record<string, number> {
@@ -129,12 +118,9 @@ export function inMemory(plan: Plan, site: Site<unknown>): Backend {
       const key = args && keyFor(plan, subject, args);
       if (typeof self === 'function') return evictionOfStatic(self, args);
       if (self !== undefined) return evictionIn(tableOf(self), key, self);
-      const inEach = (): Eviction[] => tablesBelow(prototype).map((table) => evictionIn(table, key, undefined));
-      return {
-        // A class's table may be opened only later in a transaction.
-        targets: evictionOfAllObjects().targets,
-        run: () => allPending(inEach().map((eviction) => eviction.run())),
-      };
+      const { run } = together(() => tablesBelow(prototype).map((table) => evictionIn(table, key, undefined)));
+      // A class's table may be opened only later in a transaction.
+      return { targets: evictionOfAllObjects().targets, run };
     },
   };
 }

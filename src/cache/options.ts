@@ -1,9 +1,12 @@
 import type { Duration } from '../base/duration';
-import { isStringList } from '../base/values';
+import { invalidArgument } from '../base/errors';
+import { ignore, isThenable } from '../base/promises';
+import { show } from '../base/text';
+import { isStringList, tagOf } from '../base/values';
 import type { Serializer } from '../runtime/store';
+import type { Declared } from '../weaver/aspect';
 import type { CommonOptions } from '../weaver/decorator-types';
 import type { RemovalCause } from './events';
-import { badAnswer } from './option-errors';
 
 /** The options of `@Cached`. */
 export interface CachedOptions<
@@ -77,4 +80,20 @@ export function tagsFor(
   if (typeof given === 'string') return [given];
   if (isStringList(given)) return [...new Set(given)];
   throw badAnswer(name, optionName, given, 'a string or a list of strings');
+}
+
+/** Refuses a generator, and async functions as options, since nothing waits for their answers. */
+export function checkFunctions(options: object, { body, fail, fromClass }: Declared, generatorProblem: string): void {
+  if (tagOf(body).includes('Generator'))
+    fail(`${generatorProblem}${fromClass ? ', or leave it out with `except`' : ''}.`);
+  for (const [name, value] of Object.entries(options)) {
+    if (tagOf(value) === 'AsyncFunction') fail(`\`${name}\` is an async function, and isn't awaited. Make it sync.`);
+  }
+}
+
+/** The error for a wrong answer from an option's function. It stands in for the rejection of a promised answer. */
+export function badAnswer(member: string, option: string, answer: unknown, wanted: string): Error {
+  if (isThenable(answer)) answer.then(undefined, ignore);
+  const given = isThenable(answer) ? 'a promise' : show(answer);
+  return invalidArgument(`${member}: \`${option}\` returned ${given}. Return ${wanted}.`);
 }

@@ -20,8 +20,7 @@ import type { Invoke, Site } from '../weaver/aspect';
 import { type Steps, stepsOf } from '../weaver/execution';
 import type { Entry } from './entry';
 import { CacheEvents, type EvictedBy } from './events';
-import { badAnswer } from './option-errors';
-import type { CacheOptions } from './options';
+import { badAnswer, type CacheOptions } from './options';
 import type { TableRules } from './table';
 
 /** One cached member: its options in working form, its events, and the rest of its chain. */

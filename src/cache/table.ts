@@ -1,6 +1,6 @@
 import { isPromise } from '../base/promises';
 import { listOf } from '../base/values';
-import { noteOwnHit } from '../context/identity';
+import { noteEntries, noteOwnHit } from '../context/identity';
 import type { Path } from '../keys/path';
 import { runCallbacks } from '../runtime/callbacks';
 import { now } from '../runtime/clock';
@@ -231,6 +231,7 @@ export class Table extends Branch implements Reactions {
   private put(entry: Entry, path: Path, identity: string | undefined): void {
     if (identity === undefined) return this.attach(entry, path);
     (this.personal ??= new Branch()).attach(entry, [...path, identity]);
+    noteEntries(this.queues.size);
   }
 
   private addDetails(entry: Entry, details: Details): void {

@@ -12,7 +12,7 @@ import { recorderIn, recording, unrecorded } from './recording';
 const callers = /* @__PURE__ */ shared('callers', () => ({ inSource: false, unfinishedRuns: 0 }));
 
 /** The principal of a frame, read in a way that no load records. */
-export function principalIn(frame: Frame | undefined): Principal | undefined {
+function principalIn(frame: Frame | undefined): Principal | undefined {
   if (frame !== undefined && frame.pinned) return frame.principal;
   // Code that a `runAs` lost at an await must not go on with the configured principal, who may have more rights.
   return callers.unfinishedRuns > 0 || settings.principal === undefined ? undefined : askSource(settings.principal);
@@ -111,9 +111,4 @@ export function rememberCaller(): <T>(body: () => T) => T {
     return (body) => body();
   }
   return (body) => (isStill(principal) ? body() : runInFrame({ ...frame, pinned: true, principal }, body));
-}
-
-/** True once the program may have principals, so that code which must run as nobody has to say so. */
-export function principalsInUse(): boolean {
-  return recording.needsFrames || settings.principal !== undefined;
 }

@@ -35,15 +35,20 @@ const recent = {
   last: undefined as Snapshot | undefined,
   /** True if the latest identity had to be worked out. */
   wasUnknown: false,
-  /** How many of the users in `byId` had been forgotten although a cache still held an entry of theirs. */
-  returned: 0,
+  /** How many of the users in `byId` are known to have entries. Room is made for twice as many. */
+  withEntries: 0,
   hasWarned: false,
   isInKey: false,
 };
 
-/** Notes that the latest identity has found an entry of its own. The more such users there are, the more are remembered. */
+/** Notes that a table holds this many entries, each of which may be another user's. */
+export function noteEntries(count: number): void {
+  if (count > recent.withEntries) recent.withEntries = count;
+}
+
+/** Notes that the latest identity has found an entry of its own. That shows the users whose entries are in many tables. */
 export function noteOwnHit(): void {
-  if (recent.wasUnknown) recent.returned++;
+  if (recent.wasUnknown) recent.withEntries++;
 }
 
 /** Sets this process's names for things apart from every other's. */
@@ -177,11 +182,11 @@ function matches(known: Snapshot, principal: Principal, more: readonly unknown[]
 
 function findSnapshot(principal: Principal, more: readonly unknown[]): Snapshot | undefined {
   const { byId } = recent;
-  if (recent.epoch !== mode.epoch || byId.size >= recent.room) {
-    recent.room = Math.max(LEAST_ROOM, 2 * Math.min(recent.returned, byId.size));
-    recent.returned = 0;
-    byId.clear();
+  if (byId.size >= recent.room) {
+    recent.room = Math.max(LEAST_ROOM, 2 * Math.min(recent.withEntries, byId.size));
+    recent.withEntries = 0;
   }
+  if (recent.epoch !== mode.epoch || byId.size >= recent.room) byId.clear();
   recent.epoch = mode.epoch;
   const known = byId.get(principal.id);
   if (known !== undefined && matches(known, principal, more)) return known;

@@ -4,7 +4,9 @@ import { invalidArgument } from '../base/errors';
 import { ignore } from '../base/promises';
 import { aSerializer, findOptionFault, optional, type OptionRules } from '../base/rules';
 import { mode } from '../runtime/mode';
-import { dropUnheardTags, sourcesIn } from '../tracking/groups';
+import { holdingCallbacks } from '../runtime/callbacks';
+import { dropTags, sourcesIn } from '../tracking/groups';
+import { nextEviction, userTags } from '../tracking/sources';
 import type { Serializer, Store } from '../runtime/store';
 import { adapt } from './clients/adapt';
 import type { NodeRedisClient, RedisClient } from './clients/client';
@@ -51,6 +53,13 @@ const RULES: OptionRules<RedisStoreOptions> = {
   }),
   serializer: aSerializer,
 };
+
+/** For a store that has just begun to hear. Its own loads have waited for that, but those in memory can't. */
+function dropUnheardTags(): void {
+  if (userTags.sources.size === 0) return;
+  nextEviction('a new connection to the store');
+  holdingCallbacks(dropTags);
+}
 
 /**
  * Makes a store for caches, limits and locks on the application's own client of ioredis, iovalkey or node-redis,

@@ -1,3 +1,4 @@
+import { Returner } from '../base/values';
 import { Counters } from './counters';
 
 /** Whose state it is. */
@@ -50,11 +51,6 @@ export const UNCOUNTED: ObjectState = new ObjectState({ isRetired: true }, new C
 
 /** Past this many, walking an object's list is slower than a WeakMap. */
 const MOST_CARRIED = 12;
-
-// A constructor that returns another object has its subclass's private fields put on that one.
-const Returner = function (target: object) {
-  return target;
-} as unknown as new (target: object) => object;
 
 /** The first value of the field that is being added. Assigning it afterwards would be a second slow look-up. */
 let arriving: ObjectState | undefined;

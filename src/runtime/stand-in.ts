@@ -1,7 +1,7 @@
 import { shared } from './copies';
 import { LIFECYCLE_HOOKS } from './lifecycle';
 import { copyMetadata } from '../base/metadata';
-import { type Callable, ensure, findDescriptor, isObject, parentOf } from '../base/values';
+import { type Callable, ensure, findDescriptor, isObject, parentOf, Returner } from '../base/values';
 
 /** Hears of each use of a stand-in's real object, and of its unloading. */
 export interface Watcher {
@@ -42,11 +42,6 @@ export const PROBES: ReadonlySet<PropertyKey> = /* @__PURE__ */ new Set(
     '__v_raw',
   ]),
 );
-
-// A constructor that returns another object has its subclass's private fields put on that one.
-const Returner = function (target?: object) {
-  return target;
-} as unknown as new (target?: object) => object;
 
 /**
  * The state of one stand-in, and the target of its Proxy. Freezing a stand-in makes its target a copy of the real

@@ -3,7 +3,7 @@ import { holdingCallbacks } from '../runtime/callbacks';
 import { shared } from '../runtime/copies';
 import { currentFrame, type Frame, framesCrossAwaits, runInFrame } from '../context/frame';
 import { recordIn } from './track';
-import type { Eviction, Scope } from './scope';
+import type { Eviction, Scope, Target } from './scope';
 import { clock, nextEviction } from './sources';
 
 /** The write or transaction that every caller is taken to be in, where frames end at an await. */
@@ -12,6 +12,11 @@ const openScopes = /* @__PURE__ */ shared('scopes', () => ({ frameless: undefine
 /** The innermost write, transaction or verification that is still under way. */
 export function currentScope(frame: Frame | undefined): Scope | undefined {
   return ((frame?.scope as Scope | undefined) ?? openScopes.frameless)?.innermostOpen();
+}
+
+/** The transactions around the running code, from the inside out. */
+export function openTransactions(): Scope[] {
+  return (currentScope(currentFrame())?.chain() ?? []).filter(({ kind }) => kind === 'transaction');
 }
 
 /** Runs `body` in a write or a transaction. With no way to tell who is inside after an await, everybody is. */
@@ -26,20 +31,23 @@ export function allPending(results: readonly (Promise<void> | undefined)[]): Pro
   return pending.length === 0 ? undefined : Promise.all(pending).then(ignore);
 }
 
+const targetsOf = (evictions: readonly Eviction[]): Target[] => evictions.flatMap((eviction) => eviction.targets());
+
+/** Several evictions as one. They are asked for anew each time, since a transaction makes them again. */
+export function together(list: () => readonly Eviction[]): Eviction {
+  return { targets: () => targetsOf(list()), run: () => allPending(list().map((eviction) => eviction.run())) };
+}
+
 /** Makes evictions as the running code's own. They take effect in this process at once, and as one. `cause` says who makes them. */
 export function runEvictions(evictions: readonly Eviction[], cause: string): Promise<void> | undefined {
   const frame = currentFrame();
   const record = recordIn(frame);
   nextEviction(cause);
   record?.ownEviction();
-  const scopes = currentScope(frame)?.chain() ?? [];
-  for (const scope of scopes) scope.evictedAt = clock.now;
-  const transactions = scopes.filter(({ kind }) => kind === 'transaction');
-  for (const eviction of transactions.length === 0 ? [] : evictions) {
-    const targets = eviction.targets();
-    for (const transaction of transactions) transaction.name(targets);
-    transactions[0]!.afterwards.evictions.push(eviction);
-  }
+  for (const scope of currentScope(frame)?.chain() ?? []) scope.evictedAt = clock.now;
+  const transactions = openTransactions();
+  for (const transaction of transactions) transaction.name(targetsOf(evictions));
+  for (const eviction of evictions) transactions[0]?.afterwards.evictions.push(eviction);
   const run = (eviction: Eviction): Promise<void> | undefined => {
     if (eviction.aim !== undefined) clock.onAim?.(eviction.aim);
     return eviction.run();
@@ -49,18 +57,15 @@ export function runEvictions(evictions: readonly Eviction[], cause: string): Pro
 
 /** Keeps the transactions around the running code from hitting what the evictions would reach. It evicts nothing. */
 export function hideFromTransactions(evictions: readonly Eviction[], cause: string): undefined {
-  for (const scope of currentScope(currentFrame())?.chain() ?? []) {
-    if (scope.kind !== 'transaction') continue;
-    scope.evictedAt = nextEviction(cause);
-    scope.name(evictions.flatMap((eviction) => eviction.targets()));
+  for (const transaction of openTransactions()) {
+    transaction.evictedAt = nextEviction(cause);
+    transaction.name(targetsOf(evictions));
   }
 }
 
 /** Runs a task now, or if the caller is in a transaction, once that has settled. */
 export function outsideTransactions(task: () => void): void {
-  const transaction = currentScope(currentFrame())
-    ?.chain()
-    .find(({ kind }) => kind === 'transaction');
+  const [transaction] = openTransactions();
   if (transaction === undefined) task();
   else transaction.afterwards.tasks.push(task);
 }

@@ -1,5 +1,5 @@
 import { ensure } from '../base/values';
-import { allPending } from './evicting';
+import { together } from './evicting';
 import { processMark } from '../context/identity';
 import type { Eviction, Target } from './scope';
 import { ALL, clock, everything, nextEviction, SourceIndex, userTags } from './sources';
@@ -49,7 +49,7 @@ function dropLocally(store: Store, groups: readonly string[] | undefined): void 
 }
 
 /** Under `follow`, a tag that another process evicts goes from memory too, or old values would be stored anew from it. */
-function dropTags(groups?: readonly string[]): void {
+export function dropTags(groups?: readonly string[]): void {
   if (!mode.follow) return;
   if (groups === undefined) userTags.evict(ALL);
   else for (const group of groups) if (group[0] === 't') userTags.evict(group.slice(1));
@@ -99,13 +99,6 @@ export function storeBacklog(): Promise<void> | undefined {
   return undefined;
 }
 
-/** For a store that has just begun to hear. Its own loads have waited for that, but those in memory can't. */
-export function dropUnheardTags(): void {
-  if (userTags.sources.size === 0) return;
-  nextEviction('a new connection to the store');
-  holdingCallbacks(dropTags);
-}
-
 /** True for the index of a store's groups. */
 export const isOfStore = (index: SourceIndex): boolean => index.nameOfTag !== undefined;
 
@@ -146,15 +139,15 @@ export function exportSource(store: Store, { index, name }: Target): string[] {
 
 /** Evicts a source of this process's own: what was made from it here, and what this process stored. */
 export function sourceEviction(index: SourceIndex, name: unknown, member: string): Eviction {
-  const inStores = (): Eviction[] => {
+  const inStores = together(() => {
     const exported = known.exported.get(index);
     return [...(exported?.stores ?? [])].map((store) => storeEviction(store, [groupOf(exported!.group, name)], member));
-  };
+  });
   return {
-    targets: () => [{ index, name }, ...inStores().flatMap((eviction) => eviction.targets())],
+    targets: () => [{ index, name }, ...inStores.targets()],
     run() {
       index.evict(name);
-      return allPending(inStores().map((eviction) => eviction.run()));
+      return inStores.run();
     },
   };
 }

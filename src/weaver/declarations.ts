@@ -72,7 +72,7 @@ export function isAdapting({ aspect }: Declaration): boolean {
 }
 
 /** True for a class's declaration that covers the member without naming it. */
-export function isSweeping({ fromClass, options }: Declaration): boolean {
+export function isSweeping({ fromClass, options }: Omit<Declaration, 'aspect'>): boolean {
   return fromClass && (options as { only?: unknown } | undefined)?.only === undefined;
 }
 

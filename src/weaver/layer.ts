@@ -36,6 +36,21 @@ export class Layer {
     this.woven = impersonate(weaveFunction(this), body);
   }
 
+  /** The outermost link. With `begin` before it and `end` after it, it does what the woven function does. */
+  get link(): Invoke {
+    if (this.chain === undefined) this.open();
+    return this.chain!.run;
+  }
+
+  begin(self: unknown): Hint {
+    return countCall(this.chain!, self as object);
+  }
+
+  end(result: unknown, args: unknown[]): unknown {
+    this.chain?.afterCall?.(result, args);
+    return result;
+  }
+
   /** Makes the next call compose the member again. */
   reset(): void {
     if (this.chain !== undefined) this.chain = undefined;

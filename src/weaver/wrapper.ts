@@ -53,18 +53,20 @@ export class Wrapper {
   }
 }
 
+const list = (...args: unknown[]): unknown[] => args;
+
 /**
- * Methods that pass their call on to a wrapper's layer, by their `length`. Each is made with its name and its length,
- * since a function takes 250 bytes more in V8 once either has been changed.
+ * Methods that run a wrapper's layer, by their `length`. Each is made with its name and its length, since a function
+ * takes 250 bytes more in V8 once either has been changed. To call the layer's own function would take one more stack frame.
  */
 /* eslint-disable prefer-rest-params -- the parameters are there only to set the length */
 // prettier-ignore
 const BY_LENGTH: readonly ((name: string, wrapper: Wrapper) => Record<string, Callable>)[] = [
-  (name, to) => ({ [name]() { return Reflect.apply(to.layer.woven, this, arguments) as unknown; } }),
-  (name, to) => ({ [name](_a) { return Reflect.apply(to.layer.woven, this, arguments) as unknown; } }),
-  (name, to) => ({ [name](_a, _b) { return Reflect.apply(to.layer.woven, this, arguments) as unknown; } }),
-  (name, to) => ({ [name](_a, _b, _c) { return Reflect.apply(to.layer.woven, this, arguments) as unknown; } }),
-  (name, to) => ({ [name](_a, _b, _c, _d) { return Reflect.apply(to.layer.woven, this, arguments) as unknown; } }),
+  (name, to) => ({ [name]() { const args = list(...arguments); return to.layer.end(to.layer.link(this!, args, to.layer.begin(this)), args); } }),
+  (name, to) => ({ [name](_a) { const args = list(...arguments); return to.layer.end(to.layer.link(this!, args, to.layer.begin(this)), args); } }),
+  (name, to) => ({ [name](_a, _b) { const args = list(...arguments); return to.layer.end(to.layer.link(this!, args, to.layer.begin(this)), args); } }),
+  (name, to) => ({ [name](_a, _b, _c) { const args = list(...arguments); return to.layer.end(to.layer.link(this!, args, to.layer.begin(this)), args); } }),
+  (name, to) => ({ [name](_a, _b, _c, _d) { const args = list(...arguments); return to.layer.end(to.layer.link(this!, args, to.layer.begin(this)), args); } }),
 ];
 
 function passingOn(wrapper: Wrapper, original: Callable): Callable {

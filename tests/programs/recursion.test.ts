@@ -12,6 +12,10 @@ test.each([
   ['cached', 2000, 'plain'],
   ['cached', 1200, 'strict'],
   ['logged', 2000, 'plain'],
+  ['copied', 2000, 'plain'],
+  ['cachedByClass', 2000, 'plain'],
+  ['cachedByClass', 1200, 'strict'],
+  ['loggedByClass', 2000, 'plain'],
   ['awaited', 1000, 'plain'],
   ['awaited', 1000, 'strict'],
 ])('a %s recursion holds %d levels (%s)', (member, depth, mode) => {

@@ -2,7 +2,7 @@ import { aBoolean, aFunction, orFunction, someMembers, someStrings } from '../..
 import { listOf } from '../../base/values';
 import type { ArgsOf, CommonOptions, Decorator, MemberOf, ResultOf, SelfOf } from '../../weaver/decorator-types';
 import { defineBuiltIn } from '../../weaver/define-aspect';
-import { checkFunctions } from '../option-errors';
+import { checkFunctions } from '../options';
 import { aroundWrite, evictAfter } from './write';
 import type { WriteOptions } from './write-targets';
 

@@ -1,7 +1,7 @@
 import { invalidArgument } from '../../base/errors';
 import { isThenable } from '../../base/promises';
 import { show } from '../../base/text';
-import { currentScope, enterScope, runEvictions } from '../../tracking/evicting';
+import { currentScope, enterScope, openTransactions, runEvictions } from '../../tracking/evicting';
 import { currentFrame } from '../../context/frame';
 import { Scope } from '../../tracking/scope';
 
@@ -10,9 +10,7 @@ function settle(scope: Scope): Promise<void> | undefined {
   const { evictions, tasks } = scope.afterwards;
   const [due, later] = [evictions.splice(0), tasks.splice(0)];
   scope.end();
-  const outer = currentScope(currentFrame())
-    ?.chain()
-    .find(({ kind }) => kind === 'transaction');
+  const [outer] = openTransactions();
   if (outer !== undefined) {
     for (const eviction of due) outer.afterwards.evictions.push(eviction);
     for (const task of later) outer.afterwards.tasks.push(task);

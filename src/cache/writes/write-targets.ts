@@ -14,8 +14,7 @@ import { type Match, matchesInSubclasses, matchesOf } from '../../registry/look-
 import { callMember } from '../../registry/refresh';
 import { report, settings } from '../../runtime/settings';
 import type { Site } from '../../weaver/aspect';
-import { badAnswer } from '../option-errors';
-import { type Tags, tagsFor } from '../options';
+import { badAnswer, type Tags, tagsFor } from '../options';
 
 /** The options of `@Evicts`, as it runs them. */
 export interface WriteOptions {

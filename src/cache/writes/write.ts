@@ -6,7 +6,7 @@ import { Scope } from '../../tracking/scope';
 import { mode } from '../../runtime/mode';
 import { abandonVerification, isVerifying } from '../../context/verification';
 import type { Invoke, Site } from '../../weaver/aspect';
-import type { CommonOptions } from '../../weaver/decorator-types';
+import { isSweeping } from '../../weaver/declarations';
 import { onEnd } from '../../results/ends';
 import { watchBuilder } from '../../results/query-builder';
 import { type WriteOptions, WriteTargets } from './write-targets';
@@ -18,9 +18,7 @@ const writes = new WeakMap<unknown[], WriteTargets[]>();
 const stacked = new WeakMap<unknown[], WriteTargets[]>();
 
 /** A cached member that is only swept up with the rest of its class is a read, and would drop what it has just loaded. */
-function isRead({ fromClass, options, stages }: Site<WriteOptions>): boolean {
-  return fromClass && (options as CommonOptions).only === undefined && stages.includes('cache');
-}
+const isRead = (site: Site<WriteOptions>): boolean => isSweeping(site) && site.stages.includes('cache');
 
 /** True if the body can end at another time than the call: before a lock is released, or after a timeout. */
 const endsApart = ({ stages }: Site<WriteOptions>): boolean => stages.includes('lock') || stages.includes('timeout');

@@ -12,7 +12,7 @@ import {
 } from '../../base/rules';
 import { show } from '../../base/text';
 import { isObject } from '../../base/values';
-import { principalsInUse } from '../../context/caller';
+import { principalsInUse } from '../principals';
 import { currentFrame, outsideAnyRequest, DETACHED, runInFrame } from '../../context/frame';
 import { report } from '../../runtime/settings';
 

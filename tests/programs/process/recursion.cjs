@@ -8,11 +8,23 @@ class Sums {
   logged(n) {
     return n === 0 ? 0 : 1 + this.logged(n - 1);
   }
+  copied(n) {
+    return n === 0 ? 0 : 1 + this.copied(n - 1);
+  }
+  cachedByClass(n) {
+    return n === 0 ? 0 : 1 + this.cachedByClass(n - 1);
+  }
+  loggedByClass(n) {
+    return n === 0 ? 0 : 1 + this.loggedByClass(n - 1);
+  }
   async awaited(n) {
     return n === 0 ? 0 : 1 + (await this.awaited(n - 1));
   }
 }
 weave(Sums, { cached: [Cached({ max: 1e6 })], logged: [Logged()], awaited: [Cached({ max: 1e6 })] });
+weave(Sums, { copied: [Cached({ max: 1e6, copy: true })] });
+Cached({ max: 1e6, only: 'cachedByClass' })(Sums);
+Logged({ only: 'loggedByClass' })(Sums);
 
 async function main(member, depth, mode) {
   configure({ strict: mode === 'strict', logger() {} });
