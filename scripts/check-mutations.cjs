@@ -110,7 +110,9 @@ const MUTATIONS = {
   },
   "a transaction's misses on what it has evicted": {
     symptom: 'own write',
-    edits: [['tracking/evicting.ts', 'for (const transaction of transactions) transaction.name(targetsOf(evictions));', '']],
+    edits: [
+      ['tracking/evicting.ts', 'for (const transaction of transactions) transaction.name(targetsOf(evictions));', ''],
+    ],
   },
   "a transaction's repeated evictions": {
     symptom: 'outdated',
