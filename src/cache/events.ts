@@ -6,7 +6,7 @@ import { afterChange } from '../runtime/callbacks';
 import { shared } from '../runtime/copies';
 import { mode } from '../runtime/mode';
 import { report } from '../runtime/settings';
-import { clock, type EvictionAim, type Source } from '../tracking/sources';
+import { evictionClock, type EvictionAim, type Source } from '../tracking/sources';
 import type { Hint, Site } from '../weaver/aspect';
 import type { Entry } from './entry';
 
@@ -54,7 +54,7 @@ export const listening = /* @__PURE__ */ shared('cache listener', () => ({
 /** Sets the listener, or takes it away. */
 export function listen(listener: CacheListener | undefined): void {
   listening.listener = listener;
-  clock.onAim = listener && ((aim) => listener.evicting(aim, clock.cause));
+  evictionClock.onAim = listener && ((aim) => listener.evicting(aim, evictionClock.cause));
   mode.hitsCheckContext = true;
 }
 

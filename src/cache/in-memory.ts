@@ -1,7 +1,7 @@
 import { ensure } from '../base/values';
 import { together } from '../tracking/evicting';
 import type { Eviction } from '../tracking/scope';
-import { ALL, clock, userTags } from '../tracking/sources';
+import { ALL, evictionClock, userTags } from '../tracking/sources';
 import { keyText } from '../keys/key-text';
 import { pathOf } from '../keys/path';
 import { mode } from '../runtime/mode';
@@ -79,7 +79,7 @@ export function inMemory(plan: Plan, site: Site<unknown>): Backend {
       run() {
         plan.epoch++;
         mode.changes++;
-        plan.emptiedBy = { cause: clock.cause };
+        plan.emptiedBy = { cause: evictionClock.cause };
         toEmpty?.catchUp();
         return followers.run();
       },

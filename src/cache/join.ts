@@ -6,7 +6,7 @@ import { isCallersAbort } from '../runtime/abort';
 import { mode } from '../runtime/mode';
 import { type Check, verdictsHold } from '../tracking/checks';
 import { lendTo } from '../tracking/lending';
-import { clock } from '../tracking/sources';
+import { evictionClock } from '../tracking/sources';
 import type { Call } from './call';
 import { watchForCycle } from './cycles';
 import type { Load } from './load';
@@ -48,10 +48,10 @@ function obstacleTo(call: Call, load: Load, isOwner: boolean, joinedAt: number):
 }
 
 /** Notes that a call waits for a load which it didn't start. Call the function that it returns when that is over. */
-export function waitFor({ outer, frame }: Call, { record, ended, state }: Load): () => void {
+export function waitFor({ outer, frame }: Call, { record, whenEnded, state }: Load): () => void {
   if (outer?.isOpen) {
-    if (mode.follow && state === 'running') watchForCycle(record, outer, ended!);
-    record.joinedBy(outer);
+    if (mode.follow && state === 'running') watchForCycle(record, outer, whenEnded!);
+    record.addWaiter(outer);
   }
   return lendTo(record, frame?.locks);
 }
@@ -61,7 +61,7 @@ export function joinLoad(call: Call, load: Load, otherwise: (obstacle: Obstacle)
   const { plan, patience } = call;
   const { record } = load;
   const isOwner = load.identity !== undefined && load.identity === (call.identity ?? plan.identityIn(call.frame));
-  const joinedAt = clock.now;
+  const joinedAt = evictionClock.now;
   // Counted now if nothing is likely to stand in its way, so that a test sees it before the load has ended.
   if (isOwner && !record.follows && call.scope === undefined && !call.args.some(isObject)) call.count('joined');
   const takeBack = waitFor(call, load);
@@ -71,7 +71,7 @@ export function joinLoad(call: Call, load: Load, otherwise: (obstacle: Obstacle)
     call.count('joined');
     return load.deliver(call);
   };
-  const whenEnded = resumer(call, (): unknown => {
+  const takeOutcome = resumer(call, (): unknown => {
     takeBack();
     if (patience?.isAnswered) return undefined;
     const obstacle = obstacleTo(call, load, isOwner, joinedAt);
@@ -80,7 +80,7 @@ export function joinLoad(call: Call, load: Load, otherwise: (obstacle: Obstacle)
     if (lateWait?.isFor(call.frame)) {
       // A value that isn't kept no longer hears what the promises that it has from other loads go on to do.
       if (record.usedLateWork && record.follower!.isReleased) return otherwise(isOwner ? 'outdated' : 'personal');
-      if (!lateWait.isOver) return lateWait.wait()?.then(whenEnded) ?? whenEnded();
+      if (!lateWait.isOver) return lateWait.wait()?.then(takeOutcome) ?? takeOutcome();
     }
     const checks = call.passed === record ? undefined : plan.checksOf(record);
     if (checks === undefined) return share();
@@ -88,9 +88,9 @@ export function joinLoad(call: Call, load: Load, otherwise: (obstacle: Obstacle)
     const conclude = (answer: unknown): unknown => {
       if (!answer) return otherwise('outdated');
       call.passed = record;
-      return whenEnded();
+      return takeOutcome();
     };
     return isPromise(holds) ? holds.then(resumer(call, conclude)) : conclude(holds);
   });
-  return load.ended!.then(whenEnded);
+  return load.whenEnded!.then(takeOutcome);
 }

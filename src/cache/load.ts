@@ -11,7 +11,7 @@ import { listenToStores } from '../tracking/groups';
 import { comingGuardsOf, LateWait, userIn } from '../tracking/late/wait';
 import type { LoadRecord, SharedWith } from '../tracking/record';
 import type { Eviction } from '../tracking/scope';
-import { clock, type SourceIndex } from '../tracking/sources';
+import { evictionClock, type SourceIndex } from '../tracking/sources';
 import { type Inherited, type Run, track } from '../tracking/track';
 import type { Invoke } from '../weaver/aspect';
 import type { Ending } from '../weaver/execution';
@@ -64,8 +64,8 @@ export class Load {
   state: 'running' | 'returned' | 'threw' = 'running';
   /** The result, or the error. */
   outcome: unknown = undefined;
-  /** Resolves when an async load has ended, however it did. */
-  ended: Promise<void> | undefined = undefined;
+  /** Set once the body has returned a promise. It resolves when the load has ended, however it did. */
+  whenEnded: Promise<void> | undefined = undefined;
   /** The entry that it is to fill; `undefined` if it runs for its caller alone. */
   entry: Entry | undefined = undefined;
   /** The value that its entry had when it began. */
@@ -127,7 +127,9 @@ export class Load {
     this.entry = entry;
     this.oldValue = entry?.value;
     if (entry !== undefined) entry.load = this;
-    if (outer !== undefined && this.purpose !== 'revalidate') this.record.joinedBy((this.record.parent = outer));
+    if (outer === undefined || this.purpose === 'revalidate') return this;
+    this.record.parent = outer;
+    this.record.addWaiter(outer);
     return this;
   }
 
@@ -171,7 +173,7 @@ export class Load {
       result.constructor === Promise ? (result as Promise<unknown>) : this.run.run(() => Promise.resolve(result));
     // A fetcher says so itself, if it comes to run the body.
     if (this.fetcher === undefined) this.run.continuesLater();
-    this.ended = promise.then(
+    this.whenEnded = promise.then(
       (value) => this.succeed(value, true),
       (error) => this.threw(error),
     );
@@ -216,7 +218,7 @@ export class Load {
 
   /** The same: at once, or as a promise if the load is async. */
   answer(call: Call): unknown {
-    return this.ended === undefined ? this.deliver(call) : this.ended.then(() => this.deliver(call));
+    return this.whenEnded === undefined ? this.deliver(call) : this.whenEnded.then(() => this.deliver(call));
   }
 
   /** Works out how long the result is kept, and what room it takes. */
@@ -232,7 +234,7 @@ export class Load {
     }
   }
 
-  /** Keeps the outcome to the first call if it may be another key's, or shows what a write has yet to announce. */
+  /** Forbids sharing the outcome if the arguments have changed, if the write around it will evict what it read, or if `dontKeep` says so. */
   decideSharing(): void {
     const { call, record, purpose } = this;
     // A caller who has had an answer is free to reuse the arguments that the body still reads.
@@ -290,7 +292,7 @@ export class Load {
     this.keep(isAsync);
     if (eviction === undefined) return;
     const run = (): Promise<void> | undefined => {
-      this.record.ownEvictionAt = clock.now;
+      this.record.ownEvictionAt = evictionClock.now;
       return eviction.run();
     };
     void runEvictions([{ targets: eviction.targets, run }], `a refresh of ${this.record.name}`);

@@ -6,7 +6,7 @@ import type { Path } from '../keys/path';
 import { sharingOf } from '../results/read-once';
 import { mode } from '../runtime/mode';
 import { LoadRecord } from '../tracking/record';
-import { clock } from '../tracking/sources';
+import { evictionClock } from '../tracking/sources';
 import { needsFrame, Run } from '../tracking/track';
 import type { Invoke } from '../weaver/aspect';
 import type { Ending } from '../weaver/execution';
@@ -23,7 +23,7 @@ import type { Table } from './table';
 export class QuickLoad extends Call {
   readonly toRun = this;
   declare readonly value: undefined;
-  private readonly began = clock.now;
+  private readonly began = evictionClock.now;
   private readonly entry: Entry = this.table.reserve(this.path, undefined);
   private run: Run | undefined = undefined;
 

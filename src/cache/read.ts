@@ -47,7 +47,7 @@ export class Reader implements StaleReader {
   answerOf(load: Load): unknown {
     const { call, purpose } = load;
     const answer = load.answer(call);
-    const isTimed = purpose === 'miss' && load.ended !== undefined && call.plan.ifSlow !== undefined;
+    const isTimed = purpose === 'miss' && load.whenEnded !== undefined && call.plan.ifSlow !== undefined;
     return isTimed ? orStale(call, load, answer as Promise<unknown>, this) : answer;
   }
 
@@ -126,7 +126,7 @@ export class Reader implements StaleReader {
     if (scope?.isolates) return 'load alone';
     if (running === undefined) return 'load';
     // A load with no promise yet is further up this very stack, and so waits for this call.
-    return running.ended === undefined || this.backend.waitsForCall?.(running, call) ? 'load alone' : 'join';
+    return running.whenEnded === undefined || this.backend.waitsForCall?.(running, call) ? 'load alone' : 'join';
   }
 
   /** True if the write or transaction around the call changes its key, or anything that one of the records read. */
@@ -184,7 +184,7 @@ export class Reader implements StaleReader {
     const earlier = scope && recall(call);
     if (earlier !== undefined) {
       call.count('memory');
-      void Promise.resolve(earlier.ended).then(waitFor(call, earlier));
+      void Promise.resolve(earlier.whenEnded).then(waitFor(call, earlier));
       return answered(earlier.answer(call));
     }
     const load = this.backend.makeLoad(call, this.backend.labelsOf(call), 'alone');

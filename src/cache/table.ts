@@ -7,11 +7,11 @@ import { now } from '../runtime/clock';
 import { mode } from '../runtime/mode';
 import { canAsk, type Check } from '../tracking/checks';
 import type { LoadRecord } from '../tracking/record';
-import { clock, type Source, SourceIndex } from '../tracking/sources';
+import { evictionClock, type Source, SourceIndex } from '../tracking/sources';
 import { Details, EMPTY, Entry } from './entry';
 import type { CacheEvents, Departure, EvictedBy } from './events';
 import { Replacement } from './eviction/replacement';
-import { Followed, type Reactions } from './followed';
+import { FollowingEntries, type Reactions } from './following';
 import { Branch, pathTo } from './tree';
 
 /** What all the tables of one member have in common. */
@@ -43,11 +43,11 @@ export interface TableRules {
 /** An identity's own entry, among the personal ones of a key. */
 export function ownIn(entries: Branch, identity: string | undefined): Entry | undefined {
   const entry = entries.get(identity) as Entry | undefined;
-  if (entry !== undefined) noteOwnHit();
+  if (entry !== undefined) noteOwnHit(identity!);
   return entry;
 }
 
-/** One cache. It is the root of the tree of those that everyone shares. */
+/** One cache. The table is itself the root of the tree of its shared entries. */
 export class Table extends Branch implements Reactions {
   private changesSeen = mode.changes;
   /** The root of the personal entries, whose last step is an identity. */
@@ -60,7 +60,7 @@ export class Table extends Branch implements Reactions {
   private readonly queues: Replacement<Entry>;
   private untilSweep = 1;
   private totalSize = 0;
-  private followed: Followed | undefined = undefined;
+  private following: FollowingEntries | undefined = undefined;
 
   constructor(
     private readonly rules: TableRules,
@@ -195,16 +195,16 @@ export class Table extends Branch implements Reactions {
     const shared = path && this.at(path);
     // A key with sort directions leads to a branch, which has an entry for each order of them.
     const found = (shared instanceof Branch ? shared.entries() : listOf(shared)) as Entry[];
-    const by = { cause: clock.cause };
+    const by = { cause: evictionClock.cause };
     for (const entry of [...found, ...entries]) {
-      this.evictEntry(entry, self, by, entry.load?.record.ownEvictionAt === clock.now);
+      this.evictEntry(entry, self, by, entry.load?.record.ownEvictionAt === evictionClock.now);
     }
   }
 
   /** Something that the entry's value was made from has been evicted. */
   onOutdated(entry: Entry, source: Source | undefined): void {
-    // A reload under `follow` has sources of its own, and hears from those if it is outdated too.
-    this.evictEntry(entry, this.owner, { cause: clock.cause, source }, entry.load?.record.follows === true);
+    // Under `follow`, a reload that is running keeps the entry: it has its own record, which hears of its own sources.
+    this.evictEntry(entry, this.owner, { cause: evictionClock.cause, source }, entry.load?.record.follows === true);
     runCallbacks();
   }
 
@@ -239,7 +239,7 @@ export class Table extends Branch implements Reactions {
     this.totalSize += details.size;
     details.checks = record && this.rules.checksOf(record);
     this.reassess(entry);
-    if (record?.follower !== undefined) (this.followed ??= new Followed(this)).add(record.follower, entry);
+    if (record?.follower !== undefined) (this.following ??= new FollowingEntries(this)).add(record.follower, entry);
   }
 
   /** Says that a value leaves, and lets go of all that it has a share in. */
@@ -258,7 +258,7 @@ export class Table extends Branch implements Reactions {
     if (!stays) rules.events.left(entry, rules.timed && rules.isDead(entry) ? 'expired' : departure, self, by);
     if (details === undefined) return;
     this.totalSize -= details.size;
-    if (details.record?.follower !== undefined) this.followed!.delete(details.record.follower);
+    if (details.record?.follower !== undefined) this.following!.delete(details.record.follower);
   }
 
   private evictEntry(entry: Entry, self: object, by: EvictedBy, loadMayGoOn: boolean): void {

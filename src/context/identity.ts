@@ -33,8 +33,8 @@ const recent = {
   room: LEAST_ROOM,
   byId: new Map<unknown, Snapshot>(),
   last: undefined as Snapshot | undefined,
-  /** True if the latest identity had to be worked out. */
-  wasUnknown: false,
+  /** The latest identity, if it had to be worked out and is one user's alone. */
+  unknown: undefined as string | undefined,
   /** How many of the users in `byId` are known to have entries. Room is made for twice as many. */
   withEntries: 0,
   hasWarned: false,
@@ -46,9 +46,9 @@ export function noteEntries(count: number): void {
   if (count > recent.withEntries) recent.withEntries = count;
 }
 
-/** Notes that the latest identity has found an entry of its own. That shows the users whose entries are in many tables. */
-export function noteOwnHit(): void {
-  if (recent.wasUnknown) recent.withEntries++;
+/** Notes that an identity has found an entry of its own. That shows the users whose entries are in many tables. */
+export function noteOwnHit(identity: string): void {
+  if (recent.unknown === identity) recent.withEntries++;
 }
 
 /** Sets this process's names for things apart from every other's. */
@@ -194,13 +194,13 @@ function findSnapshot(principal: Principal, more: readonly unknown[]): Snapshot 
   const hasLearnt = mode.strict && settings.principalKey === undefined && learnHidden(principal);
   const snapshot = takeSnapshot(principal, hasLearnt ? moreOf(principal) : more);
   byId.set(principal.id, snapshot);
-  recent.wasUnknown = true;
+  if (settings.principalKey === undefined) recent.unknown = snapshot.identity;
   return snapshot;
 }
 
 function identityWith(principal: Principal, more: readonly unknown[]): string | undefined {
   const { last } = recent;
-  recent.wasUnknown = false;
+  recent.unknown = undefined;
   if (last !== undefined && recent.epoch === mode.epoch && matches(last, principal, more)) return last.identity;
   return (recent.last = findSnapshot(principal, more))?.identity;
 }

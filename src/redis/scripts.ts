@@ -241,8 +241,8 @@ export const REPLACE: Script = /* @__PURE__ */ script(
 /**
  * Takes the versions of groups away, which outdates all their entries at once. It gives those versions, about a page of
  * the entries' keys, and the places of the groups that may list more. If a version is named, a group with another is
- * left alone, as one with none is if "any" is named. The start of a message follows, and its channels: it is ended with the versions and published in the same
- * step, so that whoever finds a group gone has been told, or is about to be.
+ * left alone; "any" leaves alone only a group that has none. The start of a message follows, and its channels: it is
+ * ended with the versions and published in the same step, so that whoever finds a group gone has been told, or is about to be.
  */
 export const EVICT: Script = /* @__PURE__ */ script(
   `

@@ -53,6 +53,8 @@ export class Visit implements EntryVisit {
   outdatedSources: string[] | undefined = undefined;
   private readonly shared: string;
   private readonly own: string;
+  /** The entry to look in before the caller's own. For a caller who may use no shared value, that is their own too. */
+  private readonly first: string;
   /** The digest of the key's own group. */
   private readonly source: string;
   /** The keys of the address's groups. */
@@ -79,6 +81,7 @@ export class Visit implements EntryVisit {
     const source = (this.source = digest(groups[0]!));
     this.shared = names.entry(source, key === groups[0] ? undefined : key);
     this.own = names.own(this.shared, address.identity);
+    this.first = address.personal ? this.own : this.shared;
     this.groups = groups.map((group, at) => (at === 0 ? names.group(source) : names.commonGroup(group)));
     this.personal = address.personal;
     this.budget = parts.connection.budget();
@@ -169,9 +172,9 @@ export class Visit implements EntryVisit {
   }
 
   private lookUp(): Promise<StoredValue | undefined> {
-    const { groups, own } = this;
+    const { groups } = this;
     // A step reaches one slot, which has no group but the key's own. The others are read beside it.
-    const keys = [this.address.personal ? own : this.shared, own, groups[0]!];
+    const keys = [this.first, this.own, groups[0]!];
     const steps = groups.map((group, at) => (at === 0 ? { script: READ, keys, args: NO_ARGS } : versionOf(group)));
     const askedAt = now();
     let entry: EntryReply;
@@ -195,17 +198,14 @@ export class Visit implements EntryVisit {
     return found?.sources === undefined || (await this.sourcesHold(found.sources)) ? found : undefined;
   }
 
-  /** The entries to look in. A caller who may use no shared value has their own in both places. */
-  private entries(): string[] {
-    return [this.address.personal ? this.own : this.shared, this.own];
-  }
-
   /** Fetches the value that a reply leaves out for its size, if it does. One that has changed meanwhile counts as none. */
   private async largeValueIn(entry: EntryReply): Promise<Found | undefined> {
     const large = largeIn(entry.reply);
     if (large === undefined) return undefined;
-    const text = await this.parts.connection.download(this.entries()[large.isOwn ? 1 : 0]!, large.bytes, this.budget);
-    return text === undefined ? undefined : this.valueIn({ ...entry, reply: large.head + text });
+    const text = await this.parts.connection.download(large.isOwn ? this.own : this.first, large.bytes, this.budget);
+    if (text === undefined) return undefined;
+    const whole = { ...entry, reply: large.head + text };
+    return this.valueIn(whole, headerIn(whole));
   }
 
   private checkSerializer(value: unknown, payload: string): void {
@@ -243,11 +243,11 @@ export class Visit implements EntryVisit {
     const wasPersonal = this.personal;
     const lease = (this.lease = new Lease(connection, wasPersonal ? this.own : this.shared, this.groups));
     const start = now();
-    const { reply, holder, pausedMs } = await lease.ask(this.entries(), this.budget, how);
+    const { reply, holder, pausedMs } = await lease.ask([this.first, this.own], this.budget, how);
     if (lease.versions.some((version) => evictions.isEvicted(version))) return { outcome: 'try again' };
     const versions = (this.versionText = lease.versions.join(''));
     const entry = { reply, versions, askedAt: start };
-    const found = this.valueIn(entry) ?? (await this.largeValueIn(entry));
+    const found = this.valueIn(entry, headerIn(entry)) ?? (await this.largeValueIn(entry));
     this.stale = found === undefined || found.freshMs > 0 ? undefined : found.personal ? this.own : this.shared;
     const answers = found !== undefined && !this.replaces && (found.freshMs > 0 || pausedMs > 0);
     if (answers && (found.sources === undefined || (await this.sourcesHold(found.sources)))) {
@@ -262,7 +262,7 @@ export class Visit implements EntryVisit {
     this.lease = undefined;
   }
 
-  private valueIn(entry: EntryReply, header = headerIn(entry)): Found | undefined {
+  private valueIn(entry: EntryReply, header: Header | undefined): Found | undefined {
     const { evictions } = this.parts;
     if (entry.reply[0] === 'm' || entry.reply[0] === '2') this.personal = true;
     if (header === undefined) return undefined;

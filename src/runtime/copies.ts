@@ -4,7 +4,7 @@ import { ensure, isObject } from '../base/values';
  * Copies share only if they agree on this. Raise it with any change to what `shared` holds, or to what another copy can
  * reach from there: members, entries, frames, and the options of the aspects that `defineBuiltIn` shares.
  */
-const STATE_VERSION = 2;
+const STATE_VERSION = 3;
 
 type Slots = Map<string, unknown>;
 

@@ -21,7 +21,7 @@ export interface Settings {
   caching?: boolean | undefined;
   /** Makes a cached result follow what it was made from: its evictions and its policies. */
   follow?: boolean | undefined;
-  /** Turns `follow` on, and shares a result between principals only where `per` says so. */
+  /** Turns `follow` on, unless that is `false`, and shares a result between principals only where `per` says so. */
   strict?: boolean | undefined;
   /** Gives the value that tells principals apart, in place of their fields. */
   principalKey?: ((principal: Principal) => unknown) | undefined;

@@ -4,7 +4,7 @@ import { shared } from '../runtime/copies';
 import { currentFrame, type Frame, framesCrossAwaits, runInFrame } from '../context/frame';
 import { recordIn } from './track';
 import type { Eviction, Scope, Target } from './scope';
-import { clock, nextEviction } from './sources';
+import { evictionClock, nextEviction } from './sources';
 
 /** The write or transaction that every caller is taken to be in, where frames end at an await. */
 const openScopes = /* @__PURE__ */ shared('scopes', () => ({ frameless: undefined as Scope | undefined }));
@@ -44,12 +44,12 @@ export function runEvictions(evictions: readonly Eviction[], cause: string): Pro
   const record = recordIn(frame);
   nextEviction(cause);
   record?.ownEviction();
-  for (const scope of currentScope(frame)?.chain() ?? []) scope.evictedAt = clock.now;
+  for (const scope of currentScope(frame)?.chain() ?? []) scope.evictedAt = evictionClock.now;
   const transactions = openTransactions();
   for (const transaction of transactions) transaction.name(targetsOf(evictions));
   for (const eviction of evictions) transactions[0]?.afterwards.evictions.push(eviction);
   const run = (eviction: Eviction): Promise<void> | undefined => {
-    if (eviction.aim !== undefined) clock.onAim?.(eviction.aim);
+    if (eviction.aim !== undefined) evictionClock.onAim?.(eviction.aim);
     return eviction.run();
   };
   return holdingCallbacks(() => allPending(evictions.map(run)));

@@ -2,7 +2,7 @@ import { ensure } from '../base/values';
 import { together } from './evicting';
 import { processMark } from '../context/identity';
 import type { Eviction, Target } from './scope';
-import { ALL, clock, everything, nextEviction, SourceIndex, userTags } from './sources';
+import { ALL, evictionClock, everything, nextEviction, SourceIndex, userTags } from './sources';
 import { keyText } from '../keys/key-text';
 import { holdingCallbacks } from '../runtime/callbacks';
 import { shared } from '../runtime/copies';
@@ -61,7 +61,7 @@ export function sourcesIn(store: Store): SourceIndex {
     const index = new SourceIndex(everything, { remembers: true, nameOfTag: tagGroup });
     store.subscribe((groups) => {
       nextEviction(groups === undefined ? 'a lost connection to the store' : 'another process');
-      if (groups !== undefined) clock.onAim?.({ groups });
+      if (groups !== undefined) evictionClock.onAim?.({ groups });
       holdingCallbacks(() => {
         dropLocally(store, groups);
         dropTags(groups);

@@ -6,7 +6,7 @@ import { identityOf } from '../context/identity';
 import { mode } from '../runtime/mode';
 import { beginCheck, type Check, MOST_CHECKS } from './checks';
 import { isPending, late, nameLateWork } from './late/sources';
-import { clock, Follower, type Listener, nextEviction, type SourceIndex, userTags } from './sources';
+import { evictionClock, Follower, type Listener, nextEviction, type SourceIndex, userTags } from './sources';
 
 /** Who may be given the result of a load: anybody, only the principal who started it, or no other call at all. */
 export type SharedWith = 'everyone' | 'owner' | 'nobody';
@@ -75,7 +75,7 @@ export class LoadRecord implements Recorder, RecordHolder {
     readonly rules: RecordRules,
     /** The identity of the caller who started the load. */
     readonly owner: string | undefined,
-    readonly began: number = clock.now,
+    readonly began: number = evictionClock.now,
   ) {
     this.follows = rules.follows;
   }
@@ -186,7 +186,7 @@ export class LoadRecord implements Recorder, RecordHolder {
   }
 
   /** Notes a load that waits for this one. It is outdated when this one is, and takes on its sources at the end. */
-  joinedBy(outer: LoadRecord): void {
+  addWaiter(outer: LoadRecord): void {
     if (!this.isOpen || this.isLate) outer.takeSources(this);
     else if (mode.follow) (this.waiters ??= new Set()).add(outer);
   }
@@ -236,7 +236,7 @@ export class LoadRecord implements Recorder, RecordHolder {
     for (let record: LoadRecord | undefined = this as LoadRecord; record !== undefined; record = record.parent) {
       record.hasSideEffects = true;
       if (!record.follows || record.isLate) continue;
-      record.ownEvictionAt = clock.now;
+      record.ownEvictionAt = evictionClock.now;
       // The store may hold newer versions now, which are as good.
       if (record.follower !== undefined) record.follower.versions = undefined;
     }
@@ -247,7 +247,7 @@ export class LoadRecord implements Recorder, RecordHolder {
     const records: LoadRecord[] = [this];
     for (const record of records) {
       if (record.ownEvictionAt === at || record.heardAt === at) continue;
-      // One that is outdated already passes it on too, since a waiter ignored the earlier eviction if it made it.
+      // Waiters are told even if this record was outdated before: one may have ignored the earlier eviction as its own.
       record.heardAt = at;
       record.outdatedAt = Math.min(at, record.outdatedAt ?? Infinity);
       // Its value has been handed on already, and may be kept, as may others that were made from it.
@@ -301,6 +301,6 @@ export class LoadRecord implements Recorder, RecordHolder {
     }
     // A value with very many sources follows this index as a whole. It may be one of those, so it has to go.
     nextEviction(`the late work of ${this.name}`);
-    index.evictWhole();
+    index.outdateWholeFollowers();
   }
 }

@@ -20,8 +20,8 @@ export interface EvictionAim {
   readonly groups?: readonly string[];
 }
 
-/** Counts evictions, so that any two moments can be told apart by whether one came between. */
-export const clock = /* @__PURE__ */ shared('clock', () => ({
+/** Counts evictions. Its `now` is no real time, but tells whether an eviction came between two moments. */
+export const evictionClock = /* @__PURE__ */ shared('clock', () => ({
   now: 0,
   /** Who or what made the latest eviction, in words. */
   cause: '',
@@ -31,8 +31,8 @@ export const clock = /* @__PURE__ */ shared('clock', () => ({
 
 /** Moves the clock on for an eviction that is about to be made, and gives its time. */
 export function nextEviction(cause: string): number {
-  clock.cause = cause;
-  return ++clock.now;
+  evictionClock.cause = cause;
+  return ++evictionClock.now;
 }
 
 /** Who is told of the evictions that a follower hears. */
@@ -124,13 +124,13 @@ export class SourceIndex {
     this.remember(name);
     if (name === ALL) for (const index of [this, ...(this.children ?? [])]) index.sources.forEach(outdateFollowers);
     else outdateFollowers(this.find(name));
-    this.evictWhole();
+    this.outdateWholeFollowers();
   }
 
-  /** Outdates only what follows this index, or one above it, as a whole. */
-  evictWhole(): void {
+  /** Outdates the values that follow this index as a whole, or one above it. Any eviction from the index concerns those. */
+  outdateWholeFollowers(): void {
     outdateFollowers(this.sources.get(ALL));
-    this.parent?.evictWhole();
+    this.parent?.outdateWholeFollowers();
   }
 
   /**
@@ -156,16 +156,16 @@ export class SourceIndex {
     if (history === undefined) return;
     if (typeof name !== 'string' || name.length > LONGEST_REMEMBERED || history.names.size >= MOST_REMEMBERED) {
       history.names.clear();
-      history.forgotten = clock.now;
+      history.forgotten = evictionClock.now;
     } else {
       const { last = 0 } = history.names.get(name) ?? {};
-      if (last !== clock.now) history.names.set(name, { last: clock.now, before: last });
+      if (last !== evictionClock.now) history.names.set(name, { last: evictionClock.now, before: last });
     }
   }
 }
 
 function outdateFollowers(source: Source | undefined): void {
-  for (const follower of source?.followers ?? []) follower.listener.outdate(clock.now, follower, source);
+  for (const follower of source?.followers ?? []) follower.listener.outdate(evictionClock.now, follower, source);
 }
 
 /** The index above all others. */

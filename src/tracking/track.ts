@@ -7,7 +7,7 @@ import { nesting } from '../runtime/stack';
 import { lateWorkIn, quickLateWorkIn } from './late/search';
 import { searchedInFull, searchLater } from './late/unsearched';
 import { LoadRecord, type RecordRules } from './record';
-import { clock } from './sources';
+import { evictionClock } from './sources';
 import { unframedLoads } from './unframed';
 
 /** The record of the load that the running code is part of, if there is one. */
@@ -109,7 +109,7 @@ export class Run {
     const { record } = this;
     if (this.isWaitingUnframed) unframedLoads.delete(record);
     // With no frame, there is no telling whether an eviction was this load's own.
-    if (!this.isFramed || !framesCrossAwaits) record.hasSideEffects ||= clock.now !== record.began;
+    if (!this.isFramed || !framesCrossAwaits) record.hasSideEffects ||= evictionClock.now !== record.began;
     else if (typeof result === 'object' && result !== null) this.findLateWork(result, depth);
     record.end(this.lateWork);
   }
@@ -137,7 +137,7 @@ export function trackFor(
 ): Run {
   const run = track(rules, frame, takes);
   run.record.callers = callers;
-  for (const caller of callers) if (caller.isOpen) run.record.joinedBy(caller);
+  for (const caller of callers) if (caller.isOpen) run.record.addWaiter(caller);
   return run;
 }
 

@@ -38,6 +38,12 @@ test('distinct keys and tags through max: 1000 leave the heap flat', () => {
   expect(Object.entries(bounded).filter(([, growth]) => growth > 10)).toEqual([]);
 });
 
+test('users who share their entries are not all remembered', () => {
+  const { principalKey, tenant } = run('crowd');
+  // Remembering a user takes about 300 bytes.
+  expect(Math.max(principalKey, tenant)).toBeLessThan(40);
+});
+
 test('a rejection is reported once for each caller who ignores it, and never for a refresh', () => {
   expect(run('rejections')).toEqual({ handled: 0, starterIgnores: 1, joinerIgnores: 1, evictsIgnored: 1, refresh: 0 });
 });

@@ -161,6 +161,26 @@ async function rejections() {
   return counts;
 }
 
+/** The most that the heap grows, in bytes for each of 100,000 users, while they all hit entries that they share. */
+async function crowd() {
+  const settings = { principalKey: { principalKey: (user) => user.tenant }, tenant: { principalKey: undefined } };
+  const growth = {};
+  for (const [name, setting] of Object.entries(settings)) {
+    configure({ strict: true, ...setting });
+    const shared = new (cachedClass(name === 'tenant' ? { per: 'tenant' } : {}, () => 1))();
+    const own = new (cachedClass({ max: 10 }, () => 2))();
+    const heaps = [];
+    for (let id = 0; id < 100_000; id++) {
+      runAs({ id: `${name}${id}`, tenant: 'acme' }, () => (name === 'tenant' && own.get()) + shared.get());
+      if (id % 10_000 !== 0) continue;
+      await collect();
+      heaps.push(process.memoryUsage().heapUsed);
+    }
+    growth[name] = (Math.max(...heaps) - heaps[0]) / 100_000;
+  }
+  return growth;
+}
+
 const [scenario, size] = process.argv.slice(2);
-const run = { dropped, survivor, turnover, churn, rejections }[scenario];
+const run = { dropped, survivor, turnover, churn, crowd, rejections }[scenario];
 run(size && Number(size)).then((result) => console.log(JSON.stringify(result)));

@@ -83,7 +83,7 @@ export class Slot implements Watcher {
     const frame = currentFrame();
     const outer = recordIn(frame);
     const { record } = this;
-    if (outer !== undefined) record?.joinedBy(outer);
+    if (outer !== undefined) record?.addWaiter(outer);
     const takeBack = record && lendTo(record, frame?.locks);
     return (this.value as Promise<unknown>).finally(takeBack).catch((error: unknown) => {
       if (!this.wasAborted || frame?.signal?.().aborted) throw error;

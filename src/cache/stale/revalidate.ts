@@ -13,8 +13,8 @@ export function revalidate(call: Call, entry: Entry, backend: Backend): void {
       if (load.state === 'threw' && !isCallersAbort(load.outcome, args)) report(load.outcome, plan.name);
     };
     load.begin(entry).start();
-    if (load.ended === undefined) tell();
-    else void load.ended.then(tell);
+    if (load.whenEnded === undefined) tell();
+    else void load.whenEnded.then(tell);
   } catch (error) {
     report(error, plan.name);
   }

@@ -171,7 +171,7 @@ export class StoreFetcher implements Fetcher {
     load.expires = this.accept(found);
     if (entry !== undefined) load.measure(found.value, load.expires);
     if (entry !== undefined && (found.freshMs <= 0 || mode.verify > 0))
-      void load.ended!.then(() => this.afterStoreHit(load, found));
+      void load.whenEnded!.then(() => this.afterStoreHit(load, found));
     return (this.isStored = true);
   }
 

@@ -3,8 +3,8 @@ import { keyText } from '../../keys/key-text';
 import type { Call } from '../call';
 import type { Load } from '../load';
 
-// Inside a write or a transaction, a load's result isn't stored. The outermost cached call remembers them instead, so
-// that its recursion stays as cheap as it is elsewhere.
+// A load's result isn't stored inside a transaction, or inside a write that will evict something that it read. The
+// outermost cached call remembers such loads instead, so that its recursion stays as cheap as it is elsewhere.
 
 const memoOf = ({ outer, scope }: Call): Map<string, object> | undefined =>
   outer?.memo !== undefined && outer.memo.scope === scope ? outer.memo.loads : undefined;
@@ -22,7 +22,7 @@ function keyOf({ table, frame, key, plan, scope }: Call): string {
 export function recall(call: Call): Load | undefined {
   const load = memoOf(call)?.get(keyOf(call)) as Load | undefined;
   // With no promise yet, the load is further up this very stack.
-  const hasResult = load?.state === 'running' ? load.ended : load?.state === 'returned' && !load.readOnce;
+  const hasResult = load?.state === 'running' ? load.whenEnded : load?.state === 'returned' && !load.readOnce;
   return hasResult && load!.whyNotShared !== undefined && !load!.record.dontKeep?.always ? load : undefined;
 }
 

@@ -11,7 +11,7 @@ import { onEnd } from '../../results/ends';
 import { watchBuilder } from '../../results/query-builder';
 import { type WriteOptions, WriteTargets } from './write-targets';
 
-/** A call passes two links: one at its stage, and one next to the body. Its list of arguments leads from one to the other. */
+/** A call passes two links: one at its stage, and one next to the body. The first leaves its targets here, by the call's `args`. */
 const writes = new WeakMap<unknown[], WriteTargets[]>();
 
 /** For a member with several `@Evicts`, while its call is on the stack: what the links have named so far. */

@@ -1,5 +1,5 @@
 import type { EvictedBy } from '../../cache/events';
-import { clock, type Source } from '../../tracking/sources';
+import { evictionClock, type Source } from '../../tracking/sources';
 import type { Aim, Eviction } from './aim';
 import { type KeptArguments, showArguments, writeArguments } from './arguments';
 import type { MemberHistory } from './member';
@@ -15,7 +15,7 @@ const isAnyTable = (tag: string): boolean => tag === 'pg:(any table)';
 
 function aimOf(cause: string, parts: Partial<Aim>): Aim {
   const blank = { caches: NONE, args: undefined, secretNames: NONE, tags: NONE, tagCount: 0, families: NONE };
-  return { at: clock.now, time: Date.now(), cause: tidy(cause, 300), reached: new Set(), ...blank, ...parts };
+  return { at: evictionClock.now, time: Date.now(), cause: tidy(cause, 300), reached: new Set(), ...blank, ...parts };
 }
 
 /** What an eviction was aimed at, in words, for a reader of the cache `name`; `undefined` if that isn't known. */
@@ -81,13 +81,14 @@ export class Evictions {
   reach(member: MemberHistory, by: EvictedBy, madeFrom: readonly string[]): Cause {
     const { direct } = this;
     if (by.source === undefined) {
-      const isDirect = direct?.member === member && direct.eviction.aim.at === clock.now && by !== direct.emptiedBy;
+      const isDirect =
+        direct?.member === member && direct.eviction.aim.at === evictionClock.now && by !== direct.emptiedBy;
       if (!isDirect) return evictedBy(tidy(by.cause, 300));
       direct.eviction.reached++;
       return evictedBy(direct.eviction.aim.cause);
     }
     const last = this.aims.at(-1);
-    const aim = last?.at === clock.now ? last : this.add(aimOf(by.cause, {}));
+    const aim = last?.at === evictionClock.now ? last : this.add(aimOf(by.cause, {}));
     const through = wayOf(by.source, aim, member, madeFrom);
     const latest = member.evictions.at(-1);
     (latest?.aim === aim ? latest : member.addEviction({ aim, reached: 0, through })).reached++;
@@ -102,7 +103,7 @@ export class Evictions {
       since.findLast((each) => each.at === at && concerns(each, member)) ??
       since.find((each) => each.at === at) ??
       since.findLast((each) => concerns(each, member));
-    const cause = aim?.cause ?? (clock.now === (at ?? began + 1) ? tidy(clock.cause, 300) : undefined);
+    const cause = aim?.cause ?? (evictionClock.now === (at ?? began + 1) ? tidy(evictionClock.cause, 300) : undefined);
     if (cause !== undefined) return evictedBy(cause, ' while it was loading');
     return { reason: 'evicted', detail: 'It was evicted while it was loading.' };
   }

@@ -12,20 +12,20 @@ export interface Reactions {
 class WeakLink implements RecordHolder {
   readonly followers: Follower[] = [];
 
-  constructor(private readonly followed: WeakRef<Followed>) {}
+  constructor(private readonly following: WeakRef<FollowingEntries>) {}
 
   outdate(at: number, follower: Follower, source?: Source): void {
-    const followed = this.followed.deref();
-    const entry = followed?.entries[follower.place];
-    if (entry !== undefined && entry.details!.record!.ownEvictionAt !== at) followed!.table.onOutdated(entry, source);
+    const following = this.following.deref();
+    const entry = following?.entries[follower.place];
+    if (entry !== undefined && entry.details!.record!.ownEvictionAt !== at) following!.table.onOutdated(entry, source);
   }
 
   amend(change: (record: LoadRecord) => void, follower: Follower): void {
-    const followed = this.followed.deref();
-    const entry = followed?.entries[follower.place];
+    const following = this.following.deref();
+    const entry = following?.entries[follower.place];
     if (entry === undefined) return;
     change(entry.details!.record!);
-    if (follower.place >= 0) followed!.table.onAmended(entry);
+    if (follower.place >= 0) following!.table.onAmended(entry);
   }
 }
 
@@ -34,7 +34,7 @@ const collected = /* @__PURE__ */ new FinalizationRegistry<WeakLink>(({ follower
 );
 
 /** The entries of one table that have sources. Each is at its follower's `place`, here and in the link's list. */
-export class Followed {
+export class FollowingEntries {
   readonly entries: Entry[] = [];
   private readonly link: WeakLink = new WeakLink(new WeakRef(this));
 
