@@ -100,7 +100,7 @@ const MUTATIONS = {
   },
   "a writer's own reads": {
     symptom: 'own write',
-    edits: [[`${CACHED}writes/write.ts`, 'scope.name(targets.sources());', ';']],
+    edits: [[`${CACHED}writes/write.ts`, 'scope.addTargets(targets.sources());', ';']],
   },
   "a transaction's isolation": {
     symptom: 'dirty',
@@ -111,7 +111,11 @@ const MUTATIONS = {
   "a transaction's misses on what it has evicted": {
     symptom: 'own write',
     edits: [
-      ['tracking/evicting.ts', 'for (const transaction of transactions) transaction.name(targetsOf(evictions));', ''],
+      [
+        'tracking/evicting.ts',
+        'for (const transaction of transactions) transaction.addTargets(targetsOf(evictions));',
+        '',
+      ],
     ],
   },
   "a transaction's repeated evictions": {

@@ -34,7 +34,7 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
   const { isObserved } = events;
   const backend = options.store === undefined ? inMemory(plan, site) : inStore(plan, site);
   const reader = new Reader(backend);
-  // Where the arguments are the key, and an object's table never changes, the link can look for a hit before all else.
+  // If the arguments are the key, an object's table is kept in its `state.shortcut`, so a hit is found before any other work.
   const hasShortcut = !plan.copy && !options.key && !options.store && options.per !== 'tenant';
   site.expose(controlsOf(plan, backend));
 
@@ -73,7 +73,8 @@ export function cache(next: Invoke, site: Site<CacheOptions>): Invoke {
   return (self, args, hint) => {
     let found: Reading | QuickLoad | undefined = sharedHit(args, hint as ObjectState | undefined);
     if (found !== undefined) return (isObserved ? events.noteHit(args, found) : found).value;
-    // With only a copy leaving this function, V8 needn't allocate `args` for a hit. But a log knows its call by that list.
+    // Passing on a copy lets V8 answer a hit without allocating `args` at all. But a log or a span finds its call by the
+    // identity of that array, so under those the original is passed on.
     const own = isObserved ? args : args.length === 0 ? [] : [args[0]];
     for (let i = 1; i < args.length; i++) own[i] = args[i];
     found = read(self, own, hint);

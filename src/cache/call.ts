@@ -50,8 +50,9 @@ export class Call {
     readonly self: object,
     readonly args: unknown[],
     readonly hint: Hint | undefined,
-    /** The values that it is keyed on, and then the same as steps through its table. */
+    /** The values that it is keyed on. */
     readonly key: unknown[],
+    /** The key as steps through the table's Maps. */
     readonly path: Path,
     /** The caller's frame. It may be pinned anew after a wait. */
     public frame: Frame | undefined,

@@ -14,7 +14,7 @@ import type { Plan } from './plan';
 import { TablesToEmpty } from './removal';
 import { Table } from './table';
 
-/** The name of a key among its table's sources. Text is marked, so that no string can pose as it. */
+/** The name of a key among its table's sources. A key's text gets a `\0` in front, so that it can't equal a plain string argument. */
 function nameOf(plan: Plan, key: readonly unknown[]): unknown {
   const values = unpadded(plan, key);
   const [first] = values;

@@ -39,7 +39,7 @@ function obstacleTo(call: Call, load: Load, isOwner: boolean, joinedAt: number):
   if (whyNotShared !== undefined && load.call.scope !== undefined) return 'outdated';
   if (sharedWith === 'nobody' || (sharedWith === 'owner' && !isOwner)) return 'personal';
   // The load may learn only at its end of an eviction that came before this call was made.
-  if ((record.outdatedAt ?? Infinity) <= joinedAt || call.scope?.namesAny(record.follower?.sources)) return 'outdated';
+  if ((record.outdatedAt ?? Infinity) <= joinedAt || call.scope?.coversAny(record.follower?.sources)) return 'outdated';
   const wasAborted = load.state === 'threw' && isCallersAbort(outcome, load.call.args);
   if (wasAborted && !isCallersAbort(outcome, call.args)) return 'outdated';
   if (!load.readOnce?.isSpent) return undefined;

@@ -53,8 +53,9 @@ const inheritedFor = (purpose: Purpose): Inherited =>
   purpose === 'alone' ? 'everything' : purpose === 'revalidate' ? 'principal only' : 'no signal';
 
 /**
- * One attempt to fill an entry. Its life is `begin`, a run of the body, and `returned` or `threw`; then each caller
- * takes the outcome with `deliver`. It may write only while the entry still names it, and nothing that it read is evicted.
+ * One attempt to fill an entry. In order: `begin`, `enter`, the body and `leave`; once the result has settled, `succeed`
+ * and `keep`, or else `threw`; then `deliver`, for each caller. It stores its result only if `entry.load` is still this
+ * load, and none of its sources has been evicted.
  */
 export class Load {
   readonly run: Run;
@@ -240,7 +241,7 @@ export class Load {
     // A caller who has had an answer is free to reuse the arguments that the body still reads.
     const isAnswered = purpose === 'revalidate' || call.patience?.isAnswered;
     if (isAnswered && !call.keyStillHolds) this.whyNotShared ??= WHY.arguments;
-    if (purpose !== 'revalidate' && call.scope?.namesAny(record.follower?.sources)) this.whyNotShared ??= WHY.write;
+    if (purpose !== 'revalidate' && call.scope?.coversAny(record.follower?.sources)) this.whyNotShared ??= WHY.write;
     if (record.dontKeep !== undefined) this.whyNotShared ??= call.plan.reasonNotToKeep(record);
   }
 

@@ -133,8 +133,8 @@ export class Reader implements StaleReader {
   private isAheadOfCache(call: Call, ...records: (LoadRecord | undefined)[]): boolean {
     const { scope } = call;
     const source = this.backend.sourceOf(call);
-    if (source !== undefined && scope!.names(source)) return true;
-    return records.some((record) => scope!.namesAny(record?.follower?.sources));
+    if (source !== undefined && scope!.covers(source)) return true;
+    return records.some((record) => scope!.coversAny(record?.follower?.sources));
   }
 
   /** Asks the entry's policies. One that answers otherwise than it did makes the call a miss. */
@@ -170,7 +170,7 @@ export class Reader implements StaleReader {
   private load(call: Call, found: Entry | undefined, purpose: 'miss' | 'refresh'): Reading {
     const { table, path, scope } = call;
     const labels = this.backend.labelsOf(call);
-    if (scope !== undefined && (scope.namesAny(targetsOf(labels)) || recall(call))) return this.loadAlone(call);
+    if (scope !== undefined && (scope.coversAny(targetsOf(labels)) || recall(call))) return this.loadAlone(call);
     // A `tags` function is the user's code, and may have changed the table.
     const entry = labels === undefined ? found : table.find(path, call.identity);
     const load = this.backend.makeLoad(call, labels, purpose);

@@ -203,7 +203,7 @@ export class Table extends Branch implements Reactions {
 
   /** Something that the entry's value was made from has been evicted. */
   onOutdated(entry: Entry, source: Source | undefined): void {
-    // Under `follow`, a reload that is running keeps the entry: it has its own record, which hears of its own sources.
+    // Under `follow`, a reload that is running may still fill the entry, since its record hears of its own sources.
     this.evictEntry(entry, this.owner, { cause: evictionClock.cause, source }, entry.load?.record.follows === true);
     runCallbacks();
   }

@@ -46,7 +46,7 @@ export function runEvictions(evictions: readonly Eviction[], cause: string): Pro
   record?.ownEviction();
   for (const scope of currentScope(frame)?.chain() ?? []) scope.evictedAt = evictionClock.now;
   const transactions = openTransactions();
-  for (const transaction of transactions) transaction.name(targetsOf(evictions));
+  for (const transaction of transactions) transaction.addTargets(targetsOf(evictions));
   for (const eviction of evictions) transactions[0]?.afterwards.evictions.push(eviction);
   const run = (eviction: Eviction): Promise<void> | undefined => {
     if (eviction.aim !== undefined) evictionClock.onAim?.(eviction.aim);
@@ -59,7 +59,7 @@ export function runEvictions(evictions: readonly Eviction[], cause: string): Pro
 export function hideFromTransactions(evictions: readonly Eviction[], cause: string): undefined {
   for (const transaction of openTransactions()) {
     transaction.evictedAt = nextEviction(cause);
-    transaction.name(targetsOf(evictions));
+    transaction.addTargets(targetsOf(evictions));
   }
 }
 

@@ -41,7 +41,7 @@ export class LoadRecord implements Recorder, RecordHolder {
   checks: Set<Check> | undefined = undefined;
   /** When the first of the entries that it read expires. */
   expires: number | undefined = undefined;
-  /** The time, by the clock of evictions, when something that it read was first evicted. */
+  /** The eviction clock's reading when something that it read was first evicted. */
   outdatedAt: number | undefined = undefined;
   /** True if the load evicted, or took a lock that can refuse others. `verify` must not run such a body again. */
   hasSideEffects = false;
@@ -65,7 +65,7 @@ export class LoadRecord implements Recorder, RecordHolder {
   handle: object | undefined = undefined;
   /** True if it has used a value whose pending promises might yet ask who is calling. */
   usedLateWork = false;
-  /** The time of the latest eviction that the load made itself. That doesn't outdate it, or it could never be kept. */
+  /** The eviction clock's reading at the load's latest own eviction. That doesn't outdate it, or it could never be kept. */
   ownEvictionAt = -1;
   private heardAt = -1;
   /** While promises in its result are pending: the name of that work as a source. */

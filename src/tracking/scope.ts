@@ -19,8 +19,8 @@ export interface Eviction {
 export const openWrites: Set<Scope> = /* @__PURE__ */ shared('writes', () => new Set<Scope>());
 
 /**
- * A stretch of work that can't use the caches as others do. The body of a `write` sees data that is ahead of what it is
- * going to evict. A `transaction` does too, and shares nothing that it loads, nor does a `verification`.
+ * A stretch of work that can't use the caches as others do. A `write` may have changed the data already, so the entries that it
+ * will evict can't be served inside it. The same holds in a `transaction`. That also shares nothing that it loads, nor does a `verification`.
  */
 export class Scope {
   isOpen = true;
@@ -28,7 +28,7 @@ export class Scope {
   isAbandoned = false;
   /** Set on the verification of a value whose load may have written, since it ran in another process. */
   refusesWrites = false;
-  /** The time of the last eviction that was made inside it. */
+  /** The eviction clock's reading at the last eviction that was made inside it. */
   evictedAt = 0;
   /** What a transaction does once it has settled. */
   readonly afterwards: { evictions: Eviction[]; tasks: (() => void)[] } = { evictions: [], tasks: [] };
@@ -61,22 +61,22 @@ export class Scope {
   }
 
   /** Notes what the work has evicted, or is going to. */
-  name(targets: readonly Target[]): void {
+  addTargets(targets: readonly Target[]): void {
     for (const { index, name } of targets) ensure(this.named, index, () => new Set()).add(name);
   }
 
   /** True if a value that was made from this source may be behind what the work sees. */
-  names({ index, name }: Target): boolean {
+  covers({ index, name }: Target): boolean {
     for (const [named, names] of this.named) {
       if (named === index && names.has(name)) return true;
       if ((names.has(ALL) && named.contains(index)) || (name === ALL && index.contains(named))) return true;
     }
-    return this.parent?.names({ index, name }) ?? false;
+    return this.parent?.covers({ index, name }) ?? false;
   }
 
-  /** True if it names any of them. */
-  namesAny(sources: readonly Target[] | undefined): boolean {
-    return sources?.some((source) => this.names(source)) ?? false;
+  /** True if it covers any of them. */
+  coversAny(sources: readonly Target[] | undefined): boolean {
+    return sources?.some((source) => this.covers(source)) ?? false;
   }
 
   end(): void {

@@ -29,7 +29,7 @@ export const evictionClock = /* @__PURE__ */ shared('clock', () => ({
   onAim: undefined as ((aim: EvictionAim) => void) | undefined,
 }));
 
-/** Moves the clock on for an eviction that is about to be made, and gives its time. */
+/** Moves the clock on for an eviction that is about to be made, and gives its reading. */
 export function nextEviction(cause: string): number {
   evictionClock.cause = cause;
   return ++evictionClock.now;
@@ -37,7 +37,7 @@ export function nextEviction(cause: string): number {
 
 /** Who is told of the evictions that a follower hears. */
 export interface Listener {
-  /** `at` is the time of the eviction, by the clock, and `source` what it came through. */
+  /** `at` is the eviction clock's reading, and `source` what it came through. */
   outdate(at: number, follower: Follower, source?: Source): void;
 }
 

@@ -66,7 +66,7 @@ export class StoreFetcher implements Fetcher {
     const { plan, scope } = call;
     // A transaction or a verification still hits what it hasn't evicted, unless it has asked for a new value.
     const mayRead =
-      purpose !== 'alone' || (scope?.isolates && !scope.namesAny(record.follower!.sources) && !call.frame?.refresh);
+      purpose !== 'alone' || (scope?.isolates && !scope.coversAny(record.follower!.sources) && !call.frame?.refresh);
     if (!mayRead || isInsideOwnEntry(call, record)) return this.runBody(call.frame);
     const visit = this.store.visit({
       key: labels.entry,

@@ -63,7 +63,7 @@ export function dropOutdatedCopies({ follower }: LoadRecord, store: Store, short
 
 /** True if a value was made from something that the write around the call names. */
 export function isChangedByWrite({ scope }: Call, store: Store, { sources }: StoredValue): boolean {
-  return !!scope?.namesAny(
+  return !!scope?.coversAny(
     [...(sources?.keys() ?? [])].map((short) => ({ index: sourcesIn(store), name: SHORT + short })),
   );
 }

@@ -78,7 +78,7 @@ export function verify(call: Call, entry: Entry, sourceOf: (call: Call) => Targe
     table.catchUp();
     if (!entry.hasValue || entry.details !== details || entry.value !== value || !call.keyStillHolds) return false;
     const sources = [sourceOf(call) ?? [], details?.record?.follower?.sources ?? []].flat();
-    return ![...openWrites].some((write) => write.namesAny(sources));
+    return ![...openWrites].some((write) => write.coversAny(sources));
   };
   let cached = value;
   // It has resolved already, so this comes before the end of any async run.

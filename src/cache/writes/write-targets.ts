@@ -70,7 +70,7 @@ export class WriteTargets {
   suspendVerify(): () => void {
     if (mode.verify === 0) return ignore;
     const scope = new Scope('write', undefined);
-    scope.name(this.site.options.resultTags ? [{ index: everything, name: ALL }] : this.sources());
+    scope.addTargets(this.site.options.resultTags ? [{ index: everything, name: ALL }] : this.sources());
     return () => scope.end();
   }
 

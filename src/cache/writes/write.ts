@@ -17,7 +17,7 @@ const writes = new WeakMap<unknown[], WriteTargets[]>();
 /** For a member with several `@Evicts`, while its call is on the stack: what the links have named so far. */
 const stacked = new WeakMap<unknown[], WriteTargets[]>();
 
-/** A cached member that is only swept up with the rest of its class is a read, and would drop what it has just loaded. */
+/** An `@Evicts` on a class, with no `only`, skips the cached members. They would evict what they have just loaded. */
 const isRead = (site: Site<WriteOptions>): boolean => isSweeping(site) && site.stages.includes('cache');
 
 /** True if the body can end at another time than the call: before a lock is released, or after a timeout. */
@@ -100,7 +100,7 @@ function asWrite(found: readonly WriteTargets[], body: () => unknown): unknown {
   const end = (): void => scope.end();
   let query: unknown;
   const run = (): unknown => {
-    for (const targets of found) scope.name(targets.sources());
+    for (const targets of found) scope.addTargets(targets.sources());
     const result = enterScope(scope, body);
     // Listening to a lazy subclass of Promise would start it, and lose its methods.
     return isLazyThenable(result) ? void (query = result) : result;

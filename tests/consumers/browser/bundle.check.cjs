@@ -30,9 +30,9 @@ test('the root entry bundles with no warning, no Node module and no package but 
 
 // A little over today's sizes, so that any growth is a decision.
 for (const [what, contents, budget] of [
-  ['Cached', importing('Cached'), 47_000],
-  ['Guarded with runAs', importing('Guarded, runAs'), 14_000],
-  ['the whole root entry', EVERYTHING, 63_500],
+  ['Cached', importing('Cached'), 46_500],
+  ['Guarded with runAs', importing('Guarded, runAs'), 13_500],
+  ['the whole root entry', EVERYTHING, 62_500],
 ]) {
   test(`${what} stays within ${budget} bytes`, (t) => {
     const gzipped = (external) => gzipSync(bundle(contents, { external }).outputFiles[0].contents, { level: 9 }).length;
