@@ -110,13 +110,7 @@ const MUTATIONS = {
   },
   "a transaction's misses on what it has evicted": {
     symptom: 'own write',
-    edits: [
-      [
-        'tracking/evicting.ts',
-        'for (const transaction of transactions) transaction.addTargets(targetsOf(evictions));',
-        '',
-      ],
-    ],
+    edits: [['tracking/evicting.ts', 'transaction.addTargets(targets);', ';']],
   },
   "a transaction's repeated evictions": {
     symptom: 'outdated',

@@ -25,11 +25,11 @@ export function controlsOf(plan: Plan, backend: Backend): CacheControls {
       const values = subject.self !== undefined || scope === 'class' || store ? keyFor(plan, subject, args) : undefined;
       if (values === undefined)
         throw invalidArgument(`registry.has(): the entries of ${plan.name} go by object. Pass an instance.`);
-      const path = plan.pathOf(values);
-      const identities = [undefined, plan.identityIn(currentFrame())];
       const isHeld = (table: Table): boolean => {
-        const entry = identities.map((each) => table.catchUp().find(path, each)).find((each) => each?.isFresh);
-        return entry !== undefined && !entry.details?.readOnce?.isSpent;
+        const path = plan.pathOf(values);
+        const shared = table.catchUp().find(path, undefined);
+        const entry = shared?.isFresh ? shared : table.personal && table.find(path, plan.identityIn(currentFrame()));
+        return entry !== undefined && entry.isFresh && !entry.details?.readOnce?.isSpent;
       };
       return settings.caching !== false && backend.tablesOf(subject).some(isHeld);
     },

@@ -1,4 +1,5 @@
 import * as crypto from 'node:crypto';
+import { ensure } from '../base/values';
 
 // The one-shot form, from Node 20.12, takes a third of the time.
 const sha256: (text: string) => string =
@@ -14,12 +15,9 @@ const LONGEST_REMEMBERED = 200;
 
 /** What `make` gives for a text that many calls have in common. */
 function recall(known: Map<string, string>, text: string, make: (text: string) => string): string {
-  let made = known.get(text);
-  if (made !== undefined) return made;
-  made = make(text);
+  if (text.length > LONGEST_REMEMBERED) return make(text);
   if (known.size >= MOST_REMEMBERED) known.clear();
-  if (text.length <= LONGEST_REMEMBERED) known.set(text, made);
-  return made;
+  return ensure(known, text, () => make(text));
 }
 
 const digests = /* @__PURE__ */ new Map<string, string>();

@@ -14,9 +14,11 @@ export function currentScope(frame: Frame | undefined): Scope | undefined {
   return ((frame?.scope as Scope | undefined) ?? openScopes.frameless)?.innermostOpen();
 }
 
+const isTransaction = ({ kind }: Scope): boolean => kind === 'transaction';
+
 /** The transactions around the running code, from the inside out. */
 export function openTransactions(): Scope[] {
-  return (currentScope(currentFrame())?.chain() ?? []).filter(({ kind }) => kind === 'transaction');
+  return (currentScope(currentFrame())?.chain() ?? []).filter(isTransaction);
 }
 
 /** Runs `body` in a write or a transaction. With no way to tell who is inside after an await, everybody is. */
@@ -44,10 +46,14 @@ export function runEvictions(evictions: readonly Eviction[], cause: string): Pro
   const record = recordIn(frame);
   nextEviction(cause);
   record?.ownEviction();
-  for (const scope of currentScope(frame)?.chain() ?? []) scope.evictedAt = evictionClock.now;
-  const transactions = openTransactions();
-  for (const transaction of transactions) transaction.addTargets(targetsOf(evictions));
-  for (const eviction of evictions) transactions[0]?.afterwards.evictions.push(eviction);
+  const scopes = currentScope(frame)?.chain() ?? [];
+  for (const scope of scopes) scope.evictedAt = evictionClock.now;
+  const transactions = scopes.filter(isTransaction);
+  if (transactions.length > 0) {
+    const targets = targetsOf(evictions);
+    for (const transaction of transactions) transaction.addTargets(targets);
+    for (const eviction of evictions) transactions[0]!.afterwards.evictions.push(eviction);
+  }
   const run = (eviction: Eviction): Promise<void> | undefined => {
     if (eviction.aim !== undefined) evictionClock.onAim?.(eviction.aim);
     return eviction.run();
