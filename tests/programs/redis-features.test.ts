@@ -120,6 +120,9 @@ for (const [kind, settings] of [
       test('keeps every process from a source that is down, until an eviction', async () => {
         const { source, one, two, three } = await paused(3_600_000);
         for (const service of [one, two, three, one, two, three]) expect(await service.get()).toBe('old');
+        // A stale hit asks Redis in the background whether it may load. One that asked after the eviction would be let.
+        await sleep(200);
+        expect(source.runs).toBe(2);
         source.gives = 'new';
         await three.evict();
         expect([await three.get(), source.runs]).toEqual(['new', 3]);
